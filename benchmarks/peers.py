@@ -19,10 +19,12 @@ from memory import peak_megabytes
 from scipy import special
 
 from strandcal import calib, datasets, reliability
-from strandcal.reliability.context import Context
-from strandcal.reliability.segmental import conditional, crude, roles
-from strandcal.reliability.segmental.estimator import Solver
-from strandcal.reliability.study import read_job
+from strandcal.reliability.kinds.segmental_girder import monte_carlo
+from strandcal.reliability.kinds.segmental_girder.condition import roles
+from strandcal.reliability.kinds.segmental_girder.estimator import conditional
+from strandcal.reliability.kinds.segmental_girder.solving import Solver
+from strandcal.reliability.studies.context import Context
+from strandcal.reliability.studies.job import read_job
 
 YEAR, COV = 20.0, 0.05
 
@@ -61,8 +63,8 @@ def ours(schedule, seed):
     return estimate.beta[0], cov_of(estimate.beta[0], estimate.se[0])
 
 
-def monte_carlo(schedule, seed):
-    found = crude.monte_carlo(schedule, np.array([YEAR]), seed, lambda *steps: None)
+def crude(schedule, seed):
+    found = monte_carlo.monte_carlo(schedule, np.array([YEAR]), seed, lambda *steps: None)
     return found.beta[0], cov_of(found.beta[0], found.beta_se[0])
 
 
@@ -95,7 +97,7 @@ def with_pystra(limit_state, samples, seed):
 
 def one_beta():
     schedule = schedule_of(example("typical-box", max_samples=50_000_000, target_cov=COV))
-    limit_state = crude.LimitState(schedule)
+    limit_state = monte_carlo.LimitState(schedule)
     ours(schedule, 0), limit_state(np.zeros((2, limit_state.dimension)), YEAR)
     rows = {"strandcal": timed(lambda seed: ours(schedule, seed), 21)}
     alone = example("typical-box", years=[YEAR], compare_section_loss=False, rank_tendons=False)
@@ -105,7 +107,7 @@ def one_beta():
 
     samples = 1000 * round(5 * (subset(limit_state, 5000, 0)[1] / COV) ** 2)
     rows["OpenTURNS subset"] = timed(lambda seed: subset(limit_state, samples, seed))
-    rows["crude Monte Carlo"] = timed(lambda seed: monte_carlo(schedule, seed))
+    rows["crude Monte Carlo"] = timed(lambda seed: crude(schedule, seed))
     few, more = (
         timed(lambda seed, n=n: with_pystra(limit_state, n, seed))[0] for n in (1000, 3000)
     )

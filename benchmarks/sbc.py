@@ -16,7 +16,8 @@ import numpy as np
 from scipy import stats
 
 from strandcal import calib, datasets
-from strandcal.calib import coordinates, layout, priors
+from strandcal.calib.model import coordinates, priors
+from strandcal.calib.posterior import layout
 from strandcal.models import strand
 
 SPECIMENS = 60

@@ -11,16 +11,18 @@ from scipy import stats
 from ..datasets import files
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
-from . import findings, layout, replication, scoring, wording
-from .draws import Draws, mape
-from .evidence import Check, write_check
-from .extrapolation import describe_extrapolation
-from .findings import Finding
+from .checks import findings, replication, scoring
+from .checks.evidence import Check, write_check
+from .checks.findings import Finding
 from .fitting import TableLike, require_seed
-from .overlap import without_repeats
-from .posterior import PosteriorLike, load, name_of
-from .problem import Problem
-from .specimens import CENSORING, Specimens, rows_text, select
+from .model import wording
+from .model.extrapolation import describe_extrapolation
+from .model.problem import Problem
+from .model.specimens import CENSORING, Specimens, rows_text, select
+from .posterior import layout
+from .posterior.draws import Draws, mape
+from .posterior.overlap import without_repeats
+from .posterior.storage import PosteriorLike, load, name_of
 
 _LEVELS = (0.5, 0.9, 0.95)
 _FEW = 20

@@ -12,10 +12,12 @@ import xarray as xr
 
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
-from . import layout, scoring, wording
-from .draws import mape
-from .posterior import PosteriorLike, load, name_of
-from .specimens import Specimens
+from .checks import scoring
+from .model import wording
+from .model.specimens import Specimens
+from .posterior import layout
+from .posterior.draws import mape
+from .posterior.storage import PosteriorLike, load, name_of
 
 _CLEAR = 4.0
 """A smaller difference in elpd is too small to matter, whatever its standard error."""

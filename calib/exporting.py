@@ -8,10 +8,11 @@ import xarray as xr
 
 from ..datasets import files
 from ..datasets.errors import InputError
-from . import layout, wording
-from .evidence import write_json
-from .posterior import PosteriorLike, load, name_of, warn, warn_if_untrusted
-from .summarising import correlation_of, summary
+from .checks.evidence import write_json
+from .model import wording
+from .posterior import layout
+from .posterior.storage import PosteriorLike, load, name_of, warn, warn_if_untrusted
+from .posterior.summarising import correlation_of, summary
 
 
 def _draws(tree: xr.DataTree, count: int | None) -> pd.DataFrame:

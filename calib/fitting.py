@@ -14,14 +14,15 @@ from threadpoolctl import threadpool_limits
 from ..datasets import LabTable, files
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
-from . import closed_form, layout
-from .draws import Draws, mape
-from .extrapolation import tested_ranges
-from .model import Model, bundled_model
-from .posterior import save, warn_if_untrusted
-from .priors import PriorsLike
-from .problem import Problem, checked_priors, require_determined, require_finite_terms
-from .specimens import Batch, select, some
+from .model import closed_form
+from .model.definition import Model, bundled_model
+from .model.extrapolation import tested_ranges
+from .model.priors import PriorsLike
+from .model.problem import Problem, checked_priors, require_determined, require_finite_terms
+from .model.specimens import Batch, select, some
+from .posterior import layout
+from .posterior.draws import Draws, mape
+from .posterior.storage import save, warn_if_untrusted
 
 TableLike = files.PathLike | pd.DataFrame | LabTable
 
@@ -81,7 +82,7 @@ def _exact(problem: Problem, size: int, seed: int) -> tuple[xr.DataTree, Draws, 
 def _sampled(
     problem: Problem, size: int, seed: int, progress: Progress
 ) -> tuple[xr.DataTree, Draws, np.ndarray]:
-    from .sampling import sample
+    from .sampler.convergence import sample
 
     run = sample(problem, size, seed, progress)
     tree = layout.new_tree(

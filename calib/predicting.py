@@ -13,11 +13,12 @@ from scipy import special
 from ..datasets import files
 from ..datasets.errors import InputError
 from ..models import strand
-from . import layout, wording
-from .draws import Draws
-from .extrapolation import beyond_tests, describe_extrapolation
 from .fitting import require_seed
-from .posterior import PosteriorLike, load, name_of, warn_if_untrusted
+from .model import wording
+from .model.extrapolation import beyond_tests, describe_extrapolation
+from .posterior import layout
+from .posterior.draws import Draws
+from .posterior.storage import PosteriorLike, load, name_of, warn_if_untrusted
 
 Numbers = float | Sequence[float] | np.ndarray
 

@@ -16,15 +16,16 @@ import xarray as xr
 from ..datasets import files
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
-from . import layout, replication, scoring
-from .draws import Draws, mape
+from .checks import replication, scoring
 from .fitting import DRAWS, TableLike, lineage_entry, require_settings, solve
-from .overlap import ALREADY_COUNTED, without_repeats
-from .posterior import PosteriorLike, load, name_of, save, warn, warn_if_untrusted
-from .priors import PriorsLike
-from .problem import checked_priors, require_finite_terms
-from .specimens import Specimens, pool, rows_text, select, some
-from .summarising import summary
+from .model.priors import PriorsLike
+from .model.problem import checked_priors, require_finite_terms
+from .model.specimens import Specimens, pool, rows_text, select, some
+from .posterior import layout
+from .posterior.draws import Draws, mape
+from .posterior.overlap import ALREADY_COUNTED, without_repeats
+from .posterior.storage import PosteriorLike, load, name_of, save, warn, warn_if_untrusted
+from .posterior.summarising import summary
 
 _CONFLICT = 0.01
 """The chance that a batch which agrees with the posterior is said to conflict with it, at most."""

@@ -1,5 +1,6 @@
 """The `assess` and `demo` commands."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,7 +17,7 @@ AllowUntrusted = Annotated[
 
 
 def _as_json(result: "xr.DataTree", out: Path) -> dict[str, Any]:
-    from ..reliability.result import notes, table, targets
+    from ..reliability.results.result import notes, table, targets
 
     texts = notes(result)
     return {
@@ -33,7 +34,7 @@ def _as_json(result: "xr.DataTree", out: Path) -> dict[str, Any]:
 
 
 def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
-    from ..reliability.result import notes, targets
+    from ..reliability.results.result import notes, targets
 
     texts = notes(result)
     if as_json:
@@ -76,24 +77,27 @@ def assess(
     as_json: Json = False,
 ) -> None:
     """Assess a study: β(t), its band, and the year each target is reached."""
-    from .. import reliability, report
+    from .. import report
+    from ..reliability.assessment import assess_job
+    from ..reliability.studies.job import read_job
+    from ..reliability.studies.posteriors import Trees, read_source
     from ..report.comparison import read_earlier
     from ..report.writing import checks_behind
 
-    before = read_earlier(earlier, study) if earlier else None  # first: `out` may hold it
+    trees: Trees = {}
+    job = read_job(study, posterior or (), partial(read_source, kept=trees))
+    before = read_earlier(earlier, job.kind) if earlier else None  # first: `out` may hold it
     with progress_bars() as progress:
-        result = reliability.assess(
-            study,
-            posterior or (),
-            out=out,
+        result = assess_job(
+            job,
+            out,
             seed=seed,
-            draws=draws,
-            method=method,
             allow_untrusted=allow_untrusted,
+            options={"draws": draws, "method": method},
             progress=progress,
         )
         progress("Writing the report", 0, 1)
-        checks = checks_behind(result, study.parent)
+        checks = checks_behind(result, trees)
         report.write_report(result, out, earlier=before, fits=checks)
     for check in checks:
         if not check.passed:

@@ -48,7 +48,7 @@ def check(
 
 
 def _say_steps(name: str, steps: "pd.DataFrame") -> None:
-    from ..calib.wording import number
+    from ..calib.model.wording import number
 
     covs = [key for key in steps.columns if key.startswith("cov_")]
     header = [

@@ -2,8 +2,8 @@
 
 from .errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
 from .examples import example, example_path
+from .reading.table import LabTable, read_table
 from .synthetic import published_design, synthetic_table
-from .table import LabTable, read_table
 
 __all__ = [
     "InputError",

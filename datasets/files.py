@@ -100,6 +100,17 @@ def write_tree(path: PathLike, tree: "xr.DataTree") -> None:
     write_bytes(path, tree.to_netcdf(engine="h5netcdf"))
 
 
+def format_of(path: PathLike) -> str | None:
+    """A file's `strandcal_format`, such as "result", without reading its data. Else None."""
+    import h5netcdf
+
+    try:
+        with h5netcdf.File(path, "r") as opened:
+            return str(opened.attrs["strandcal_format"])
+    except Exception:  # HDF5 reports damage through many exception classes
+        return None
+
+
 def read_tree(path: PathLike, content: str, newest_version: int) -> "xr.DataTree":
     """Load a strandcal netCDF file whose `strandcal_format` is `content`, and close it."""
     import xarray as xr

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..models import strand
 from .errors import InputError
-from .limits import MAX_ROWS
+from .reading.limits import MAX_ROWS
 
 if TYPE_CHECKING:
     import pandas as pd

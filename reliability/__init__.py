@@ -2,11 +2,11 @@
 
 from .assessment import assess
 from .demonstration import demo
-from .distributions import distribution
 from .inventory import batch
-from .result import load_result
+from .results.result import load_result
 from .solvers.general import failure_probability
 from .solvers.series import series_bounds
+from .studies.distributions import distribution
 
 __all__ = [
     "assess",

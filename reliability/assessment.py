@@ -12,12 +12,12 @@ from pydantic import ValidationError
 from ..datasets.errors import InputError, StrandcalWarning
 from ..datasets.files import PathLike
 from ..datasets.progress import Progress, silent
-from .context import Context
-from .result import assemble, notes, save_result
-from .schema import MAX_DRAW_YEARS
-from .study import Job, kind_module, read_job
-from .sweep import SweepError
-from .wording import curve_caveats
+from .results.result import assemble, notes, save_result
+from .results.wording import curve_caveats
+from .studies.context import Context
+from .studies.job import Job, kind_module, read_job
+from .studies.schema import MAX_DRAW_YEARS
+from .studies.sweep import SweepError
 
 Posteriors = PathLike | xr.DataTree | Iterable[PathLike | xr.DataTree]
 
@@ -88,12 +88,13 @@ def run_job(
     _require_feasible(job)
     inner = silent if job.swept else progress
     context = Context(seed, inner, job.sources, job.overrides, allow_untrusted, studies)
-    run = kind_module(studies[0].kind).run
+    run = kind_module(job.kind).run
     outcomes = []
     try:
-        for study in studies:
+        for number, study in enumerate(studies):
+            context.case = number
             if job.swept:
-                progress("Assessing cases", len(outcomes), len(studies))
+                progress("Assessing cases", number, len(studies))
             outcomes.append(run(study, context))
         for outcome in outcomes:
             outcome.caveats.extend(_unused(context))
@@ -102,6 +103,16 @@ def run_job(
         return assemble(job, outcomes, context.used, {"seed": seed, **options})
     except (InputError, SweepError) as error:
         raise InputError(f"{job.name}: {error}") from None
+
+
+def assess_job(job: Job, out: PathLike | None, **settings: Any) -> xr.DataTree:
+    """`run_job` with these settings; then save the result, and warn of what did not converge."""
+    result = run_job(job, **settings)
+    if out is not None:
+        save_result(result, out)
+    for failure in notes(result)["failures"]:
+        warnings.warn(failure, StrandcalWarning, stacklevel=3)
+    return result
 
 
 def assess(
@@ -125,15 +136,11 @@ def assess(
     """
     if isinstance(posteriors, str | os.PathLike | xr.DataTree):
         posteriors = [posteriors]
-    result = run_job(
+    return assess_job(
         read_job(study, posteriors),
+        out,
         seed=seed,
         allow_untrusted=allow_untrusted,
         options={"draws": draws, "method": method},
         progress=progress,
     )
-    if out is not None:
-        save_result(result, out)
-    for failure in notes(result)["failures"]:
-        warnings.warn(failure, StrandcalWarning, stacklevel=2)
-    return result

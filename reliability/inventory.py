@@ -16,9 +16,9 @@ from ..datasets.errors import InputError, StrandcalError, UntrustedError
 from ..datasets.progress import Progress, silent
 from .assessment import run_job
 from .cluster import on_cluster
-from .posteriors import read_source
-from .result import notes, save_result, targets
-from .study import Job, read_job
+from .results.result import notes, save_result, targets
+from .studies.job import Job, read_job
+from .studies.posteriors import read_source
 
 Row = dict[str, Any]
 _FROM_TARGET = ("target", "year", "lower", "upper", "years_left", "interval", "interval_text")

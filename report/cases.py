@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..datasets.errors import InputError
 from ..datasets.files import PathLike
-from ..reliability.result import load_result, notes
+from ..reliability.results.result import load_result, notes
 
 ResultLike = PathLike | xr.DataTree
 Where = Mapping[str, Any] | None

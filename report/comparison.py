@@ -8,13 +8,12 @@ import xarray as xr
 
 from ..datasets.errors import InputError
 from ..datasets.files import PathLike
-from ..reliability.result import notes
-from ..reliability.study import read_job
+from ..reliability.results.result import notes
 from . import rerun
 from .beta_plots import plot_beta
 from .cases import Case
 from .headlines import number
-from .kinds import Answers, answers_of
+from .kinds.answers import Answers, answers_of
 from .page import Block, Items, Plot, Table, Text
 
 
@@ -27,10 +26,10 @@ def _require_same_kind(earlier: Case, kind: str) -> None:
         )
 
 
-def read_earlier(earlier: PathLike, study: PathLike) -> xr.DataTree:
-    """An earlier result, checked against the study before anything is computed or overwritten."""
+def read_earlier(earlier: PathLike, kind: str) -> xr.DataTree:
+    """An earlier result, checked for its kind before anything is computed or overwritten."""
     before = Case.among(earlier)
-    _require_same_kind(before, read_job(study).cases[0][1].kind)
+    _require_same_kind(before, kind)
     return before.result
 
 

@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from .. import calib
-from ..calib import Check, Summary, wording
-from ..calib.findings import ALARM
-from ..calib.layout import stored
+from ..calib import Check, Summary
+from ..calib.checks.findings import ALARM
+from ..calib.model import wording
+from ..calib.posterior.layout import stored
 from ..datasets.errors import StrandcalWarning
 from ..models import strand
 from . import prediction_plot, rerun

@@ -8,9 +8,9 @@ import pandas as pd
 
 from .. import calib
 from ..calib import Check
-from ..calib.findings import ALARM
-from ..calib.posterior import PosteriorLike
-from ..calib.wording import SYNTHETIC
+from ..calib.checks.findings import ALARM
+from ..calib.model.wording import SYNTHETIC
+from ..calib.posterior.storage import PosteriorLike
 from ..datasets.errors import InputError
 from . import style
 from .style import BLUE, GREY, HALF, INK, RED

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..reliability.wording import beta_text, year_text
+from ..reliability.results.wording import beta_text, year_text
 from .cases import Case
 from .page import Headline
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .. import calib
-from ..calib.posterior import PosteriorLike
+from ..calib.posterior.storage import PosteriorLike
 from ..datasets.errors import InputError
 from ..datasets.files import PathLike
 from . import style

@@ -8,11 +8,11 @@ import xarray as xr
 from pydantic import BaseModel
 
 from ..datasets import files
-from ..reliability import problems, sweep
-from ..reliability.distributions import Quantity
-from ..reliability.result import notes
-from ..reliability.schema import PosteriorName, Study, walk
-from ..reliability.study import kind_module
+from ..reliability.results.result import notes
+from ..reliability.studies import sweep, validation
+from ..reliability.studies.distributions import Quantity
+from ..reliability.studies.job import kind_module
+from ..reliability.studies.schema import PosteriorName, Study, walk
 from .cases import label_text
 from .page import Block, Code, Table, Text
 
@@ -96,7 +96,7 @@ def _first_case(result: xr.DataTree) -> Study | None:
         return None
     schema, data = kind_module(result.attrs["kind"]).Study, dict(texts["study_data"])
     swept = sweep.dimensions(data.pop("sweep", {}), list(schema.model_fields))
-    return problems.validate(schema, next(sweep.cases(data, swept))[1])[0]
+    return validation.validate(schema, next(sweep.cases(data, swept))[1])[0]
 
 
 def _defaults(study: Study) -> Iterator[tuple[str, str]]:

@@ -9,13 +9,14 @@ from typing import Any
 import xarray as xr
 
 from ..calib import Check
-from ..reliability.result import notes
-from . import fit_page, rerun, robustness
+from ..reliability.results.result import notes
+from . import fit_page, rerun
 from .beta_plots import MAX_PANELS, panels, plot_beta
 from .cases import Case, label_text
 from .comparison import changes
 from .cosines import driver
-from .kinds import Answers, answers_of, kind_of
+from .kinds import crack_before_failure
+from .kinds.answers import Answers, answers_of, kind_of
 from .page import Block, Headline, Headlines, Items, Page, Plot, Section, Table, Text
 from .style import model_name
 
@@ -165,7 +166,7 @@ def _curves(whole: Case) -> Iterator[Block]:
 def _details(whole: Case, answers: Answers) -> Iterator[Section]:
     kind = kind_of(whole)
     if whole.free:
-        overview = [*robustness.overview(whole)] if kind is robustness else []
+        overview = [*crack_before_failure.overview(whole)] if kind is crack_before_failure else []
         yield Section("Case by case", [*overview, *_case_tables(whole, answers)])
     for case, _ in answers if len(answers) <= _MOST_DETAILED_CASES else ():
         for section in kind.sections(case):

@@ -1,6 +1,7 @@
 """`write_report`: one self-contained page for a result, a posterior or a check."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from .. import calib
 from ..calib import Check
-from ..calib.published import PREFIX
+from ..calib.posterior.published import PREFIX
 from ..datasets import files
 from ..datasets.errors import InputError
 from .fit_page import fit_page
@@ -32,35 +33,26 @@ def _opened(subject: files.PathLike | xr.DataTree) -> xr.DataTree:
     """A posterior or a result, whichever it is."""
     from ..reliability import load_result
 
-    if isinstance(subject, xr.DataTree):
-        return subject if subject.attrs.get("strandcal_format") == "result" else calib.load(subject)
-    if isinstance(subject, str | Path) and Path(subject).is_dir():
-        return load_result(subject)
-    try:
-        return calib.load(subject)
-    except InputError as error:
-        if "strandcal result file" not in str(error):
-            raise
-    return load_result(subject)
+    if isinstance(subject, str | os.PathLike) and not os.fspath(subject).startswith(PREFIX):
+        is_result = Path(subject).is_dir() or files.format_of(subject) == "result"
+    else:
+        is_result = getattr(subject, "attrs", {}).get("strandcal_format") == "result"
+    return load_result(subject) if is_result else calib.load(subject)
 
 
-def checks_behind(result: xr.DataTree, folder: Path) -> list[Check]:
-    """The checks of the posterior files that a result rests on, found here or in `folder`."""
-    from ..reliability.result import notes
+def checks_behind(result: xr.DataTree, trees: Mapping[str, xr.DataTree]) -> list[Check]:
+    """The checks of those posteriors, given by their hashes, that a result rests on."""
+    from ..reliability.results.result import notes
 
-    checks = {}
-    for source in notes(result)["posteriors"]:
-        name = source["name"].replace("\\", "/")
-        for path in (folder / name, Path(name)):
-            if path.is_file() and files.sha256(path) == source["sha256"] not in checks:
-                tree = calib.load(path)
-                if (
-                    "observed_data" in tree.children
-                    and tree["observed_data"].sizes["row"] <= _MOST_CHECKED_ROWS
-                ):
-                    with suppress(InputError):  # the report then says that it was not checked
-                        checks[source["sha256"]] = calib.check(tree)
-    return list(checks.values())
+    checks = []
+    for file_hash in dict.fromkeys(source["sha256"] for source in notes(result)["posteriors"]):
+        tree = trees.get(file_hash)
+        if tree is None or "observed_data" not in tree.children:
+            continue
+        if tree["observed_data"].sizes["row"] <= _MOST_CHECKED_ROWS:
+            with suppress(InputError):  # the report then says that it was not checked
+                checks.append(calib.check(tree))
+    return checks
 
 
 def write_check_report(

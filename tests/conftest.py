@@ -10,7 +10,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # A process compiles each sampled model once, which takes seconds. These files share Models 2 to 4.
-SAME_MODELS = ("test_sampling.py", "test_checking.py", "test_fitting.py", "test_docs.py")
+SAME_MODELS = (
+    "test_sampling.py",
+    "test_checking.py",
+    "test_fitting.py",
+    "test_docs.py",
+    "test_stored_files.py",
+)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,13 +1,24 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = ["models", "datasets", "calib", "reliability", "report", "cli"]
+GIRDER = "reliability/kinds/segmental_girder"
+# Each folder's sub-folders in order, among the loose files that they may import.
+ROOMS = {
+    "datasets": ["errors", "files", "progress", "reading"],
+    "calib": ["model", "posterior", "sampler", "checks"],
+    "reliability": ["studies", "mechanics", "solvers", "results", "kinds"],
+    GIRDER: ["tables", "study", "girder", "condition", "estimator"],
+    "report": ["style", "page", "cases", "headlines", "beta_plots", "cosines", "kinds"],
+}
 
 
 def imports(path):
@@ -30,15 +41,50 @@ def test_a_layer_imports_only_those_before_it(layer):
     assert (ROOT / layer / "py.typed").exists()
 
 
+@pytest.mark.parametrize(("parent", "rooms"), ROOMS.items())
+def test_a_folder_imports_only_those_before_it(parent, rooms):
+    folders = {path.parent.name for path in (ROOT / parent).glob("*/__init__.py")}
+    assert folders == {room for room in rooms if (ROOT / parent / room).is_dir()}
+    prefix = parent.split("/")
+    for place, room in enumerate(rooms):
+        for path in (ROOT / parent / room).rglob("*.py"):
+            parts = (name.split(".") for name in imports(path))
+            used = {name[len(prefix)] for name in parts if name[: len(prefix)] == prefix}
+            assert used <= set(rooms[: place + 1]), path
+
+
+def test_the_kinds_of_study_stand_apart():
+    for path in (ROOT / "reliability" / "kinds").glob("*/**/*.py"):
+        kind = path.relative_to(ROOT).parts[2]
+        used = {n.split(".")[2] for n in imports(path) if n.startswith("reliability.kinds.")}
+        assert used <= {kind}, path
+
+
+def test_no_imports_run_in_a_circle():
+    paths = (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    graph = {
+        module: {n if n in modules else n.rpartition(".")[0] for n in imports(path)} & {*modules}
+        for module, path in modules.items()
+    }
+    assert "reliability.studies.schema" in graph["reliability.studies.job"]
+    TopologicalSorter(graph).prepare()
+
+
+def test_the_estimator_never_imports_the_study():
+    for path in (ROOT / GIRDER / "estimator").glob("*.py"):
+        assert not [name for name in imports(path) if re.search(r"\.(Study|Schedule)$", name)], path
+
+
 def test_one_module_imports_pymc():
     paths = (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
     assert len([p for p in paths if any(name.startswith("pymc") for name in imports(p))]) == 1
 
 
-def test_every_package_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {path.parent for layer in LAYERS for path in (ROOT / layer).rglob("*.py")}
-    assert set(listed) == {".".join(["strandcal", *f.relative_to(ROOT).parts]) for f in folders}
+def test_every_layer_is_installed_with_all_its_folders():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    assert settings["package-dir"] == {f"strandcal.{layer}": layer for layer in LAYERS}
+    assert "packages" not in settings  # a list would turn off the search for sub-packages
 
 
 def test_help_loads_no_numerical_library():

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from ...datasets.progress import Progress, silent
-from ..curves import BETA_LIMIT, beta_curve, beta_error, predictive_beta
-from ..schema import Analysis
+from .beta import BETA_LIMIT, beta_error, predictive_beta
+from .interpolation import Interpolator, Solved, spread_out
 from .sequence import Curve
 from .variables import Variables
 
@@ -29,12 +28,6 @@ class Carried:
     solved: int
     """How many draws were solved directly."""
 
-    def dataset(self, analysis: Analysis) -> xr.Dataset:
-        """In the form of a result's root."""
-        beta, se, bound = self.curve
-        data = beta_curve(analysis, beta, se, self.beta_draws, bound)
-        return data.assign_attrs(draws_solved=self.solved) if len(self.beta_draws) > 1 else data
-
 
 def _whitened(variables: Variables) -> np.ndarray:
     """The draws in uncorrelated coordinates, so that a parameter tied twice counts once."""
@@ -44,39 +37,13 @@ def _whitened(variables: Variables) -> np.ndarray:
     return left[:, sizes > 1e-6 * sizes[0]] * np.sqrt(len(points))
 
 
-def _spread_out(points: np.ndarray, chosen: list[int], count: int) -> list[int]:
-    """Up to `count` more draws, each the farthest from all before it."""
-    gap = np.min([np.linalg.norm(points - points[i], axis=1) for i in chosen], axis=0)
-    found = []
-    while len(found) < count and gap.max() > 1e-9:
-        found.append(int(gap.round(9).argmax()))
-        gap = np.minimum(gap, np.linalg.norm(points - points[found[-1]], axis=1))
-    return found
-
-
-def _interpolate(points: np.ndarray, solved: dict[int, Curve], at: np.ndarray) -> Curve:
-    """β by cubic radial basis functions; its error and bound from the nearest solved draw."""
-    from scipy import interpolate, spatial
-
-    known = points[list(solved)]
-    beta, se, bound = np.array(list(solved.values())).transpose(1, 0, 2)
-    gap, near = spatial.KDTree(known).query(at)
-    if np.all(gap <= 1e-9):
-        return Curve(beta[near], se[near], bound[near])
-    smooth = interpolate.RBFInterpolator(known, np.nan_to_num(beta), kernel="cubic")(at)
-    smooth = np.where(np.ptp(beta, axis=0) == 0, beta[0], smooth)
-    smooth[:, np.isnan(beta).any(0)] = np.nan
-    return Curve(np.clip(smooth, -BETA_LIMIT, BETA_LIMIT), se[near], bound[near])
-
-
-def _misses(guess: Curve, direct: Curve, matters_up_to: float) -> bool:
-    size = np.minimum(abs(guess.beta), abs(direct.beta))
-    allowed = np.where(size > _CLOSE_UP_TO, _FAR_TOLERANCE, TOLERANCE) + 2 * np.nan_to_num(
-        direct.se
-    )
-    allowed = np.where(direct.bound != 0, _FAR_TOLERANCE, allowed)
+def _agrees(guess: np.ndarray, direct: Curve, matters_up_to: float) -> bool:
+    guess = np.clip(guess, -BETA_LIMIT, BETA_LIMIT)
+    size = np.minimum(abs(guess), abs(direct.beta))
+    allowed = np.where(size > _CLOSE_UP_TO, _FAR_TOLERANCE, TOLERANCE)
+    allowed = np.where(direct.bound != 0, _FAR_TOLERANCE, allowed + 2 * np.nan_to_num(direct.se))
     checked = size < min(matters_up_to, _CHECKED_UP_TO)
-    return bool(np.any(checked & (abs(guess.beta - direct.beta) > allowed)))
+    return not np.any(checked & (abs(guess - direct.beta) > allowed))
 
 
 def _predictive(draws: Curve) -> Curve:
@@ -110,19 +77,26 @@ def over_draws(
     points = _whitened(variables)
     if not points.shape[1]:
         points = np.zeros((len(points), 1))
-    size = points.shape[1]
-    middle = int(np.linalg.norm(points, axis=1).round(9).argmin())
-    batch, solved = [middle, *_spread_out(points, [middle], 2 * size + 2)], {}
-    while batch:
-        guess = _interpolate(points, solved, points[batch]) if solved else None
-        planned = len(solved) + len(batch)
+    size, done = points.shape[1], 0
+
+    def solve_each(batch: np.ndarray) -> Solved:
+        nonlocal done
+        curves = []
         for index in batch:
-            progress(label, len(solved), planned)
-            solved[index] = solve(variables.in_draw(index))
-        direct = Curve(*np.array([solved[index] for index in batch]).transpose(1, 0, 2))
-        if guess is not None and not _misses(guess, direct, matters_up_to):
-            break
-        batch = _spread_out(points, list(solved), max(len(solved) // 2, 2 * size + 1))
-    progress(label, len(solved), len(solved))
-    draws = _interpolate(points, solved, points)
-    return Carried(_predictive(draws), draws.beta, len(solved))
+            progress(label, done + len(curves), done + len(batch))
+            curves.append(solve(variables.in_draw(index)))
+        done += len(batch)
+        return tuple(np.array(curves).transpose(1, 0, 2))
+
+    middle = int(np.linalg.norm(points, axis=1).round(9).argmin())
+    around = spread_out(points, np.linalg.norm(points - points[middle], axis=1), 2 * size + 2)
+    surface = Interpolator(points, solve_each, [middle, *around])
+    surface.refine(
+        lambda: np.array(spread_out(points, surface.gaps, max(done // 2, 2 * size + 1))),
+        lambda guess, direct: _agrees(guess, Curve(*direct), matters_up_to),
+    )
+    progress(label, done, done)
+    beta, nearest = surface.everywhere()
+    _, se, bound = surface.solved
+    draws = Curve(np.clip(beta, -BETA_LIMIT, BETA_LIMIT), se[nearest], bound[nearest])
+    return Carried(_predictive(draws), draws.beta, done)

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from ...datasets.errors import InputError
-from . import extra
+from . import openturns_methods
 from .estimate import UNDEFINED, Estimate, LimitState
 from .form import DesignPoints, design_points
-from .sampling import MIN_HITS, Mixture, mean_and_error
+from .mixture import MIN_HITS, Mixture, mean_and_error
 from .surface import surface_design_points
 
 Method = Literal["form", "response-surface", "importance", "monte-carlo", "sorm", "subset"]
@@ -45,7 +45,7 @@ def _approximate(g: LimitState, points: DesignPoints, method: Method) -> Estimat
     beta, tails = float(points.beta[0]), special.ndtr(-abs(points.beta))
     estimate = Estimate("converged", float(special.ndtr(-beta)), beta)
     if method == "sorm":
-        estimate = extra.sorm(g, beta, points.u[0])
+        estimate = openturns_methods.sorm(g, beta, points.u[0])
     if estimate.status == "converged" and tails[1:].sum() > _RIVAL_SHARE * tails[0]:
         message = (
             f"There are at least {len(tails)} design points, and this counts the nearest alone. "
@@ -106,14 +106,14 @@ def failure_probability(
     if not 100 <= max_evaluations < np.inf:
         raise InputError(f"max_evaluations: must be 100 or more, not {max_evaluations!r}.")
     if method in ("sorm", "subset"):
-        extra.openturns()
+        openturns_methods.openturns()
     state, budget = LimitState(g, variables), int(max_evaluations)
 
     points = DesignPoints(np.empty(0), np.empty((0, len(state.random))))
     if method not in ("monte-carlo", "subset"):
         points = _distinct_points(state, method)
     if method == "subset":
-        estimate = extra.subset(state, seed, target_cov, budget)
+        estimate = openturns_methods.subset(state, seed, target_cov, budget)
     elif method in ("importance", "monte-carlo"):
         # Square roots, since FORM's own ranking of its points may be far out.
         mixture = Mixture.about(points.u, np.sqrt(special.ndtr(-abs(points.beta))))

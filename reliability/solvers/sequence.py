@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..curves import BETA_LIMIT, beta_error
+from .beta import BETA_LIMIT, beta_error
 from .form import DesignPoints, design_points
-from .sampling import MIN_HITS, Mixture, mean_and_error
+from .mixture import MIN_HITS, Mixture, mean_and_error
 from .surface import surface_design_points
 
 Method = Literal["importance", "monte-carlo", "form", "response-surface"]

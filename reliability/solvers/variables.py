@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ...datasets.errors import InputError
-from ..context import Context, draw_count
-from ..distributions import Quantity
-from ..schema import Study, Table, walk
+from ..studies.context import Context, draw_count
+from ..studies.distributions import Quantity
+from ..studies.schema import Study, Table, walk
 
 Values = dict[str, Any]
 """Numbers or arrays, by `table.key`."""

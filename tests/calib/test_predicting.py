@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from strandcal import calib
-from strandcal.calib.extrapolation import beyond_tests, describe_extrapolation
+from strandcal.calib.model.extrapolation import beyond_tests, describe_extrapolation
 from strandcal.datasets import InputError, StrandcalWarning
 
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from strandcal import calib, datasets, reliability, report
 from strandcal.datasets.errors import InputError
-from strandcal.reliability.result import notes, targets
+from strandcal.reliability.results.result import notes, targets
 from strandcal.report import rerun
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from strandcal import reliability
 from strandcal.models import chloride, concrete, laminate, pitting
-from strandcal.reliability import bonded
+from strandcal.reliability.mechanics import bonded
 
 YEARS = [0, 20, 30, 50, 70]
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 from strandcal.reliability.solvers.draws import over_draws
-from strandcal.reliability.solvers.sampling import Mixture
+from strandcal.reliability.solvers.mixture import Mixture
 from strandcal.reliability.solvers.sequence import Curve, sampled_curve
 from strandcal.reliability.solvers.variables import Variables
 

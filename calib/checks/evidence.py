@@ -1,0 +1,145 @@
+"""The result of `check`: a verdict, and the numbers behind it."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...datasets import files
+from ..model import wording
+from .findings import ALARM, Finding
+
+_SHOWN = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """Whether a fit deserves trust. Print it to read the verdict and the evidence."""
+
+    model: str
+    response: str
+    held_out: bool
+    """Whether the specimens are a table's, which the fit has not seen, or the fit's own."""
+    passed: bool
+    trusted: bool
+    """Whether the sampler converged; a fit can converge and still fail the check."""
+    verdict: str
+    findings: list[Finding]
+    specimens: pd.DataFrame
+    """A row for each: specimen, row, batch, group, censoring; observed, predicted, band_low and
+    band_high (∓σ), in the response's unit; residual (in σ); pit, p_value and elpd, without the
+    specimen itself; pareto_k and influence. A censored specimen's pit is drawn within its bound."""
+    predictors: pd.DataFrame
+    """The predictors, row for row with `specimens`."""
+    p_values: pd.DataFrame
+    """Each statistic by group: count, observed, the replicates' central 95%, and p_value."""
+    replicates: np.ndarray
+    """The replicated statistics, one row for each row of `p_values`."""
+    coverage: pd.DataFrame
+    """For each level of predictive interval: the share observed within it, its se and p_value."""
+    pit_p_value: float
+    """Kolmogorov–Smirnov, against uniform PIT values."""
+    sensitivity: pd.DataFrame
+    """What doubling the prior's weight does to each parameter: shift_sd and sd_ratio."""
+    elpd: float
+    elpd_se: float
+    mape_pct: float
+    diagnostics: dict[str, Any]
+    """The sampler's, with each variable's under "parameters"; empty for the closed form."""
+    notes: list[str]
+    posterior: xr.DataTree
+
+    @property
+    def influential(self) -> pd.DataFrame:
+        """The specimens that move the fit most; if held out, those that surprise it most."""
+        if self.held_out:
+            return self.specimens.nsmallest(_SHOWN, "p_value")
+        return self.specimens.nlargest(_SHOWN, "influence")
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the long arrays, as `--json` prints it."""
+        long = ("specimens", "predictors", "replicates", "posterior")
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in long}
+        return values | {
+            "findings": [asdict(finding) for finding in self.findings],
+            "p_values": self.p_values.to_dict("records"),
+            "coverage": self.coverage.to_dict("records"),
+            "sensitivity": self.sensitivity.to_dict("index"),
+            "influential": self.influential.to_dict("records"),
+            "rows_used": len(self.specimens),
+            "synthetic": wording.SYNTHETIC in self.notes,
+        }
+
+    def _tests(self) -> list[str]:
+        lines = []
+        for patterns in (False, True):
+            chosen = self.p_values["statistic"].isin(["lack of fit", "spread trend"]) == patterns
+            rows = self.p_values.loc[chosen].to_dict("records")
+            found = {(row["group"], row["statistic"]): row["p_value"] for row in rows}
+            groups = {row["group"]: row["count"] for row in rows}
+            names = list(dict.fromkeys(row["statistic"] for row in rows))
+            cells = (
+                [group, f"{count:,}", *(_p_text(found.get((group, name))) for name in names)]
+                for group, count in groups.items()
+            )
+            if rows:
+                header = ["against" if patterns else "group", "n", *names]
+                lines += [wording.table(header, cells), ""]
+        return [f"Posterior-predictive p-values (* marks those below {ALARM}):", *lines]
+
+    def __repr__(self) -> str:
+        lines = [self.verdict, *(f"  {f.level.capitalize()}: {f.text}" for f in self.findings), ""]
+        lines += [wording.sampler(self.diagnostics)] if self.diagnostics else []
+        error = "" if math.isnan(self.mape_pct) else f"MAPE {self.mape_pct:.2f}%; "
+        spread = "" if math.isnan(self.elpd_se) else f" ± {self.elpd_se:.1f}"
+        kind = "held-out" if self.held_out else "leave-one-out"
+        lines.append(f"{error}{kind} log predictive density {self.elpd:.1f}{spread}")
+        shares = self.coverage[["level", "observed"]].to_numpy()
+        held = ", ".join(f"{share:.0%} within the {level:.0%}" for level, share in shares)
+        lines += [f"Predictive intervals: {held}; PIT uniformity p = {self.pit_p_value:.2g}", ""]
+        lines += self._tests()
+        keys = ["observed", "predicted", "residual", "p_value" if self.held_out else "influence"]
+        rows = (
+            [
+                row["specimen"],
+                *(wording.number(row[k], 4 - 2 * (i > 1)) for i, k in enumerate(keys)),
+            ]
+            for row in self.influential.to_dict("records")
+        )
+        title = "Least expected" if self.held_out else "Most influential"
+        last = "p" if self.held_out else "shift (SDs)"
+        lines += [wording.table([title, "observed", "predicted", "residual (σ)", last], rows), ""]
+        if len(self.sensitivity):
+            figures = zip(self.sensitivity.index, self.sensitivity.to_numpy(), strict=True)
+            rows = ([name, f"{shift:+.2f}", f"{ratio:.2f}"] for name, (shift, ratio) in figures)
+            lines += [wording.table(["Prior counted twice", "shift (SDs)", "SD ratio"], rows), ""]
+        return "\n".join([*lines, *self.notes]).rstrip()
+
+
+def _p_text(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:.4f}*" if value < ALARM else f"{value:.3f} "
+
+
+def write_json(path: files.PathLike, content: Any) -> None:
+    """Strict JSON: what is not finite becomes null."""
+    loose = json.dumps(content, default=lambda value: value.tolist())
+    strict = json.loads(loose, parse_constant=lambda _: None)
+    files.write_text(path, json.dumps(strict, indent=2, ensure_ascii=False) + "\n")
+
+
+def write_check(result: Check, folder: files.PathLike) -> None:
+    """check.json, specimens.csv and p_values.csv."""
+    content = result.to_dict()
+    marks = {"synthetic": 1} if content["synthetic"] else {}
+    clashes = {name: f"{name}_predictor" for name in result.specimens.columns}
+    specimens = result.specimens.join(result.predictors.rename(columns=clashes))
+    files.write_csv(Path(folder, "specimens.csv"), specimens.assign(**marks))
+    files.write_csv(Path(folder, "p_values.csv"), result.p_values.assign(**marks))
+    write_json(Path(folder, "check.json"), content)

@@ -1,0 +1,126 @@
+"""From the evidence of a check to plain sentences."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..model.specimens import some
+from .replication import EVERYTHING
+from .scoring import MAX_PARETO_K
+
+ALARM = 0.001
+"""A p-value below this is a problem. A check makes some thirty tests, so it must be small."""
+_DOUBT = 0.01
+_OUTLIER, _SUSPECT = 0.002, 0.02
+"""The chances that a table with no wrong entry gets a problem, and a caution, about one."""
+_INFLUENCE = 1.0
+_PRIOR_SHIFT, _PRIOR_NARROWING = 0.3, 0.85
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A problem fails the check. A caution is worth knowing, and does not."""
+
+    level: Literal["problem", "caution"]
+    topic: str
+    """sampler, outlier, mean, spread, skew, lower tail, calibration, influence or prior."""
+    text: str
+
+
+def outliers(specimens: pd.DataFrame) -> Iterator[Finding]:
+    chance = specimens["p_value"].to_numpy() * len(specimens)
+    far = specimens.loc[chance < _SUSPECT].to_dict("records")
+    if not far:
+        return
+    far.sort(key=lambda row: -abs(row["residual"]))
+    listed = some(
+        [
+            f"{r['specimen']} ({r['observed']:.5g} against {r['predicted']:.4g} predicted)"
+            for r in far
+        ],
+        5,
+    )
+    advice = "Look for a mistyped entry or a failed test. If it is real, try the Student-t error."
+    if chance.min() < _OUTLIER:
+        yield Finding("problem", "outlier", f"Too far from the rest for chance: {listed}. {advice}")
+    else:
+        yield Finding("caution", "outlier", f"Unusually far from the rest: {listed}. {advice}")
+
+
+def _describe(statistic: str, group: str, high: bool) -> tuple[str, str]:
+    """The topic of a failed test, and what it means."""
+    where = "overall" if group == EVERYTHING else f"at {group}"
+    match statistic:
+        case "mean":
+            return "mean", f"the results lie {'above' if high else 'below'} the curve {where}"
+        case "lack of fit":
+            return "mean", f"the residuals follow a pattern in {group}"
+        case "spread":
+            return "spread", f"the scatter is {'larger' if high else 'smaller'} than σ {where}"
+        case "spread trend":
+            return "spread", f"the scatter {'grows' if high else 'shrinks'} with {group}"
+        case "skew":
+            return "skew", f"the residuals trail {'upward' if high else 'downward'} {where}"
+        case _:
+            return "lower tail", f"the lowest results are too {'high' if high else 'low'} {where}"
+
+
+_FRAMES = {
+    "mean": "The mean curve is wrong: {}. Try another model, and compare the two.",
+    "spread": "One σ does not serve: {}. The predictive band is off there.",
+    "skew": "The error is skewed: {}.",
+    "lower tail": "The lower tail, which governs reliability, is not the model's: {}.",
+}
+
+
+def failed_tests(p_values: pd.DataFrame) -> Iterator[Finding]:
+    """One finding for each topic, with its widest evidence first."""
+    strong: dict[str, list[str]] = {}
+    weak: dict[str, list[str]] = {}
+    for row in p_values.sort_values("count", ascending=False, kind="stable").to_dict("records"):
+        high = 2 * row["observed"] > row["expected_low"] + row["expected_high"]
+        topic, meaning = _describe(row["statistic"], row["group"], high)
+        overall = row["group"] == EVERYTHING
+        # One specimen can decide a small group's skew or tail, and `outliers` judges those.
+        if row["p_value"] < ALARM and (overall or topic in ("mean", "spread")):
+            strong.setdefault(topic, []).append(meaning)
+        elif row["p_value"] < (_DOUBT if overall else ALARM):
+            weak.setdefault(topic, []).append(f"{meaning} (p = {row['p_value']:.1g})")
+    for topic, frame in _FRAMES.items():
+        if topic in strong:
+            yield Finding("problem", topic, frame.format("; ".join(strong[topic][:3])))
+        elif topic in weak:
+            yield Finding("caution", topic, f"On weak evidence: {weak[topic][0]}.")
+
+
+def calibration(coverage: pd.DataFrame, pit_p_value: float) -> Iterator[Finding]:
+    faults = [
+        f"the {row['level']:.0%} interval holds {row['observed']:.1%} of the specimens"
+        for row in coverage.to_dict("records")
+        if row["p_value"] < ALARM
+    ]
+    if pit_p_value < ALARM:
+        faults.append(f"their PIT values are not uniform (p = {pit_p_value:.1g})")
+    if faults:
+        text = f"The predictive intervals are miscalibrated: {'; '.join(faults)}."
+        yield Finding("problem", "calibration", text)
+
+
+def influence(specimens: pd.DataFrame) -> Iterator[Finding]:
+    strong = (specimens["pareto_k"] > MAX_PARETO_K) | (specimens["influence"] > _INFLUENCE)
+    if strong.to_numpy().any():
+        ranked = specimens.loc[strong].sort_values("influence", ascending=False)
+        text = f"The fit leans heavily on single specimens: {some(ranked['specimen'].tolist())}."
+        yield Finding("caution", "influence", text)
+
+
+def prior(sensitivity: pd.DataFrame) -> Iterator[Finding]:
+    shift, ratio = sensitivity[["shift_sd", "sd_ratio"]].to_numpy().T
+    leaning = (np.abs(shift) > _PRIOR_SHIFT) | (ratio < _PRIOR_NARROWING)
+    if names := [str(name) for name in sensitivity.loc[leaning].index]:
+        more = " The exponent governs long extrapolations." if "exponent" in names else ""
+        text = f"These rest in good part on the prior, not on your tests: {', '.join(names)}.{more}"
+        yield Finding("caution", "prior", text)

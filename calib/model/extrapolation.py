@@ -1,0 +1,100 @@
+"""Whether, and how far, a prediction goes beyond the tests behind a posterior."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...models import strand
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .definition import Model, X
+
+_WORDS = {
+    "exposure_years": ("Exposure time", " years"),
+    "wet_years": ("Time spent wet", " years"),
+    "chloride_pct": ("Chloride in the water", "%"),
+    "rh_pct": ("Relative humidity", "%"),
+    "temperature_C": ("Temperature", " °C"),
+    "grout_chloride_pct": ("Chloride in the grout", "%"),
+}
+_TIMES = ("exposure_years", "wet_years")
+_ROUNDING = 1e-6
+
+
+def _quantities(x: Mapping[str, Any]) -> dict[str, Any]:
+    wet = "exposure_years" in x and "wet_fraction" in x
+    columns = {name: np.asarray(values) for name, values in x.items()}
+    return columns | ({"wet_years": strand.wet_years(columns)} if wet else {})
+
+
+def tested_ranges(
+    model: "Model", x: "X", earlier: Mapping[str, list[float]] | None = None
+) -> dict[str, list[float]]:
+    """The least and greatest value of each predictor, in these specimens and `earlier` ones."""
+    ranges = dict(earlier or {})
+    if model.log_scale:
+        return ranges
+    quantities = {name: x[name] for name in model.columns if name not in model.text_columns}
+    if model.bundled:
+        quantities = _quantities(quantities)
+        quantities.pop("wet_fraction", None)
+        if "chloride_pct" in quantities:  # an as-received strand tests no chloride level
+            quantities["chloride_pct"] = x["chloride_pct"][x["exposure_years"] > 0]
+    for name, values in quantities.items():
+        if len(known := np.concatenate([values, ranges.get(name, [])])):
+            ranges[name] = [float(known.min()), float(known.max())]
+    return ranges
+
+
+def _outside(
+    posterior: "xr.DataTree", x: Mapping[str, Any]
+) -> dict[str, tuple[np.ndarray, np.ndarray, float, float]]:
+    """For each tested quantity: its values, which of them are outside, and the range."""
+    bundled = posterior.attrs["model"] in strand.MODELS
+    quantities = _quantities(x) if bundled else x
+    # At age 0 a strand is as received, whatever surrounds it.
+    exposed = np.asarray(quantities.get("exposure_years", 1) if bundled else 1) != 0
+    found = {}
+    for name, (low, high) in json.loads(posterior.attrs["tested_ranges"]).items():
+        if name in quantities:
+            values, counts = np.broadcast_arrays(np.asarray(quantities[name], float), exposed)
+            inside = (values >= low - _ROUNDING * abs(low)) & (
+                values <= high + _ROUNDING * abs(high)
+            )
+            found[name] = (values, counts & ~inside, low, high)
+    return found
+
+
+def beyond_tests(posterior: "xr.DataTree", x: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """For each tested quantity that `x` gives, where `x` lies outside the tested range."""
+    return {name: found[1] for name, found in _outside(posterior, x).items()}
+
+
+def describe_extrapolation(posterior: "xr.DataTree", x: Mapping[str, Any]) -> list[str]:
+    """A sentence for each way in which `x` goes beyond the tests."""
+    model = posterior.attrs["model"]
+    if model == "model2" and not json.loads(posterior.attrs["tested_ranges"]):
+        return ["The paper gives no tested range for model2, so any use of it may extrapolate."]
+    sentences = {}
+    for name, (values, outside, low, high) in _outside(posterior, x).items():
+        if not outside.any():
+            continue
+        label, unit = _WORDS.get(name, (name, ""))
+        least, most = values[outside].min(), values[outside].max()
+        ways = []
+        if most > high:
+            times = f" ({most / high:.3g} times the longest)" if name in _TIMES and high else ""
+            ways.append(f"reaches {most:.3g}{unit}{times}")
+        if least < low:
+            ways.append(f"falls to {least:.3g}{unit}")
+        sentences[name] = (
+            f"{label} {' and '.join(ways) or 'is unknown'}; the tests behind {model} cover "
+            f"{low:.3g} to {high:.3g}{unit}."
+        )
+    if "wet_years" in sentences:  # it is the time that a wet-dry model depends on
+        sentences.pop("exposure_years", None)
+    return list(sentences.values())

@@ -1,0 +1,84 @@
+"""Opening, checking and saving posteriors."""
+
+import os
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from ...datasets import files
+from ...datasets.errors import InputError, StrandcalWarning
+from ..model.problem import ERRORS
+from . import layout
+from .published import PREFIX, published
+
+PosteriorLike = files.PathLike | xr.DataTree
+
+
+def name_of(source: PosteriorLike) -> str:
+    """What messages call a posterior."""
+    if isinstance(source, xr.DataTree):
+        return f"the posterior of {source.attrs.get('model', 'an unknown model')}"
+    return os.fspath(source)
+
+
+def _defect(tree: xr.DataTree) -> str:
+    """What keeps the tree from being a whole posterior; empty if nothing does."""
+    flags = ("synthetic", "point_values", "trusted")
+    for key in ("model", "error", "diagnosis", "tested_ranges", *flags):
+        if key not in tree.attrs:
+            return f"it has no attribute {key}"
+    if tree.attrs["error"] not in ERRORS:
+        return f"its error, {tree.attrs['error']!r}, is unknown"
+    try:
+        values = layout.draws_of(tree).values
+        layout.specimens_of(tree)
+        for key in ("tested_ranges", "lineage", "given_priors"):
+            layout.stored(tree, key)
+        layout.least_squares_of(tree)
+    except (KeyError, ValueError, TypeError, IndexError, RecursionError) as error:
+        return f"a part is missing or malformed: {str(error).split('. ')[0]}"
+    if ("nu" in values) != (tree.attrs["error"] == "student-t"):
+        return "nu must be there with a Student-t error, and only then"
+    for name, draws in values.items():
+        if draws.dtype.kind not in "fi" or not len(draws) or not np.isfinite(draws).all():
+            return f"the draws of {name} are not all finite numbers"
+        if not name.startswith("theta") and (draws < 0).any():
+            return f"{name} has negative draws"
+    return ""
+
+
+def load(source: PosteriorLike) -> xr.DataTree:
+    """A checked posterior, from a file, from `"published:NAME"`, or as it is."""
+    if isinstance(source, xr.DataTree):
+        tree = source
+        if tree.attrs.get("strandcal_format") != "posterior":
+            raise InputError("This DataTree is not a strandcal posterior. Give what `fit` returns.")
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A {type(source).__name__} is not a posterior. Give what `fit` returns, a file "
+            'name or "published:NAME".'
+        )
+    elif (text := os.fspath(source)).startswith(PREFIX):
+        return published(text.removeprefix(PREFIX))
+    else:
+        tree = files.read_tree(source, "posterior", layout.FORMAT_VERSION)
+    if defect := _defect(tree):
+        raise InputError(f"{name_of(source)}: not a whole posterior ({defect}). Fit it again.")
+    return tree
+
+
+def save(posterior: PosteriorLike, path: files.PathLike) -> None:
+    """Write a posterior as netCDF, atomically."""
+    files.write_tree(path, load(posterior))
+
+
+def warn(message: str, depth: int = 1) -> None:
+    """Warn the caller of a public function."""
+    warnings.warn(message, StrandcalWarning, stacklevel=2 + depth)
+
+
+def warn_if_untrusted(tree: xr.DataTree, name: str = "This fit") -> None:
+    """Likewise, if the fit failed its diagnostics."""
+    if not tree.attrs["trusted"]:
+        warn(f"{name} cannot be trusted. {tree.attrs['diagnosis']}", depth=2)

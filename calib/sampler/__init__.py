@@ -1,0 +1,1 @@
+"""NUTS. `convergence` is the entrance."""

@@ -1,0 +1,172 @@
+"""Sampling a posterior until it passes its diagnostics, or saying why it does not."""
+
+import atexit
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...datasets.errors import UntrustedError
+from ...datasets.progress import Progress
+from ..model.problem import Problem
+from ..posterior.draws import Draws
+from ..posterior.layout import CHAINS
+from .whitening import whiten
+
+MAX_R_HAT = 1.01
+MIN_ESS = 1000
+_TUNE = 600
+# The target acceptance rate and the thinning of each attempt. A run that fails its diagnostics
+# serves only to shape the space of the next, slower one.
+_ATTEMPTS = ((0.9, 1), (0.98, 2), (0.997, 4))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The last attempt."""
+
+    draws: Draws
+    statistics: dict[str, np.ndarray]
+    diagnostics: dict[str, Any]
+    diagnosis: str
+    """Empty if the diagnostics pass."""
+
+
+def measure(values: Mapping[str, np.ndarray], divergences: int) -> dict[str, Any]:
+    """R̂ and effective sample sizes (Vehtari et al. 2021) of each variable, and the worst."""
+    from arviz_stats.base.array import array_stats
+
+    stats: Any = array_stats
+    each = {}
+    for name, draws in values.items():
+        chains = draws.reshape(CHAINS, -1)
+        with np.errstate(all="ignore"):
+            each[name] = {
+                "r_hat": float(np.nan_to_num(stats.rhat(chains), nan=np.inf, posinf=np.inf)),
+                "ess_bulk": float(np.nan_to_num(stats.ess(chains, method="bulk"))),
+                "ess_tail": float(
+                    np.nan_to_num(stats.ess(chains, method="tail", prob=(0.05, 0.95)))
+                ),
+                "ess_mean": float(np.nan_to_num(stats.ess(chains, method="mean"))),
+            }
+    return {
+        "r_hat": max(found["r_hat"] for found in each.values()),
+        "ess_bulk": min(found["ess_bulk"] for found in each.values()),
+        "ess_tail": min(found["ess_tail"] for found in each.values()),
+        "divergences": divergences,
+        "parameters": each,
+    }
+
+
+def diagnose(diagnostics: Mapping[str, Any], draws: int) -> str:
+    """What is wrong with a run and what to try, in plain words; empty if nothing is."""
+    each, faults, advice = diagnostics["parameters"], [], []
+    if not diagnostics["r_hat"] < MAX_R_HAT:
+        name = max(each, key=lambda name: each[name]["r_hat"])
+        faults.append(
+            f"its chains disagree about {name} (R̂ {diagnostics['r_hat']:.3f}, which must be "
+            f"below {MAX_R_HAT})"
+        )
+    if not diagnostics["ess_bulk"] >= MIN_ESS:
+        name = min(each, key=lambda name: each[name]["ess_bulk"])
+        faults.append(
+            f"its draws of {name} are worth only {diagnostics['ess_bulk']:,.0f} independent ones "
+            f"({MIN_ESS:,} are needed)"
+        )
+    if faults:
+        advice.append(f"more draws (--draws {max(4 * draws, 4 * MIN_ESS)})")
+    if divergences := diagnostics["divergences"]:
+        faults.append(f"{divergences:,} of its steps diverged, so it may have missed some values")
+    if divergences or draws >= 2 * MIN_ESS:
+        advice += [
+            "a look for mistyped results (strandcal check)",
+            "a narrower prior on what the table says least about (--prior)",
+            "more specimens over a wider range of exposures",
+        ]
+    return f"The sampler failed: {'; '.join(faults)}. Try {'; or '.join(advice)}." if faults else ""
+
+
+def _writable(folder: str) -> bool:
+    """Whether the folder can be written in, or made."""
+    path = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 - it needs no home
+    nearest = next(place for place in (path, *path.parents) if os.access(place, os.F_OK))
+    return nearest.is_dir() and os.access(nearest, os.W_OK)
+
+
+def _scratch_folder() -> str:
+    folder = tempfile.mkdtemp(prefix="strandcal-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _provide_cache_folders() -> None:
+    """PyTensor and ArviZ 0.23 cannot be imported unless they can write, by default in the home."""
+    if os.name == "nt":
+        return
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if "compiledir" not in flags and not _writable("~/.pytensor"):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_scratch_folder()}".lstrip(",")
+    if not _writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
+        os.environ["XDG_CACHE_HOME"] = _scratch_folder()
+
+
+def _draws(problem: Problem, parameters: np.ndarray) -> tuple[Draws, dict[str, np.ndarray]]:
+    """The draws in the paper's θ, and every variable that the sampler moves."""
+    model, priors = problem.model, problem.priors
+    sampled = dict(zip(priors, parameters.T, strict=True))
+    theta = problem.theta([sampled[name] for name in problem.coordinates])
+    values = dict(zip(model.parameters, theta, strict=True))
+    values |= {name: sampled[name] for name in priors if name not in problem.coordinates}
+    moving = {name: draws for name, draws in values.items() if np.ptp(draws) != 0}
+    moving |= {name: sampled[name] for name, prior in priors.items() if not prior.fixed}
+    return Draws(model, values), moving
+
+
+def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
+    """`size` draws from NUTS, with up to two slower attempts if the diagnostics ask for them."""
+    label, steps = f"Sampling {problem.model.name}", 3
+    progress(label, 0, steps)
+    space = whiten(problem)
+    _provide_cache_folders()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        from .nuts import Sampler
+
+    progress(label, 1, steps)
+    sampler = Sampler(problem)
+    seeds = np.random.default_rng(seed).integers(1, 2**31, len(_ATTEMPTS)).tolist()
+    attempt = 0
+    while True:
+        progress(label, 2 + attempt, steps + attempt)
+        target, thinning = _ATTEMPTS[attempt]
+        length, tune = size // CHAINS * thinning, _TUNE * (attempt + 1)
+        try:
+            z, statistics = sampler.run(
+                space, draws=length, tune=tune, target_accept=target, seed=seeds[attempt]
+            )
+        except RuntimeError as error:
+            raise UntrustedError(
+                f"The sampler could not run model {problem.model.name} "
+                f"({str(error).splitlines()[0]}). Check that its mean and its slopes are finite "
+                "wherever the priors allow, and narrow the priors."
+            ) from error
+        attempt += 1
+        z = z[:, ::thinning].reshape(size, -1)
+        draws, moving = _draws(problem, space.parameters(z))
+        diverging = statistics["diverging"].reshape(size, thinning)  # thinning hides none
+        diagnostics = measure(moving, int(diverging.sum()))
+        diagnosis = diagnose(diagnostics, size)
+        if not diagnosis or attempt == len(_ATTEMPTS) or size < MIN_ESS:
+            break
+        space = space.fitted_to(z)
+    progress(label, steps + attempt - 1, steps + attempt - 1)
+    kept = {name: values[:, ::thinning].ravel() for name, values in statistics.items()}
+    settings = {"attempts": attempt, "tune": tune, "target_accept": target, "thinning": thinning}
+    kept["diverging"] = diverging.sum(axis=1) > 0
+    return Run(draws, kept, diagnostics | settings, diagnosis)

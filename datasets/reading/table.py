@@ -1,0 +1,113 @@
+"""A lab table, read and checked."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..files import PathLike, read_bytes
+from . import limits
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .columns import Reader
+
+
+@dataclass(frozen=True, eq=False)
+class LabTable:
+    """The specimens of a lab table, in standard columns and units."""
+
+    rows: "pd.DataFrame"
+    """One row a specimen. The index, `row`, is its row number in the spreadsheet, or its label
+    in a DataFrame with an integer index. A missing number is NaN."""
+    source: str
+    """The file and sheet, for messages."""
+    sha256: str
+    """Of the file, or of a DataFrame's names and values."""
+    synthetic: bool = False
+    """Whether the `synthetic` column marks any row as generated."""
+    left_out: tuple[tuple[int, str], ...] = ()
+    """The number of each row that is not a specimen, with the reason."""
+    notes: tuple[str, ...] = ()
+    """What else the user should know about how the table was read."""
+
+
+def _read_frame(frame: "pd.DataFrame", reader: "Reader") -> tuple["pd.DataFrame", str, str]:
+    from .grid import from_frame, row_labels
+
+    source = "the DataFrame"
+    limits.check_size(source, *frame.shape, margin=0)
+    named = [n for n in frame.index.names if n not in (None, "row") and n not in frame.columns]
+    grid = from_frame(source, frame := frame.reset_index(named) if named else frame)
+    rows = reader.read(grid)
+    # Columns that are only carried along keep their own types: dates, integers, categories.
+    positions = row_labels(frame).get_indexer(rows.index)
+    for name, index in reader.kept.items():
+        column = frame.iloc[:, index]
+        is_text = column.dtype.kind == "O" and column.dtype != "category"
+        if not (reader.request.response and is_text and rows[name].dtype.kind == "f"):
+            rows[name] = column.iloc[positions].set_axis(rows.index)
+    digest = hashlib.sha256(repr(grid.cells).encode() + grid.codes.tobytes())
+    return rows, source, digest.hexdigest()
+
+
+def _read_file(
+    path: PathLike, sheet: str | None, reader: "Reader"
+) -> tuple["pd.DataFrame", str, str]:
+    from .delimited import read_delimited
+    from .workbook import is_workbook, read_workbook
+
+    source, raw = os.fspath(path), read_bytes(path, limits.MAX_BYTES)
+    if is_workbook(raw):
+        grid = read_workbook(source, raw, sheet, reader.request.score)
+    elif sheet is not None:
+        raise InputError(f"{source}: a text file has no sheets. Leave out --sheet.")
+    else:
+        grid = read_delimited(source, raw, reader.request.score)
+    digest = hashlib.sha256(raw).hexdigest()
+    del raw
+    return reader.read(grid), grid.source, digest
+
+
+def read_table(
+    source: "PathLike | pd.DataFrame | LabTable",
+    *,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    response: str | None = None,
+) -> LabTable:
+    """Read a CSV, TSV, xlsx, xls or ods file, or a DataFrame; a `LabTable` passes through.
+
+    `sheet` is a workbook's sheet, by name or counted from 1. `columns` maps a standard name with
+    its unit to a header that is not recognised, as in `{"capacity_kips": "Fmax"}`.
+
+    `response` names the measured column of a user's own model. The table then needs no capacity,
+    each column keeps its header and unit, and `columns` merely renames.
+
+    Raises `InputError`, with the place, cause and mend, for whatever could be read in two ways.
+    """
+    import pandas as pd
+
+    from .columns import Reader
+    from .headers import Request
+
+    if isinstance(source, LabTable):
+        if sheet is not None or columns:
+            raise InputError(f"{source.source}: already read. Give read_table sheet and columns.")
+        if (needed := response or "capacity_kN") not in source.rows:
+            raise InputError(f"{source.source}: no column {needed}. Read it again for this model.")
+        return source
+    reader = Reader(Request({str(k): str(v) for k, v in (columns or {}).items()}, response))
+    if isinstance(source, pd.DataFrame):
+        if sheet is not None:
+            raise InputError("A DataFrame has no sheets. Leave out sheet.")
+        rows, name, digest = _read_frame(source, reader)
+    elif isinstance(source, str | os.PathLike):
+        rows, name, digest = _read_file(source, None if sheet is None else str(sheet), reader)
+    else:
+        raise InputError(f"A table is a file name or a DataFrame, not a {type(source).__name__}.")
+    left_out = tuple(sorted(reader.left_out))
+    return LabTable(rows, name, digest, reader.synthetic, left_out, tuple(reader.notes))

@@ -1,0 +1,266 @@
+"""A column of cells as numbers in the standard unit, or as one of a few words."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...models.strand import MUTS_KN
+from ..errors import InputError
+from . import vocabulary as words
+from .cells import MISSING, Cell, numeral, quoted, squashed, text
+from .grid import Column
+from .headers import standard_names
+from .vocabulary import CAPACITY, Header
+
+Floats = NDArray[np.float64]
+
+
+def _readings(column: Column) -> tuple[Floats, Floats]:
+    """Each row with a decimal point, and with a decimal comma."""
+    found = [number or MISSING for number in column.numerals]
+    return (
+        column.spread((number.point for number in found), float),
+        column.spread((number.comma for number in found), float),
+    )
+
+
+def _marks(point: Floats, comma: Floats) -> set[str]:
+    """The decimal marks that some number proves, as 0,5 and 1,234.5 do."""
+    only = np.isnan(point) != np.isnan(comma)
+    return {"." if is_point else "," for is_point in np.unique(np.isnan(comma[only]))}
+
+
+@dataclass(frozen=True)
+class Decimals:
+    """What a table shows about its decimal mark, which settles whether 1,234 exceeds 2."""
+
+    marks: set[str]
+    point_by_default: bool
+
+    @classmethod
+    def of(cls, columns: Iterable[Column], point_by_default: bool) -> "Decimals":
+        """Gather the evidence of these columns."""
+        return cls({m for column in columns for m in _marks(*_readings(column))}, point_by_default)
+
+    def numbers(self, column: Column) -> tuple[Floats, Floats]:
+        """Each row's number, twice; where the evidence leaves two readings, the two of them."""
+        point, comma = _readings(column)
+        marks = _marks(point, comma) or self.marks
+        point, comma = (
+            np.where(np.isnan(point), comma, point),
+            np.where(np.isnan(comma), point, comma),
+        )
+        if len(marks) == 1:
+            return (point, point) if "." in marks else (comma, comma)
+        if not marks and self.point_by_default:
+            comma = np.where(np.abs(point) < np.abs(comma), point, comma)
+        return point, comma
+
+
+def _refuse_ambiguous(column: Column, ambiguous: NDArray[np.bool_]) -> None:
+    column.refuse(
+        ambiguous,
+        "could have a decimal mark or a thousands separator, and the other numbers do not "
+        "settle which. Remove the separator, or add a 0 after the decimals.",
+    )
+
+
+def _refuse_text(column: Column, bad: NDArray[np.bool_], measured: bool) -> None:
+    dates = column.map(lambda cell: bool(re.match(r"\d{4}-\d\d-\d\d", text(cell))), bool)
+    column.refuse(
+        bad & dates,
+        "is a date: the spreadsheet may have turned a number into one. Format the column as "
+        "numbers and type it again.",
+    )
+    bounds = ", >250 or <180 for a bound" if measured else ""
+    column.refuse(bad, f"is not a number. Write a number{bounds}, or n/a if there is none.")
+
+
+def bounds(column: Column) -> NDArray[Any]:
+    """ "lower" for each row with >, "upper" with <, and "" for the rest."""
+    return column.spread(((number or MISSING).bound for number in column.numerals), object)
+
+
+def _spelt_out(column: Column, meaning: Header) -> Column:
+    """Turn what a lab writes in place of a number into that number."""
+
+    def convert(cell: Cell) -> Cell:
+        if not isinstance(cell, str) or cell[-1:].isdigit() != ("/" in cell):
+            return cell
+        if meaning.quantity is words.WET_FRACTION:
+            share = re.fullmatch(r"([0-9]{1,4}) ?/ ?([1-9][0-9]{0,3})", cell)
+            return int(share[1]) / int(share[2]) if share and not meaning.unit else cell
+        return 0.0 if squashed(cell) in words.AS_RECEIVED else cell
+
+    if meaning.quantity in (words.EXPOSURE, words.CHLORIDE, words.WET_FRACTION):
+        return replace(column, distinct=[convert(cell) for cell in column.distinct])
+    return column
+
+
+def _units(column: Column, meaning: Header) -> NDArray[Any]:
+    """The unit of each row: the header's, or one written after the number."""
+    quantity, stem = meaning.quantity, meaning.quantity.stem.replace("_", " ")
+    own = column.spread(
+        (words.stated_unit(n.unit) if n and n.unit else "" for n in column.numerals), object
+    )
+    unknown = own != ""
+    unknown[unknown] = [unit not in quantity.units for unit in own[unknown]]
+    unknown |= column.spread((number is None for number in column.numerals), bool)
+    if unknown.any():
+        _refuse_text(column, unknown, quantity is CAPACITY)
+    if meaning.unit in quantity.units and meaning.unit:
+        column.refuse(
+            (own != "") & (own != meaning.unit),
+            f"is not in the column's unit ({meaning.unit}). Give the whole column in one unit.",
+        )
+        return np.full(len(own), meaning.unit, object)
+    bare = column.spread(
+        (n is not MISSING and bool(n and any(n[:2])) for n in column.numerals), bool
+    )
+    if meaning.unit or ("" not in quantity.units and (bare & (own == "")).any()):
+        names = standard_names(quantity)
+        cause = f"{quoted(meaning.unit)} is not read as a unit" if meaning.unit else "no unit"
+        raise InputError(
+            f"{column.source}, column {quoted(column.header)}: {cause} for the {stem}, and none "
+            f"is guessed.{_likely_unit(column) if quantity is CAPACITY else ''} Head it "
+            f'{" or ".join(names)}, or say so with --column "NAME={column.header}".'
+        )
+    return own
+
+
+def fitting_unit(typical: float, muts_kN: float) -> str | None:
+    """The unit of force in which this number would be a strand's capacity."""
+    fits = (u for u, to_kN in CAPACITY.units.items() if 0.4 < to_kN(typical) / muts_kN < 1.3)
+    return next(fits, None)
+
+
+def _likely_unit(column: Column) -> str:
+    values = np.fmin(*_readings(column))
+    values = values[~np.isnan(values)]
+    unit = fitting_unit(float(np.median(values)), MUTS_KN) if len(values) else None
+    return f" The values look like {unit}." if unit else ""
+
+
+def quantity_values(
+    column: Column, meaning: Header, decimals: Decimals, notes: list[str]
+) -> Floats:
+    """A standard column of numbers, in its standard unit, NaN where missing."""
+    column, quantity = _spelt_out(column, meaning), meaning.quantity
+    units = _units(column, meaning)
+    if quantity is not CAPACITY:
+        column.refuse(
+            bounds(column) != "", "is a bound, which only a capacity may be. Give a value."
+        )
+    first, second = (reading.copy() for reading in decimals.numbers(column))
+    for unit, convert in quantity.units.items():
+        rows = units == unit
+        first[rows], second[rows] = convert(first[rows]), convert(second[rows])
+
+    # Two readings differ a thousandfold, so often only one is physically possible.
+    low, high = (5, 2000) if quantity is CAPACITY else quantity.possible
+    first_fits, second_fits = ((low <= x) & (x <= high) for x in (first, second))
+    _refuse_ambiguous(column, (first != second) & ~np.isnan(first) & (first_fits == second_fits))
+    values = np.where(second_fits, second, first)
+
+    low, high = quantity.possible
+    span = "is negative" if high == np.inf else f"is outside {low:g} to {high:g} as {quantity.name}"
+    column.refuse((values < low) | (values > high), f"{span}. Check the value and the unit.")
+    signed = column.spread((bool(n and n.unit == "%") for n in column.numerals), bool)
+    if signed.any() and (plain := ~signed & (values > 0)).any():
+        notes.append(
+            f"Only some cells of {quoted(column.header)} have a % sign or format. The others, "
+            f"such as row {column.rows[np.argmax(plain)]}, were read as they show: "
+            f"{values[np.argmax(plain)]:g} as {quantity.name}."
+        )
+    return values
+
+
+def response_values(column: Column, decimals: Decimals) -> Floats:
+    """The measured column of a user's own model, in whatever unit it has."""
+    bad = column.spread((n is None or n.unit not in ("", "%") for n in column.numerals), bool)
+    if bad.any():
+        _refuse_text(column, bad, True)
+    first, second = decimals.numbers(column)
+    _refuse_ambiguous(column, (first != second) & ~np.isnan(first))
+    return first
+
+
+def is_numeric(column: Column) -> bool:
+    """Whether every cell is a plain number or missing, and not a code such as 007."""
+    return all(
+        (found := numeral(cell)) is not None
+        and not found.bound
+        and found.unit in ("", "%")
+        and not (isinstance(cell, str) and len(cell) > 1 and cell[0] == "0" and cell.isdigit())
+        for cell in column.distinct
+    )
+
+
+def other_values(column: Column, decimals: Decimals, notes: list[str]) -> NDArray[Any]:
+    """Any other column: numbers if that is certain, and otherwise its text."""
+    if is_numeric(column):
+        first, second = decimals.numbers(column)
+        if np.array_equal(first, second, equal_nan=True):
+            return first
+        notes.append(
+            f"Column {quoted(column.header)} is kept as text: its numbers could have a decimal "
+            "mark or a thousands separator. Remove the separator, or add a 0 after the decimals."
+        )
+    return column.map(text)
+
+
+def names(column: Column) -> NDArray[Any]:
+    """Specimen names, less the apostrophe that keeps a spreadsheet from running one."""
+    guarded = ("'=", "'+", "'-", "'@")
+    return column.map(lambda cell: (name := text(cell))[name.startswith(guarded) :])
+
+
+def _word(cell: Cell, meanings: Mapping[str, Any], missing: Any) -> Any:
+    if (found := numeral(cell)) and found is not MISSING:
+        value = np.fmax(found.point, found.comma)
+        return meanings.get(f"{value:g}") if not (found.unit or found.bound) else None
+    return meanings.get(squashed(cell), missing if found is MISSING else None)
+
+
+def _is_none(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.fromiter((value is None for value in values.tolist()), bool, len(values))
+
+
+def void_types(column: Column) -> NDArray[Any]:
+    """NV, BV, IV, OV, PV or ""."""
+    found = column.map(lambda cell: _word(cell, words.VOID_TYPES, ""))
+    column.refuse(
+        _is_none(found),
+        "is not a void type. Write NV (no void), BV (bleedwater), IV (inclined), OV (orthogonal) "
+        "or PV (parallel), or nothing for an as-received strand.",
+    )
+    return found
+
+
+def yes_no(column: Column, may_be_empty: NDArray[np.bool_] | bool) -> NDArray[np.bool_]:
+    """True or False; an empty cell, where it is allowed, is False."""
+    found = column.map(lambda cell: _word(cell, words.YES_NO, ""))
+    column.refuse(_is_none(found), "is neither yes nor no. Write one of those.")
+    column.refuse((found == "") & ~np.asarray(may_be_empty), "is empty. Write yes or no.")
+    return found.astype(bool)
+
+
+def censoring(column: Column, marked: NDArray[Any]) -> NDArray[Any]:
+    """The censoring column, joined with the `marked` bounds of the measured column."""
+    meanings = words.BOUNDS | {word: "yes" if yes else "no" for word, yes in words.YES_NO.items()}
+    meanings |= {word: "no" for word, bound in words.BOUNDS.items() if not bound}
+    found = column.map(lambda c: words.BOUND_SIGNS.get(text(c)) or _word(c, meanings, ""))
+    column.refuse(
+        _is_none(found) | ((found == "yes") & (marked == "")),
+        "does not say which bound this is. Write lower (the true value is at least this), upper "
+        "(at most this), or nothing for a measured value.",
+    )
+    column.refuse(
+        (marked != "") & (found != marked) & (found != "") & (found != "yes"),
+        "contradicts the > or < in this row. > is a lower bound and < an upper: correct one.",
+    )
+    return np.where((found == "lower") | (found == "upper"), found, marked)

@@ -1,0 +1,202 @@
+"""Assess each section of a crack-before-failure study, and label the result."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from ...results.curves import year_interval
+from ...results.labels import variable
+from ...results.outcome import Outcome
+from ...solvers.draws import Carried
+from ...solvers.sequence import Curve, sampling_caveats
+from ...studies.context import Context, draw_count
+from . import analysis, loads, wording
+from .analysis import CONDITIONS, CRITERIA, Arrays, Place
+from .corrosion import Corrosion, first_year, strand_posterior
+from .inputs import Inputs, check_draws
+from .labelling import Label, summarise, summarise_all
+from .study import Study
+
+Fields = dict[str, xr.Variable]
+_EVENTS = {"beta": "failure", "beta_no_warning": "failure before cracking"}
+_UNDEFINED = Carried(Curve.unsampled(np.array([np.nan])), np.array([[np.nan]]), 0)
+_YEARS_AT_ONCE = 200
+_MAX_YEAR_SAMPLES = 32_768
+_CAPACITIES = ("ultimate_moment", "design_moment", "residual_moment", "ultimate_mean")
+
+
+def _probabilities(name: str, curve: Curve, found: Fields) -> Fields:
+    """What goes with a solved β: its error, whether it is a bound, and Pf."""
+    beta, error, bound = curve
+    fields = {
+        name: (beta, found[name].attrs["long_name"]),
+        f"{name}_se": (error, f"sampling error of {name}; NaN for a bound, and for FORM"),
+        f"{name}_bound": (bound.astype(np.int8), f"+1: {name} is at least this; -1: at most"),
+        name.replace("beta", "pf"): (special.ndtr(-beta), f"probability of {_EVENTS[name]}"),
+    }
+    return {key: variable("condition", *field) for key, field in fields.items()}
+
+
+def _assess_section(
+    place: Place, study: Study, seed: int, level: float | None
+) -> tuple[Arrays, Fields, list[str], list[str]]:
+    """The arrays of one section, its variables, its caveats and its failures."""
+    arrays = analysis.analyse(place, study, seed)
+    solved = analysis.solve_limit_states(place, arrays["tendon_share"], study, seed)
+    caveats, failures = [], []
+    if any(np.isnan(arrays[name]).any() for name in _CAPACITIES):
+        failures.append(
+            f"The {place.name} section has no equilibrium for some of its strengths: the concrete "
+            "cannot hold the prestress. Check the sizes, the strands and the scatter."
+        )
+    curves = {}
+    for name, cases in solved.items():
+        for condition, case in zip(CONDITIONS, cases, strict=True):
+            what = f"β against {_EVENTS[name]} of the {condition} {place.name} section"
+            if case is None:
+                caveats.append(f"{what} is undefined: none of its inputs has any scatter.")
+            elif np.isnan(case.beta_draws).any():
+                failures.append(f"{what} did not converge. Try another analysis.method.")
+        known = [case or _UNDEFINED for case in cases]
+        arrays[name] = np.stack(np.broadcast_arrays(*(case.beta_draws.T for case in known)))
+        curves[name] = Curve(*np.concatenate([case.curve for case in known], axis=1))
+        caveats += sampling_caveats(curves[name], study.analysis.method)
+    found = summarise_all(arrays, level)
+    for name, curve in curves.items():
+        found |= _probabilities(name, curve, found)
+    found["pf_no_warning_normal"] = variable(
+        "condition",
+        special.ndtr(-found["beta_no_warning_normal"].values),
+        "probability of failure before cracking, for independent normal capacities",
+    )
+    return arrays, found, caveats, failures
+
+
+def _quantile_error(years: np.ndarray, probability: float) -> float:
+    """Half the distance between the order statistics one standard error to either side."""
+    step = np.sqrt(probability * (1 - probability) / len(years))
+    ends = np.clip([probability - step, probability + step], 0, 1)
+    low, high = np.quantile(years, ends, method="nearest")
+    return (high - low) / 2 if np.isfinite(high) else np.nan
+
+
+def _crack_years(
+    corrosion: Corrosion, place: Place, k_red: np.ndarray, study: Study, seed: int, banded: bool
+) -> tuple[Fields, Fields]:
+    """The year of the first crack for the root, and its distribution for the corrosion group."""
+    time, level = study.analysis.time, study.analysis.credible_level
+    years = first_year(corrosion.share, k_red, time[-1])
+    year = np.quantile(years, 0.5, method="lower")
+    samples = min(study.analysis.samples, _MAX_YEAR_SAMPLES)
+    scattered = corrosion.scattered_years(place, samples, time[-1], seed)
+    # A sample whose tendon no longer compresses the face has no k_RED, and gives no warning.
+    scattered = np.sort(np.where(np.isnan(scattered), np.inf, scattered))
+    fields: dict[str, tuple[Any, str]] = {
+        "": (year, "age in years at which corrosion reaches k_red; inf: not within time"),
+        "_extrapolated": (
+            np.int8(corrosion.extrapolated(np.array([min(year, time[-1])]))[0]),
+            "1 where crack_year lies beyond the tests behind the strand posterior",
+        ),
+    }
+    if banded:
+        for end, value in zip(("lower", "upper"), year_interval(years, level), strict=True):
+            fields[f"_{end}"] = value, f"{end} end of the credible interval of crack_year"
+    tails = ((1 - level) / 2, (1 + level) / 2)
+    for end, value, tail in zip(
+        ("early", "late"), year_interval(scattered, level), tails, strict=True
+    ):
+        fields[f"_{end}"] = value, f"{end} end of the interval of crack_year with all scatter"
+        fields[f"_{end}_se"] = _quantile_error(scattered, tail), "sampling error of that end"
+    cracked = np.searchsorted(scattered, time, side="right") / len(scattered)
+    # Two more samples on each side, so that none or all cracked does not read as exact.
+    padded = (cracked * len(scattered) + 2) / (len(scattered) + 4)
+    error = np.sqrt(padded * (1 - padded) / len(scattered))
+    return {f"crack_year{end}": variable((), *field) for end, field in fields.items()}, {
+        "crack_probability": variable("time", cracked, "probability of a crack by this age"),
+        "crack_probability_se": variable("time", error, "sampling error of crack_probability"),
+    }
+
+
+def _corrosion_curve(corrosion: Corrosion, study: Study, banded: bool) -> xr.Dataset:
+    time, label = study.analysis.time, Label("share of the tendon that corrosion leaves", "time")
+    level = study.analysis.credible_level if banded else None
+    blocks = np.array_split(time.reshape(-1, 1, 1), 1 + len(time) // _YEARS_AT_ONCE)
+    parts = [summarise("remaining_share", label, corrosion.share(years), level) for years in blocks]
+    found = {name: xr.Variable.concat([part[name] for part in parts], "time") for name in parts[0]}
+    found["extrapolated"] = variable(
+        "time",
+        corrosion.extrapolated(time).astype(np.int8),
+        "1 where the exposure lies beyond the tests behind the strand posterior",
+    )
+    return xr.Dataset(
+        found, {"time": variable("time", time, "age in years")}, {"model": corrosion.source.model}
+    )
+
+
+def _by_section(parts: list[Fields], study: Study) -> xr.Dataset:
+    found = {name: xr.Variable.concat([p[name] for p in parts], "section") for name in parts[0]}
+    coordinates = {
+        "section": (list(study.sections), "sense of the bending"),
+        "condition": (list(CONDITIONS), "intact, or with the tendon reduced to k_red"),
+        "criterion": (
+            list(CRITERIA),
+            "design criterion: decompression, or one of two crack widths",
+        ),
+        "load_ratio": (study.analysis.load_ratios, "variable over total load"),
+        "leading_load": (list(loads.LEADING), "the variable load that is at its yearly maximum"),
+        "period": (list(loads.PERIODS_YEARS), "reference period in years"),
+    }
+    data = xr.Dataset(found)
+    return data.assign_coords(
+        {name: variable(name, *entry) for name, entry in coordinates.items() if name in data.dims}
+    )
+
+
+def run(study: Study, context: Context) -> Outcome:
+    """Assess one case."""
+    source, wanted = strand_posterior(study, context), study.analysis.draws
+    inputs = Inputs(**vars(Inputs.of(study, context, wanted)))
+    check_draws(study, inputs)
+    level = study.analysis.credible_level if inputs.draws > 1 else None
+    places = [Place.of(study, name, inputs) for name in study.sections]
+    corrosion, draws = None, inputs.draws
+    if source:
+        draws = draws if draws > 1 else draw_count([source], wanted)
+        corrosion = Corrosion(source, source.draws(draws), inputs.table("exposure"))
+
+    roots, curves, cracks, caveats, failures = [], [], [], [], []
+    for done, place in enumerate(places):
+        context.progress("Assessing sections", done, len(places))
+        arrays, found, doubts, missed = _assess_section(place, study, context.seed, level)
+        caveats, failures = caveats + doubts, failures + missed
+        curvature, moment = analysis.moment_curvature(place, arrays["tendon_share"])
+        curves.append(
+            {
+                "curvature": variable(("condition", "point"), curvature, "curvature", "1/m"),
+                "moment": variable(("condition", "point"), moment, "bending moment", "kN m"),
+            }
+        )
+        if corrosion:
+            years, crack = _crack_years(
+                corrosion, place, arrays["k_red"], study, context.seed, draws > 1
+            )
+            found, cracks = found | years, [*cracks, crack]
+        roots.append(found)
+    context.progress("Assessing sections", len(places), len(places))
+
+    data = _by_section(roots, study).assign_attrs(
+        table_dims="condition section",
+        credible_level=study.analysis.credible_level,
+        current_year=study.analysis.now,
+        target_betas=np.array(study.analysis.target_betas, float),
+        method=study.analysis.method,
+    )
+    groups = {"moment_curvature": _by_section(curves, study)}
+    if corrosion:
+        curve = _corrosion_curve(corrosion, study, draws > 1)
+        groups["corrosion"] = curve.assign(_by_section(cracks, study))
+        caveats += corrosion.caveats(study.analysis.time)
+    findings = wording.findings(data, groups.get("corrosion"), study)
+    return Outcome(data, findings, wording.caveats(data, places) + caveats, failures, groups)

@@ -1,0 +1,252 @@
+"""The keys of a crack-before-failure study."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from ....models.strand import SATURATED_CHLORIDE_PCT
+from ...solvers.sequence import Method
+from ...studies import schema
+from ...studies.distributions import (
+    Modulus,
+    NonNegative,
+    Positive,
+    Quantity,
+    Real,
+    Strain,
+    fixed,
+    stated_mean,
+    within,
+)
+from ...studies.schema import PosteriorSource, Problem, Table
+
+SECTIONS = ("sagging", "hogging")
+MAX_STRANDS = 10_000
+
+
+def _without_scatter(quantity: Quantity) -> Quantity:
+    if quantity.is_random:
+        raise ValueError("is a nominal value, which has no scatter. Give a number")
+    return quantity
+
+
+_NOMINAL = AfterValidator(_without_scatter)
+Nominal = Annotated[Positive, _NOMINAL]
+Factor = Annotated[Real, within(0.1, 3), _NOMINAL]
+Share = Annotated[Real, within(0, 1), _NOMINAL]
+Size = Annotated[Real, within(20, 100_000)]
+ConcreteStrength = Annotated[Real, within(10, 150)]
+ConcreteTension = Annotated[Real, within(0, 15)]
+StrandStrength = Annotated[Real, within(500, 3000)]
+BarStrength = Annotated[Real, within(100, 1200)]
+SteelStrain = Annotated[Strain, within(0.005, 0.3)]
+SteelModulus = Annotated[Modulus, within(100_000, 300_000)]
+
+
+class Girder(Table):
+    """A T-section, or a rectangle whose flange is as wide as its web."""
+
+    depth_mm: Size
+    flange_width_mm: Size
+    flange_thickness_mm: Size
+    web_width_mm: Size
+    concrete_strength_MPa: ConcreteStrength
+    concrete_tensile_strength_MPa: ConcreteTension
+    model_factor: Annotated[Real, within(0.1, 3)] = fixed(1)
+    """The true ultimate moment over the calculated one."""
+
+
+class Strand(Table):
+    """One of the bonded strands."""
+
+    area_mm2: Positive
+    yield_strength_MPa: StrandStrength
+    tensile_strength_MPa: StrandStrength
+    ultimate_strain: SteelStrain = fixed(0.035)
+    modulus_MPa: SteelModulus = fixed(195_000)
+    initial_stress_MPa: Annotated[Real, within(100, 3000)]
+    prestress_loss_MPa: NonNegative
+
+
+class Bars(Table):
+    """The reinforcing steel."""
+
+    yield_strength_MPa: BarStrength
+    hardening_ratio: Annotated[Real, within(1, 2)] = fixed(1)
+    ultimate_strain: SteelStrain = fixed(0.015)
+    modulus_MPa: SteelModulus = fixed(200_000)
+    diameter_mm: Annotated[Real, within(4, 60), _NOMINAL]
+
+
+class Characteristic(Table):
+    """The strengths that a design check uses. Each is the 5% fractile if left out."""
+
+    concrete_strength_MPa: Annotated[ConcreteStrength, _NOMINAL] | None = None
+    concrete_tensile_strength_MPa: Annotated[ConcreteTension, _NOMINAL] | None = None
+    strand_yield_strength_MPa: Annotated[StrandStrength, _NOMINAL] | None = None
+    strand_tensile_strength_MPa: Annotated[StrandStrength, _NOMINAL] | None = None
+    strand_ultimate_strain: Annotated[SteelStrain, _NOMINAL] | None = None
+    bar_yield_strength_MPa: Annotated[BarStrength, _NOMINAL] | None = None
+
+
+class Section(Table):
+    """The steel and the moments at one place. A moment is positive in that place's own sense."""
+
+    strands: int = Field(gt=0, le=MAX_STRANDS)
+    tendon_depth_mm: Positive
+    bar_area_mm2: NonNegative
+    bar_depth_mm: Positive
+    flange_width_mm: Size | None = None
+    """The effective width here, if it differs from the girder's."""
+    frequent_kNm: Nominal
+    frequent_factor: Annotated[Real, within(0.1, 1), _NOMINAL] = fixed(0.6)
+    self_weight_kNm: NonNegative
+    secondary_kNm: Real = fixed(0)
+    traffic_kNm: NonNegative = fixed(0)
+    traffic_daily_kNm: Positive | None = None
+    traffic_yearly_kNm: Positive | None = None
+    thermal_kNm: NonNegative = fixed(0)
+    thermal_yearly_kNm: NonNegative = fixed(0)
+
+
+class Design(Table):
+    """Criteria and factors of the design checks."""
+
+    crack_width_dc2_mm: Annotated[Real, within(0.01, 1), _NOMINAL] = fixed(0.07)
+    crack_width_dc3_mm: Annotated[Real, within(0.01, 1), _NOMINAL] = fixed(0.15)
+    traffic_days_per_year: Annotated[Real, within(1, 366), _NOMINAL] = fixed(251)
+    rare_factor: Factor = fixed(0.78)
+    self_weight_bias: Factor = fixed(1.03)
+    self_weight_cov: Share = fixed(0.10)
+    variable_load_cov: Share = fixed(0.06)
+    residual_permanent_factor: Factor = fixed(1.1)
+    residual_traffic_factor: Factor = fixed(1.1)
+    permanent_factor: Factor = fixed(1.35)
+    variable_factor: Factor = fixed(1.35)
+    concrete_factor: Factor = fixed(1.5)
+    long_term_factor: Factor = fixed(0.85)
+    steel_factor: Factor = fixed(1.15)
+
+
+class Exposure(Table):
+    """What surrounds the corroding strands. The strand model says which keys it needs."""
+
+    solution_chloride_pct: Annotated[Real, within(0, SATURATED_CHLORIDE_PCT)] | None = None
+    wet_months_per_year: Annotated[Real, within(0, 12)] | None = None
+    grout_chloride_pct: Annotated[Real, within(0, SATURATED_CHLORIDE_PCT)] | None = None
+    ambient_rh_pct: Annotated[Real, within(0, 100)] | None = None
+    temperature_C: Annotated[Real, within(-17, 60)] | None = None
+    start_year: NonNegative = fixed(0)
+    exposed_share: Annotated[Real, within(0, 1)] = fixed(1)
+
+
+class Models(Table):
+    """The posterior of the corroding strands."""
+
+    strand: PosteriorSource | None = None
+
+
+class Analysis(schema.Analysis):
+    """`years` serves the corrosion alone."""
+
+    target_betas: Annotated[list[Annotated[float, Field(gt=-8, lt=8)]], Field(max_length=20)] = (
+        Field(default_factory=lambda: [3.0])
+    )
+    draws: int = Field(default=1000, ge=2, le=10_000)
+    method: Method = "importance"
+    samples: int = Field(default=8192, ge=256, le=2**20)
+    load_ratios: Annotated[
+        list[Annotated[float, Field(ge=0, le=1)]],
+        Field(min_length=1, max_length=21),
+        AfterValidator(lambda ratios: sorted(set(ratios))),
+    ] = Field(default_factory=lambda: [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
+
+
+def _has_a_section(study: "Study") -> Iterator[Problem]:
+    if study.sagging is None and study.hogging is None:
+        yield ("sagging",), "missing. Add [sagging], [hogging] or both"
+
+
+def _flange(study: "Study") -> Iterator[Problem]:
+    girder = study.girder
+    if stated_mean(girder.flange_thickness_mm) >= stated_mean(girder.depth_mm):
+        yield ("girder", "flange_thickness_mm"), "must be less than depth_mm"
+    for name in ("girder", *SECTIONS):
+        table = getattr(study, name)
+        if table and stated_mean(table.flange_width_mm) < stated_mean(girder.web_width_mm):
+            yield (name, "flange_width_mm"), "must be at least web_width_mm"
+
+
+def _stresses(study: "Study") -> Iterator[Problem]:
+    strand = study.strand
+    yields, initial = stated_mean(strand.yield_strength_MPa), stated_mean(strand.initial_stress_MPa)
+    if yields > stated_mean(strand.tensile_strength_MPa):
+        yield ("strand", "yield_strength_MPa"), "must not exceed tensile_strength_MPa"
+    if initial > yields:
+        yield ("strand", "initial_stress_MPa"), "must not exceed yield_strength_MPa"
+    if stated_mean(strand.prestress_loss_MPa) >= initial:
+        yield ("strand", "prestress_loss_MPa"), "must be less than initial_stress_MPa"
+    if stated_mean(strand.ultimate_strain) <= yields / stated_mean(strand.modulus_MPa):
+        yield ("strand", "ultimate_strain"), "must exceed the strain at yield"
+
+
+def _characteristic(study: "Study") -> Iterator[Problem]:
+    tables = {"concrete": study.girder, "strand": study.strand, "bar": study.bars}
+    for key, given in vars(study.characteristic).items():
+        material, _, rest = key.partition("_")
+        mean = stated_mean(getattr(tables[material], key if material == "concrete" else rest))
+        if stated_mean(given) > mean:
+            cause = f"exceeds the material's mean of {mean:.4g}"
+            yield ("characteristic", key), f"{cause}. Lower it, or leave it out for the 5% fractile"
+
+
+def _depths(study: "Study") -> Iterator[Problem]:
+    height, radius = stated_mean(study.girder.depth_mm), stated_mean(study.bars.diameter_mm) / 2
+    for name, section in study.sections.items():
+        if stated_mean(section.tendon_depth_mm) >= height:
+            yield (name, "tendon_depth_mm"), "lies below the section. Measure it from the top fibre"
+        depth = stated_mean(section.bar_depth_mm)
+        from_face = height - depth if name == "sagging" else depth
+        if from_face <= radius or from_face >= height / 2:
+            half = "lower" if name == "sagging" else "upper"
+            cause = f"the tension bars must lie inside the {half} half of the section"
+            yield (name, "bar_depth_mm"), f"{cause}. Measure it from the top fibre"
+
+
+def _traffic(study: "Study") -> Iterator[Problem]:
+    for name, section in study.sections.items():
+        daily, yearly = section.traffic_daily_kNm, section.traffic_yearly_kNm
+        if (daily is None) == (yearly is None):
+            yield (name, "traffic_yearly_kNm"), "give exactly one of this and traffic_daily_kNm"
+        elif daily and not (daily.distribution == "gumbel" and daily.is_random):
+            yield (name, "traffic_daily_kNm"), "must be a gumbel distribution, to be extrapolated"
+        elif stated_mean(section.traffic_kNm) > stated_mean(daily or yearly):
+            yield (name, "traffic_kNm"), "is the moment at any instant, so not above its maximum"
+        if stated_mean(section.thermal_kNm) > stated_mean(section.thermal_yearly_kNm):
+            yield (name, "thermal_yearly_kNm"), "must be at least thermal_kNm"
+
+
+class Study(schema.Study):
+    """A bonded T-section with bars, in sagging, hogging or both."""
+
+    girder: Girder
+    strand: Strand
+    bars: Bars
+    characteristic: Characteristic = Characteristic()
+    sagging: Section | None = None
+    hogging: Section | None = None
+    design: Design = Design()
+    exposure: Exposure | None = None
+    models: Models = Models()
+    analysis: Analysis = Analysis()
+
+    @property
+    def sections(self) -> dict[str, Section]:
+        """The sections that the study gives, by name."""
+        return {name: section for name in SECTIONS if (section := getattr(self, name))}
+
+    @classmethod
+    def checks(cls) -> Sequence[Callable[[Any], Iterable[Problem]]]:
+        """The rules that span keys."""
+        return (_has_a_section, _flange, _stresses, _characteristic, _depths, _traffic)

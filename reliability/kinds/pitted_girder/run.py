@@ -1,0 +1,211 @@
+"""Assess a pitted girder, and lay out and word the result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...results.curves import carried_curve
+from ...results.labels import labelled
+from ...results.outcome import Outcome
+from ...results.wording import beta_text, curve_findings
+from ...solvers.sequence import sampling_caveats, unsolved
+from ...solvers.variables import Variables
+from ...studies.context import Context
+from . import stages
+from .girder import Girder, States
+from .stages import Sizing, Solver, Stage
+from .study import Analysis, Repair, Study
+
+_BOUNDS = {
+    "correlated": "beta of fully correlated segments, by FORM",
+    "independent": "beta of independent segments, by FORM",
+    "ditlevsen_lower": "lower Ditlevsen bound on beta, by FORM",
+    "ditlevsen_upper": "upper Ditlevsen bound on beta, by FORM",
+    "ditlevsen": "beta of the mean of the two Ditlevsen probabilities",
+}
+_LATER = {"strengthened": "without", "strengthened_aged": "with"}
+_FORM_GAP = 0.1
+
+
+def _on(time: np.ndarray, stage: Stage | None, values: np.ndarray) -> np.ndarray:
+    """A stage's values in the years of the analysis, NaN before it begins."""
+    spread = np.full((len(time), *values.shape[1:]), np.nan)
+    if stage is not None:
+        spread[np.isin(time, stage.states.age)] = values[np.isin(stage.states.age, time)]
+    return spread
+
+
+def _system(solver: Solver, solved: dict[str, Stage]) -> xr.Dataset:
+    """FORM in every stage: the bounds, each segment's β, and the most loaded one's cosines."""
+    time, girder = solver.study.analysis.time, solver.girder
+
+    def stacked(values: list[np.ndarray]) -> np.ndarray:
+        return np.array([_on(time, s, v) for s, v in zip(solved.values(), values, strict=True)])
+
+    forms = [stage.form for stage in solved.values()]
+    weakest = [form.alpha[:, 0] for form in forms]
+    segments = [np.clip(form.beta[:, girder.place_of], -8, 8) for form in forms]
+    found: dict[str, tuple[Any, ...]] = {
+        f"beta_{name}": (
+            ("stage", "time"),
+            stacked([s.bounds[name] for s in solved.values()]),
+            text,
+        )
+        for name, text in _BOUNDS.items()
+    }
+    found["beta_segment"] = (("stage", "time", "segment"), stacked(segments), "beta of a segment")
+    text = "direction cosine of the most loaded segment; positive for a load"
+    found["alpha"] = (("stage", "time", "variable"), stacked(weakest), text)
+    span = solver.variables.means["girder.span_m"]
+    return labelled(
+        found | {"position": ("segment", span * girder.positions, "middle of the segment", "m")},
+        stage=(list(solved), "stage of the analysis"),
+        time=(time, "age in years"),
+        segment=(np.arange(len(girder.place_of)) + 1, "segment, from one support"),
+        variable=(solver.variables.random, "key of the study"),
+    )
+
+
+def _sizing_data(sizing: Sizing) -> xr.Dataset:
+    beta, se, bound = (values[::-1] for values in sizing.stage.carried.curve)
+    data = labelled(
+        {
+            "beta": ("area", beta, "reliability index just after the repair"),
+            "beta_se": ("area", se, "standard error of beta from sampling"),
+            "beta_bound": ("area", bound, "+1: beta is at least this; -1: at most; 0: an estimate"),
+        },
+        area=(sizing.areas[::-1], "area of the laminate"),
+    )
+    data["area"].attrs["units"] = "mm2"
+    return data
+
+
+def _later_curve(analysis: Analysis, repair: Repair, stage: Stage) -> xr.Dataset:
+    """As a root, from the repair on, with `minimum_beta` as its one target."""
+    keys = {"years": stage.states.age.tolist(), "current_year": None}
+    later = analysis.model_copy(update=keys | {"target_betas": [repair.minimum_beta]})
+    return carried_curve(later, stage.carried)
+
+
+def _sizing_finding(sizing: Sizing, repair: Repair, year: float) -> str:
+    if np.isnan(sizing.area):
+        return f"The laminate that would restore β = {repair.target_beta:g} is unknown."
+    if np.isinf(sizing.area):
+        beta, _, bound = (values[0] for values in sizing.stage.carried.curve)
+        return (
+            f"No laminate up to {sizing.areas[0]:.0f} mm² (repair.max_area_mm2) restores "
+            f"β = {repair.target_beta:g} in year {year:.1f}: it gives {beta_text(beta, bound)}."
+        )
+    error = f" (sampling error {max(sizing.area_se, 1):.0f} mm²)" if sizing.area_se > 0 else ""
+    return (
+        f"A laminate of {sizing.area:.0f} mm²{error}, bonded in year {year:.1f}, "
+        f"restores β = {repair.target_beta:g}."
+    )
+
+
+def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> Outcome:
+    """The outcome of the first stage, with the other two."""
+    analysis, time = solver.study.analysis, solver.study.analysis.time
+    year = stages.reaches(time, first.carried.curve, repair.minimum_beta)
+    # A repair cannot be made in the past.
+    year = max(year, analysis.now) if np.isfinite(year) else year
+    findings, failures, groups, solved = [], [], {}, {"unstrengthened": first}
+    area = area_se = np.nan
+    if np.isfinite(year):
+        sizing = stages.size_laminate(solver, repair, year)
+        area, area_se, groups["sizing"] = sizing.area, sizing.area_se, _sizing_data(sizing)
+        findings.append(_sizing_finding(sizing, repair, year))
+    elif np.isinf(year):
+        findings.append(f"No repair is due: β stays above {repair.minimum_beta:g}.")
+    if np.isnan(area) and not np.isinf(year):
+        failures.append(
+            "The repair was not sized, since β is unknown or only bounded where it matters. "
+            'Try method = "importance", or raise analysis.samples.'
+        )
+    root = {
+        "repair_year": ((), year, "year of the repair; inf: none is due"),
+        "laminate_area": ((), area, "area that restores the target; inf: none does", "mm2"),
+        "laminate_area_se": ((), area_se, "standard error of the area from sampling", "mm2"),
+    }
+    for name, ageing in _LATER.items():
+        stage, curve = None, np.empty((3, 0))
+        if np.isfinite(area):
+            stage = solved[name] = stages.strengthened(solver, year, area, ageing == "with")
+            later, curve = _later_curve(analysis, repair, stage), stage.carried.curve
+            groups[name] = later.isel(target=0, drop=True).rename(time="age")
+            due, *_, last = curve_findings(later)
+            findings.append(f"Strengthened, {ageing} ageing of the laminate: {due} {last}")
+        text = f"strengthened, {ageing} ageing"
+        root[f"beta_{name}"] = ("time", _on(time, stage, curve[0]), f"beta, {text}")
+        root[f"beta_{name}_se"] = ("time", _on(time, stage, curve[1]), f"its error, {text}")
+        root[f"beta_{name}_bound"] = ("time", _on(time, stage, curve[2]), f"+1: at least, {text}")
+    caveats = []
+    if repair.debonding_strain is None and np.isfinite(area):
+        caveats.append(
+            "The laminate is taken as anchored, so that it breaks before it debonds. "
+            "If it is not, give repair.debonding_strain."
+        )
+    data = outcome.data.assign(labelled(root).data_vars)
+    data = data.assign_attrs(minimum_beta=repair.minimum_beta, target_beta=repair.target_beta)
+    return _closed(
+        solver, solved, Outcome(data, outcome.findings + findings, caveats, failures, groups)
+    )
+
+
+def _form_caveats(stage: Stage) -> list[str]:
+    """Say so where the sampled β shows the first-order bounds to be wrong."""
+    if len(stage.carried.beta_draws) > 1:
+        return ["The system bounds and cosines are first-order, and at the posterior means."]
+    beta, se, bound = stage.carried.curve
+    inside = np.clip(beta, stage.bounds["ditlevsen_lower"], stage.bounds["ditlevsen_upper"])
+    gap = np.nan_to_num(np.where(bound == 0, abs(beta - inside) - 2 * se, 0.0))
+    if gap.max() <= _FORM_GAP:
+        return []
+    return [
+        "The system bounds rest on FORM for each segment, and in some years they miss the "
+        f"sampled β by more than {_FORM_GAP:g}. Rely on the sampled β."
+    ]
+
+
+def _closed(solver: Solver, solved: dict[str, Stage], outcome: Outcome) -> Outcome:
+    """With the system's group, and what limits or spoils each stage."""
+    method, caveats, failures = solver.study.analysis.method, [], []
+    for name, stage in solved.items():
+        age, words = stage.states.age, name.replace("_", " and ")
+        caveats += [*sampling_caveats(stage.carried.curve, method), *_form_caveats(stage)]
+        mend = 'Try method = "importance", and check the section and the distributions.'
+        failures += unsolved(f"β of the {words} girder", age, stage.carried.curve.beta, mend) or (
+            unsolved(
+                f"FORM for the bounds of the {words} girder",
+                age,
+                stage.bounds["ditlevsen"],
+                "The sampled β does not depend on it.",
+            )
+        )
+    return replace(
+        outcome,
+        caveats=list(dict.fromkeys(caveats + outcome.caveats)),
+        failures=failures + outcome.failures,
+        groups=outcome.groups | {"system": _system(solver, solved)},
+    )
+
+
+def run(study: Study, context: Context) -> Outcome:
+    """β(t) of the corroding girder and, with `[repair]`, the laminate and β(t) after it."""
+    analysis, repair = study.analysis, study.repair
+    if repair and repair.minimum_beta not in analysis.target_betas:
+        targets = [*analysis.target_betas, repair.minimum_beta]
+        analysis = analysis.model_copy(update={"target_betas": targets})
+    variables = Variables.of(study, context, analysis.draws)
+    solver = Solver(study, context, variables, Girder.of(study, variables.means))
+    first = solver.stage(States(analysis.time), "Corroding girder")
+    bounds = {f"beta_{name}": ("time", first.bounds[name], text) for name, text in _BOUNDS.items()}
+    data = carried_curve(analysis, first.carried).assign(labelled(bounds).data_vars)
+    prefix = "Without repair: " if repair else ""
+    findings = [prefix + line for line in curve_findings(data)]
+    outcome = Outcome(data.assign_attrs(method=analysis.method), findings)
+    if repair:
+        return _repair(solver, repair, first, outcome)
+    return _closed(solver, {"unstrengthened": first}, outcome)

@@ -1,0 +1,113 @@
+"""The three stages: corrosion, the choice of a laminate, and the strengthened girder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...results.curves import crossing_year
+from ...solvers.beta import BETA_LIMIT
+from ...solvers.draws import Carried, over_draws
+from ...solvers.mixture import Mixture
+from ...solvers.sequence import SEARCHES, Curve
+from ...solvers.variables import Variables
+from ...studies.context import Context
+from . import system
+from .girder import Girder, States
+from .study import Repair, Study
+
+_AREAS = 25
+
+
+@dataclass(frozen=True)
+class Stage:
+    """β of the system along some states, and FORM there at the posterior means."""
+
+    states: States
+    carried: Carried
+    form: system.FirstOrder
+    bounds: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A study, ready to be solved in any states."""
+
+    study: Study
+    context: Context
+    variables: Variables
+    girder: Girder
+
+    def stage(self, states: States, label: str, matters_up_to: float = BETA_LIMIT) -> Stage:
+        """Solve by the study's method, through every posterior draw."""
+        girder, analysis, seed = self.girder, self.study.analysis, self.context.seed
+        self.context.progress(label, 0, 1)
+        form = system.first_order(girder, self.variables, states, analysis.method)
+        bounds = form.bounds()
+        mixture = Mixture.about(np.empty((0, system.dimensions(girder, self.variables))))
+        if analysis.method == "importance":
+            mixture = system.mixture(form, self.variables, states)
+
+        def solve(draw: Variables) -> Curve:
+            if analysis.method in SEARCHES:
+                same = draw is self.variables
+                found = form if same else system.first_order(girder, draw, states, analysis.method)
+                return Curve.unsampled(found.bounds()["ditlevsen"])
+            curve = system.sampled(girder, draw, states, mixture, analysis.samples, seed)
+            if analysis.method == "monte-carlo":
+                return curve
+            # Beyond their farthest centre the samples bound β only loosely, and FORM decides.
+            far = (curve.bound > 0) & (form.beta[:, 0] > system.FARTHEST)
+            if far.any() and draw is not self.variables:
+                own = system.first_order(girder, draw, states[far], "form")
+                far[far] = own.beta[:, 0] > system.FARTHEST
+            return curve._replace(beta=np.where(far, BETA_LIMIT, curve.beta))
+
+        carried = over_draws(solve, self.variables, self.context.progress, label, matters_up_to)
+        self.context.progress(label, 1, 1)
+        return Stage(states, carried, form, bounds)
+
+
+def reaches(axis: np.ndarray, curve: Curve, target: float) -> float:
+    """Where β falls to the target: inf if it does not, and NaN if only a bound gets there."""
+    beta = np.where((curve.bound > 0) & (curve.beta <= target), np.nan, curve.beta)
+    return float(crossing_year(axis, beta, target))
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """β against the laminate's area, at the time of the repair."""
+
+    stage: Stage
+    areas: np.ndarray
+    """Falling, as the stage's states do."""
+    area: float
+    """The one that restores the target; inf if none does, NaN if unknown."""
+    area_se: float
+
+
+def size_laminate(solver: Solver, repair: Repair, year: float) -> Sizing:
+    """The second stage. With a posterior, it is the predictive β that must meet the target."""
+    strands = solver.girder.strands * solver.variables.means["strand.area_mm2"]
+    # Closer at the small end, where β rises fastest.
+    areas = (repair.max_area_mm2 or 4 * strands) * np.linspace(1, 0, _AREAS) ** 2
+    states = States(np.full(_AREAS, year), areas, year)
+    stage = solver.stage(states, "Sizing the laminate", repair.target_beta + 1)
+    beta, se, bound = (values[::-1] for values in stage.carried.curve)
+    # An area whose β is only bounded from below may or may not meet the target.
+    unknown = (bound > 0) & (beta < repair.target_beta)
+
+    def needed(shift: float) -> float:
+        moved = np.where(unknown, np.nan, beta + shift * np.nan_to_num(se))
+        return float(crossing_year(areas[::-1], -moved, -repair.target_beta))
+
+    area = needed(0)
+    error = (needed(-1) - needed(1)) / 2 if np.isfinite(area) and np.isfinite(se).any() else np.nan
+    return Sizing(stage, areas, area, error)
+
+
+def strengthened(solver: Solver, year: float, area: float, ageing: bool) -> Stage:
+    """The third stage, from the repair to the last year."""
+    time = solver.study.analysis.time
+    age = np.append(year, time[time > year])
+    label = f"Strengthened, {'with' if ageing else 'without'} ageing"
+    return solver.stage(States(age, np.full(len(age), area), year, ageing), label)

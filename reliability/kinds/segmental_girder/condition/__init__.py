@@ -1,0 +1,1 @@
+"""The state of the tendons in a given year and posterior draw."""

@@ -1,0 +1,127 @@
+"""Crude Monte Carlo on g = C_M − D_M, the method of Pillai et al. (2014), as a cross-check."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...mechanics.compiled import in_parallel
+from ...mechanics.unbonded import moment_capacity
+from ...solvers.beta import beta_error, beta_of
+from ...studies.distributions import Quantity
+from .condition.laws import Schedule
+from .demand import demand
+from .girder import at_scores, girder_of, other_random_inputs, random_quantities
+
+_VALUES_PER_CHUNK = 1_000_000
+_CHUNKS_PER_ROUND = 4
+_LEAST_FAILURES = 10
+
+
+@dataclass(frozen=True)
+class LimitState:
+    """g in kN·m, as a function of independent standard normal scores."""
+
+    schedule: Schedule
+
+    @cached_property
+    def _scalars(self) -> list[Quantity]:
+        study = self.schedule.study
+        concrete = study.girder.concrete_strength_MPa
+        return [concrete, *random_quantities(study.loads), *other_random_inputs(study)]
+
+    @cached_property
+    def _layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each tendon's entry, each strand's tendon, and each strand's number within it."""
+        girder = girder_of(self.schedule.study)
+        entry = np.repeat(np.arange(len(girder.counts)), girder.counts)
+        tendon = np.repeat(np.arange(len(entry)), girder.strands[entry])
+        return entry, tendon, np.arange(len(tendon)) - np.searchsorted(tendon, tendon)
+
+    @cached_property
+    def _widths(self) -> list[int]:
+        tendons, strands = map(len, self._layout[:2])
+        shared = tendons if self.schedule.study.strand.correlation_in_tendon else 0
+        return [len(self._scalars), tendons, shared, strands, strands]
+
+    @property
+    def dimension(self) -> int:
+        """How many scores one girder takes."""
+        return sum(self._widths)
+
+    def __call__(self, u: np.ndarray, year: float, draw: np.ndarray | None = None) -> np.ndarray:
+        """g for each row of scores. `draw` picks each row's posterior draw; the first if None."""
+        study, (entry, tendon, number) = self.schedule.study, self._layout
+        scalars, states, shared, errors, losses = np.split(u, np.cumsum(self._widths)[:-1], axis=1)
+        value = at_scores(self._scalars, scalars.T)
+        girder = girder_of(study, value)
+        draw = np.zeros(1, int) if draw is None else draw
+        laws = self.schedule.at(np.array([year]), draw, value)
+
+        bounds = np.cumsum(laws.probability, axis=2)[:, entry, :2]
+        state = (special.ndtr(states)[..., None] >= bounds).sum(axis=2)
+        picked = (np.arange(len(laws.scale))[:, None], entry, state)
+        if girder.correlation:
+            errors = np.sqrt(1 - girder.correlation) * errors
+            errors += np.sqrt(girder.correlation) * shared[:, tendon]
+        shapes, roles = errors, laws.role[picked][:, tendon]
+        for role, fitted in enumerate(self.schedule.roles):
+            if fitted.model.log_scale or "nu" in fitted.parameters:
+                shapes = np.where(roles == role, fitted.shape(draw[:, None], errors), shapes)
+        ratios = laws.location[picked][:, tendon] + laws.scale[picked][:, tendon] * shapes
+        ratios *= number < laws.strands[picked][:, tendon]
+
+        strengths = value(study.girder.concrete_strength_MPa)
+        losses = study.strand.prestress_loss_MPa.at(losses)
+        capacity = moment_capacity(girder, strengths, ratios, losses)[0]
+        return capacity - demand(study.loads, value(study.girder.span_m), value)
+
+
+class Counted(NamedTuple):
+    """Over time. `bound` is as in `curves.beta_curve`."""
+
+    beta: np.ndarray
+    beta_se: np.ndarray
+    bound: np.ndarray
+    samples: np.ndarray
+    converged: np.ndarray
+
+
+def monte_carlo(
+    schedule: Schedule, time: np.ndarray, seed: int, tick: Callable[[int, int], None]
+) -> Counted:
+    """The predictive β: each girder takes one posterior draw, and is followed through the years.
+
+    A year stops at the target COV. With under ten failures (or survivals), it gets the 95%
+    Clopper–Pearson bound in place of an estimate.
+    """
+    analysis, limit_state = schedule.study.analysis, LimitState(schedule)
+    size = min(max(_VALUES_PER_CHUNK // limit_state.dimension, 16), 20_000)
+    failures, samples = np.zeros(len(time)), np.zeros(len(time), int)
+    open_years, chunks = np.ones(len(time), bool), range(0, analysis.max_samples, size)
+
+    def count(start: int) -> tuple[int, list[float]]:
+        rng = np.random.default_rng([seed, start])
+        u = rng.standard_normal((min(size, analysis.max_samples - start), limit_state.dimension))
+        draw = rng.integers(schedule.draws, size=len(u)) if schedule.draws > 1 else None
+        margins = (limit_state(u, year, draw) for year in time[open_years])
+        return len(u), [np.heaviside(-margin, 1.0).sum() for margin in margins]  # keeps NaN
+
+    for first in range(0, len(chunks), _CHUNKS_PER_ROUND):
+        tick(first, len(chunks))
+        for drawn, failed in in_parallel(count, chunks[first : first + _CHUNKS_PER_ROUND]):
+            failures[open_years] += failed
+            samples[open_years] += drawn
+        rare = np.minimum(failures, samples - failures)
+        open_years &= rare * analysis.target_cov**2 < 1 - rare / samples
+        if not open_years.any():
+            break
+    rare = np.minimum(failures, samples - failures)
+    side, share = np.where(failures <= samples / 2, 1, -1), rare / samples
+    few = rare < _LEAST_FAILURES
+    beta = side * beta_of(np.where(few, special.betaincinv(rare + 1, samples - rare, 0.95), share))
+    beta_se = beta_error(beta, np.sqrt(share * (1 - share) / samples))
+    return Counted(beta, beta_se, side * few, samples, ~open_years)

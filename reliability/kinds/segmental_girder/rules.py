@@ -1,0 +1,111 @@
+"""The rules of a segmental-girder study that span several keys."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from ...studies.distributions import Quantity
+from ...studies.schema import Problem, walk
+from .tables import MAX_STRANDS, Loads, Tables, Tendon
+
+
+def _section(study: Tables) -> Iterator[Problem]:
+    girder = study.girder
+    if girder.flange_thickness_mm.mean > girder.depth_mm.mean:
+        yield ("girder", "flange_thickness_mm"), "thicker than the girder is deep. Check both"
+    if girder.web_width_mm.mean > girder.flange_width_mm.mean:
+        yield ("girder", "web_width_mm"), "wider than the flange. Check both"
+
+
+def _stresses(study: Tables) -> Iterator[Problem]:
+    strand = study.strand
+    ultimate = 1000 * strand.muts_kN.mean / strand.area_mm2.mean
+    if not 500 <= ultimate <= 4000:
+        cause = f"over the area gives {ultimate:.4g} MPa, not a strand's strength. Check both units"
+        yield ("strand", "muts_kN"), cause
+    elif strand.prestress_loss_MPa.mean >= strand.initial_stress_ratio.mean * ultimate:
+        yield ("strand", "prestress_loss_MPa"), "takes the whole prestress. Check its unit"
+    if strand.initial_stress_ratio.mean > strand.yield_ratio.mean:
+        yield ("strand", "initial_stress_ratio"), "above yield_ratio. Check both"
+
+
+def _history(tendon: Tendon) -> Iterator[tuple[str, str]]:
+    if tendon.broken_strands > tendon.strands:
+        yield "broken_strands", f"more than its {tendon.strands} strands. Count one tendon's"
+    if tendon.replaced_year is not None:
+        for key in ("broken_year", "wet_from_year", "sealed_year"):
+            if (getattr(tendon, key) or 0) > tendon.replaced_year:
+                yield key, "after replaced_year, from when the tendon counts as sound. Check both"
+    if tendon.kind == "internal":
+        if tendon.is_wet:
+            key = "exposure" if tendon.exposure == "wet-dry" else "wet_from_year"
+            yield key, 'internal tendons do not corrode here. To model that, use kind = "external"'
+    elif tendon.exposure is None and not tendon.is_wet:
+        yield "exposure", 'missing. Add "atmospheric" or "wet-dry"'
+    if tendon.exposure == "atmospheric" and tendon.is_wet:
+        yield "wet_from_year", 'contradicts exposure = "atmospheric". Use "wet-dry"'
+    if tendon.sealed_year is not None and not tendon.is_wet:
+        yield "sealed_year", 'needs exposure = "wet-dry": only wet-dry corrosion can be stopped'
+    elif tendon.sealed_year is not None and tendon.sealed_year < (tendon.wet_from_year or 0):
+        yield "sealed_year", "before wet_from_year. Check both"
+
+
+def _tendons(study: Tables) -> Iterator[Problem]:
+    for i, tendon in enumerate(study.tendons):
+        with suppress(AttributeError):
+            if tendon.depth_mm.mean > (depth := study.girder.depth_mm.mean):
+                cause = f"below the section, which is {depth:g} mm deep. Measure from the top fibre"
+                yield ("tendons", i, "depth_mm"), cause
+        with suppress(AttributeError):
+            yield from ((("tendons", i, key), cause) for key, cause in _history(tendon))
+    names = list(study.names())
+    for name in sorted({name for name in names if names.count(name) > 1}):
+        yield ("tendons",), f'two are named "{name}". Rename one'
+
+
+def _size(study: Tables) -> Iterator[Problem]:
+    strands = sum(tendon.count * tendon.strands for tendon in study.tendons)
+    if strands > MAX_STRANDS:
+        yield ("tendons",), f"{strands:,} strands are more than the limit of {MAX_STRANDS:,}"
+    if strands == 0:
+        yield ("tendons",), "every count is 0. Give the girder a tendon"
+
+
+def _exposure(study: Tables) -> Iterator[Problem]:
+    external = [tendon for tendon in study.present if tendon.kind == "external"]
+    dry = [tendon for tendon in external if not tendon.is_wet or tendon.wet_from_year]
+    needs = {
+        "void_probability": any(tendon.void is None for tendon in external),
+        "damage_probability": any(tendon.damaged is None for tendon in dry),
+        **dict.fromkeys(
+            ("solution_chloride_pct", "wet_months_per_year"), any(t.is_wet for t in external)
+        ),
+        **dict.fromkeys(
+            ("grout_chloride_pct", "ambient_rh_pct", "sealed_rh_pct", "temperature_C"), bool(dry)
+        ),
+    }
+    for key, needed in needs.items():
+        if needed and getattr(study.exposure, key, ...) is None:
+            yield ("exposure", key), "missing, and the external tendons need it. Add it"
+
+
+def _loads(study: Tables) -> Iterator[Problem]:
+    loads = study.loads
+    direct = loads.demand_moment_kNm is not None
+    for key in Loads.model_fields:
+        given = getattr(loads, key, ...) is not None
+        optional = key == "tandem_axle_kN" and getattr(loads, "live_load", None) == "HS20"
+        if key.startswith("demand_"):
+            continue
+        if direct and given:
+            yield ("loads", key), "has no effect beside demand_moment_kNm. Remove one of them"
+        elif not (direct or given or optional):
+            yield ("loads", key), "missing. Add it, or give demand_moment_kNm instead of the loads"
+
+
+def _no_ties(study: Tables) -> Iterator[Problem]:
+    for place, value in walk(study):
+        if isinstance(value, Quantity) and value.tie:
+            yield place, "a segmental girder takes posteriors in [models] only. Give a number"
+
+
+RULES = (_no_ties, _section, _stresses, _tendons, _size, _exposure, _loads)

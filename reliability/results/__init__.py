@@ -1,0 +1,1 @@
+"""Curves, result files and their words."""

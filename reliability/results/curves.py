@@ -1,0 +1,115 @@
+"""β(t) in the one form that every time-variant kind of study reports."""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from ..solvers.beta import BETA_LIMIT, beta_error
+from ..solvers.draws import Carried
+from ..studies.schema import Analysis
+from .labels import labelled
+
+
+def crossing_year(
+    time: np.ndarray, beta: np.ndarray, target: float, now: float = -np.inf
+) -> np.ndarray:
+    """When β, with time on its last axis, first falls to the target, interpolated linearly.
+
+    The first year if it starts there, inf if it never does, and NaN if a NaN comes first.
+    A dip from which β has recovered by `now`, through a repair, does not count.
+    """
+    sound = (beta > target) & (time <= now)
+    recovered = np.logical_or.accumulate(sound[..., ::-1], axis=-1)[..., ::-1]
+    reached = ~(beta > target) & ~recovered
+    after = reached.argmax(-1)
+    before = np.maximum(after - 1, 0)
+    high, low = (np.take_along_axis(beta, i[..., None], -1)[..., 0] for i in (before, after))
+    share = (high - target) / np.where(after > 0, high - low, 1.0)
+    year = time[before] + share * (time[after] - time[before])
+    return np.where(reached.any(-1), year, np.inf)
+
+
+def year_interval(years: np.ndarray, level: float) -> np.ndarray:
+    """The central interval of years that may be inf, over the first axis, rounded outward."""
+    low = np.quantile(years, (1 - level) / 2, axis=0, method="lower")
+    return np.array([low, np.quantile(years, (1 + level) / 2, axis=0, method="higher")])
+
+
+def beta_curve(
+    analysis: Analysis,
+    beta: np.ndarray,
+    beta_se: np.ndarray,
+    beta_draws: np.ndarray | None = None,
+    bound: np.ndarray | None = None,
+) -> xr.Dataset:
+    """The root of a result over `analysis.time`.
+
+    `beta_draws` is draw × time. `bound` is +1 where β is only known to be at least the value
+    given and −1 where at most; the limits of ±8 are marked without it. NaN means no answer.
+    """
+    time, targets = analysis.time, np.array(analysis.target_betas, float)
+    beta = np.clip(beta, -BETA_LIMIT, BETA_LIMIT)
+    at_limit = (beta >= BETA_LIMIT).astype(np.int8) - (beta <= -BETA_LIMIT)
+    bound = at_limit if bound is None else np.where(at_limit, at_limit, bound).astype(np.int8)
+    beta_se = np.where(bound == 0, beta_se, np.nan)
+
+    def years_of(curve: np.ndarray) -> np.ndarray:
+        found = [crossing_year(time, curve, target, analysis.now) for target in targets]
+        return np.array(found).reshape(len(targets), *curve.shape[:-1])
+
+    def known(curve: np.ndarray) -> np.ndarray:
+        # A lower bound under a target says nothing about that target.
+        found = [
+            crossing_year(
+                time, np.where((bound > 0) & (curve <= target), np.nan, curve), target, analysis.now
+            )
+            for target in targets
+        ]
+        return np.array(found, float)
+
+    # Beside a bound, the crossing may lie anywhere up to the next year on the bound's open side.
+    margin = 2 * np.nan_to_num(beta_se)
+    early, late = np.where(bound < 0, -1e9, beta - margin), np.where(bound > 0, 1e9, beta + margin)
+    variables = {
+        "pf": ("time", special.ndtr(-beta), "probability of failure"),
+        "beta": ("time", beta, "reliability index"),
+        "beta_se": ("time", beta_se, "standard error of beta from sampling"),
+        "beta_bound": ("time", bound, "+1: beta is at least this; -1: at most; 0: an estimate"),
+        "target_year": ("target", known(beta), "year the target is reached; inf: not within time"),
+        "target_year_early": ("target", known(early), "the year for beta - 2 beta_se"),
+        "target_year_late": ("target", known(late), "the year for beta + 2 beta_se"),
+        "target_number": ("target", np.arange(len(targets)) + 1, "its place in target_betas"),
+        "now": ((), analysis.now, "the current year"),
+    }
+    if beta_draws is not None and len(beta_draws) > 1:
+        level = analysis.credible_level
+        beta_draws = np.clip(beta_draws, -BETA_LIMIT, BETA_LIMIT)
+        lower, median, upper = np.quantile(beta_draws, [(1 - level) / 2, 0.5, (1 + level) / 2], 0)
+        first, last = year_interval(years_of(beta_draws).T, level)
+        scatter = special.ndtr(np.where(beta < 0, beta_draws, -beta_draws)).std(0, ddof=1)
+        finite = beta_error(beta, scatter / np.sqrt(len(beta_draws)))
+        variables |= {
+            "beta_draws": (("draw", "time"), beta_draws, "beta for each posterior draw"),
+            "beta_lower": ("time", lower, "lower end of the credible band"),
+            "beta_median": ("time", median, "median of beta over the draws"),
+            "beta_upper": ("time", upper, "upper end of the credible band"),
+            "beta_se_posterior": (
+                "time",
+                finite,
+                "standard error of beta from the number of draws",
+            ),
+            "target_year_lower": ("target", first, "lower end of the year's credible interval"),
+            "target_year_upper": ("target", last, "upper end of the year's credible interval"),
+        }
+    curve = labelled(variables, time=(time, "age in years")).assign_coords(target=targets)
+    curve.attrs.update(credible_level=analysis.credible_level, current_year=analysis.now)
+    if "draw" in curve.dims:
+        curve = curve.assign_coords(draw=np.arange(curve.sizes["draw"]))
+    return curve
+
+
+def carried_curve(analysis: Analysis, carried: Carried) -> xr.Dataset:
+    """The same, from a curve that `over_draws` has carried through a posterior."""
+    beta, se, bound = carried.curve
+    data = beta_curve(analysis, beta, se, carried.beta_draws, bound)
+    return data.assign_attrs(draws_solved=carried.solved) if len(carried.beta_draws) > 1 else data

@@ -1,0 +1,145 @@
+"""Result files: what they hold, and how they are written and read."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...datasets import files
+from ..studies import sweep
+from ..studies.job import Job
+from ..studies.posteriors import Source
+from .outcome import Outcome
+from .wording import assessed_years, year_text
+
+FORMAT_VERSION = 1
+_JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "posteriors", "versions")
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _gather(labels: Sequence[str], lines: Sequence[list[str]]) -> list[str]:
+    """Each sentence once, with its case where it does not hold for all."""
+    holds_in: dict[str, list[str]] = {}
+    for label, sentences in zip(labels, lines, strict=True):
+        for sentence in dict.fromkeys(sentences):
+            holds_in.setdefault(sentence, []).append(label)
+
+    def prefix(cases: list[str]) -> str:
+        if len(cases) == len(labels):
+            return ""
+        return f"Where {cases[0]}: " if len(cases) == 1 else f"In {len(cases)} cases: "
+
+    return [prefix(cases) + sentence for sentence, cases in holds_in.items()]
+
+
+def assemble(
+    job: Job, outcomes: Sequence[Outcome], used: Sequence[Source], settings: dict[str, Any]
+) -> xr.DataTree:
+    """One tree for all cases, with all that a rerun needs. `settings` has the seed and options."""
+    labels, study = [label for label, _ in job.cases], job.cases[0][1]
+    groups = {
+        name: sweep.combine([outcome.groups[name] for outcome in outcomes], job.swept)
+        for name in outcomes[0].groups
+        if all(name in outcome.groups for outcome in outcomes)
+    }
+    root = sweep.combine([outcome.data for outcome in outcomes], job.swept)
+    failures = _gather(labels, [outcome.failures for outcome in outcomes])
+    caveats = [*(line for source in used for line in source.caveats()), *study.notes]
+    texts = {
+        "findings": [
+            f"Where {label}: {line}" if label else line
+            for label, outcome in zip(labels, outcomes, strict=True)
+            for line in outcome.findings
+        ],
+        "caveats": [*dict.fromkeys(caveats), *_gather(labels, [o.caveats for o in outcomes])],
+        "failures": failures,
+        "sweep": [dimension.name for dimension in job.swept],
+        "study_data": job.data,
+        "posteriors": [{"name": s.name, "sha256": s.sha256} | s.attrs for s in used],
+        "versions": files.versions("numba", "xarray"),
+    }
+    root = root.assign_attrs(
+        strandcal_format="result",
+        format_version=FORMAT_VERSION,
+        kind=study.kind,
+        title=study.title.replace("\0", "") or Path(job.name).stem,
+        trusted=int(not failures),
+        synthetic=int(any(source.attrs["synthetic"] for source in used)),
+        study_name=Path(job.name).name,
+        study_text=job.text,
+        study_sha256=job.sha256,
+        **settings,
+        **{key: json.dumps(value, default=_plain) for key, value in texts.items()},
+    )
+    return xr.DataTree.from_dict({"/": root} | groups)
+
+
+def notes(result: xr.DataTree) -> dict[str, Any]:
+    """The attributes that are stored as JSON, decoded."""
+    return {key: json.loads(result.attrs[key]) for key in _JSON_ATTRS}
+
+
+def table(result: xr.DataTree) -> pd.DataFrame:
+    """The root's numbers over time, or over `attrs["table_dims"]`, as `result.csv` has them."""
+    root = result.to_dataset()
+    dims = [*notes(result)["sweep"], *str(root.attrs.get("table_dims", "time")).split()]
+    names = [
+        name
+        for name, values in root.data_vars.items()
+        if set(values.dims) <= set(dims) and dims[-1] in values.dims
+    ]
+    frame = root[names].to_dataframe(dim_order=dims).reset_index()
+    return frame.assign(synthetic_data=True) if result.attrs["synthetic"] else frame
+
+
+def targets(result: xr.DataTree) -> list[dict[str, Any]]:
+    """One record for each case and target. `text` says what a year that is not finite means."""
+    root, swept = result.to_dataset(), notes(result)["sweep"]
+    if "target_year" not in root:
+        return []
+    records = []
+    for index in np.ndindex(*(root.sizes[name] for name in swept)):
+        case = root.isel(dict(zip(swept, index, strict=True)))
+        time = assessed_years(case)
+        banded = "beta_lower" in case and bool(case["beta_lower"].notnull().any())
+        ends = ("lower", "upper") if banded else ("early", "late")
+        for i, target in enumerate(case["target"].values):
+            if np.isnan(case["target_number"].values[i]):  # a target of another case only
+                continue
+            year, first, last = (
+                float(case[f"target_year{suffix}"].values[i])
+                for suffix in ("", *(f"_{end}" for end in ends))
+            )
+            records.append(
+                {name: case[name].item() for name in swept}
+                | {"target": float(target), "year": year, "lower": first, "upper": last}
+                | {
+                    "target_number": int(case["target_number"].values[i]),
+                    "years_left": year - float(case["now"]),
+                    "interval": "credible" if banded else "sampling",
+                    "text": year_text(year, time),
+                    "interval_text": f"{year_text(first, time)} to {year_text(last, time)}",
+                }
+            )
+    return records
+
+
+def save_result(result: xr.DataTree, folder: files.PathLike) -> None:
+    """Write `result.nc` and `result.csv`, each atomically."""
+    files.write_csv(Path(folder) / "result.csv", table(result))
+    files.write_tree(Path(folder) / "result.nc", result)
+
+
+def load_result(result: files.PathLike | xr.DataTree) -> xr.DataTree:
+    """Open a `result.nc`, or the folder that holds one."""
+    if isinstance(result, xr.DataTree):
+        return result
+    path = Path(result) / "result.nc" if Path(result).is_dir() else result
+    return files.read_tree(path, "result", FORMAT_VERSION)

@@ -1,0 +1,103 @@
+"""β(t) in plain words, the same in the terminal and in the report."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ..solvers.beta import BETA_LIMIT
+from .curves import crossing_year
+
+_WIDEST_STEP_YEARS = 5
+
+
+def beta_text(beta: float, bound: int = 0) -> str:
+    """ "4.36", "> 8" or "unknown"."""
+    if np.isnan(beta):
+        return "unknown"
+    if abs(beta) >= BETA_LIMIT:
+        return f"> {BETA_LIMIT:g}" if beta > 0 else f"< {-BETA_LIMIT:g}"
+    return f"{'> ' if bound > 0 else '< ' if bound < 0 else ''}{beta:.2f}"
+
+
+def year_text(year: float, time: np.ndarray) -> str:
+    """ "17.2", "> 75", "≤ 10" where it is reached before the first year, or "unknown"."""
+    if np.isnan(year):
+        return "unknown"
+    if np.isinf(year):
+        return f"> {time[-1]:g}"
+    return f"≤ {year:g}" if 0 < year <= time[0] else f"{year:.1f}"
+
+
+def assessed_years(curve: xr.Dataset) -> np.ndarray:
+    """The years of one case; in a sweep, others may have more."""
+    return curve["time"].values[curve["beta_bound"].notnull().values]
+
+
+def _beta_sentence(point: xr.Dataset, level: str) -> str:
+    value = beta_text(float(point["beta"]), int(point["beta_bound"]))
+    details = []
+    if "beta_lower" in point:
+        ends = (beta_text(float(point[name])) for name in ("beta_lower", "beta_upper"))
+        details.append(f"{level} credible band {' to '.join(ends)}")
+    if float(point["beta_se"]) > 0:
+        details.append(f"sampling error {max(float(point['beta_se']), 0.001):.3f}")
+    suffix = f" ({'; '.join(details)})" if details else ""
+    return f"At year {float(point['time']):g}, β is {value}{suffix}."
+
+
+def _recovered_from(point: xr.Dataset) -> float | None:
+    """The first year of a dip below the target that does not count, as β has since recovered."""
+    time = point["time"].values
+    first = float(crossing_year(time, point["beta"].values, float(point["target"])))
+    return first if first < float(point["target_year"]) else None
+
+
+def _target_sentence(point: xr.Dataset, time: np.ndarray, level: str) -> str:
+    target, year = float(point["target"]), float(point["target_year"])
+    since = "" if _recovered_from(point) is None else " from now"
+    if np.isnan(year):
+        return f"The year in which β reaches {target:g} is unknown: β was not found in every year."
+    if np.isinf(year):
+        text = f"β stays above {target:g}{since} through year {time[-1]:g}"
+    elif year <= time[0]:
+        text = f"β is already at or below {target:g} at year {time[0]:g}"
+    else:
+        text = f"β falls to {target:g} in year {year:.1f}"
+    credible = "target_year_lower" in point
+    names = ("lower", "upper") if credible else ("early", "late")
+    first, last = (year_text(float(point[f"target_year_{name}"]), time) for name in names)
+    if first == last and (not credible or first.startswith((">", "≤", "0.0"))):
+        return f"{text}."
+    basis = f"{level} credible interval of the year" if credible else "within sampling error"
+    return f"{text} ({basis}: {first} to {last})."
+
+
+def curve_findings(curve: xr.Dataset) -> list[str]:
+    """One sentence for each target, then β now and in the last year."""
+    time, level = curve["time"].values, f"{100 * curve.attrs['credible_level']:g}%"
+    years = dict.fromkeys([curve.attrs["current_year"], time[-1]])
+    return [
+        *(
+            _target_sentence(curve.isel(target=i), time, level)
+            for i in range(curve.sizes["target"])
+        ),
+        *(_beta_sentence(curve.sel(time=year), level) for year in years),
+    ]
+
+
+def curve_caveats(curve: xr.Dataset) -> Iterator[str]:
+    """What the years of the targets leave unsaid."""
+    time = curve["time"].values
+    if (curve["beta"] >= BETA_LIMIT).all():
+        yield f"β is above {BETA_LIMIT:g} in every year, which is unusual: check the inputs' units."
+    for i, target in enumerate(curve["target"].values):
+        point = curve.isel(target=i)
+        if (year := _recovered_from(point)) is not None:
+            yield f"β was below {target:g} from year {year_text(year, time)}, but then recovered."
+        after = int(np.searchsorted(time, float(point["target_year"])))
+        if 0 < after < len(time) and time[after] - time[after - 1] > _WIDEST_STEP_YEARS:
+            yield (
+                f"The year of β = {target:g} is interpolated between years {time[after - 1]:g} and "
+                f"{time[after]:g}, and may lie anywhere between them. Assess more years."
+            )

@@ -1,0 +1,88 @@
+"""What a kind of study is given to run with."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...datasets.errors import InputError, UntrustedError
+from ...datasets.progress import Progress
+from .distributions import Quantity
+from .posteriors import Source
+from .schema import Study, walk
+
+
+@dataclass
+class Context:
+    """The seed, the posteriors and the progress display of one assessment."""
+
+    seed: int
+    progress: Progress
+    sources: dict[str, Source]
+    overrides: Sequence[Source] = ()
+    allow_untrusted: bool = False
+    cases: Sequence[Study] = ()
+    """Every case of the study, so that a kind can share work between them."""
+    case: int = 0
+    """The place in `cases` of the one that is being assessed."""
+    solved_ahead: dict[int, Any] = field(default_factory=dict)
+    """What was solved for later cases, by their place."""
+    used: list[Source] = field(default_factory=list)
+    spare: list[Source] = field(default_factory=list)
+    """Overrides that fit a role which this structure does not need."""
+
+    def posterior(self, name: str, stands_in: Callable[[Source], bool] | None = None) -> Source:
+        """The posterior that the study names, or the `--posterior` that takes its place.
+
+        `stands_in` says which may; by default, one of the same model.
+        """
+        source = self.sources[name]
+        found = [
+            other
+            for other in self.overrides
+            if (stands_in(other) if stands_in else other.model == source.model)
+        ]
+        if len(found) > 1:
+            raise InputError(
+                f"{found[0].name} and {found[1].name} would both take the place of {name}. "
+                "Give one of them."
+            )
+        source = found[0] if found else source
+        if not source.attrs["trusted"] and not self.allow_untrusted:
+            raise UntrustedError(
+                f"{source.name} failed its checks, so it is not used. {source.attrs['diagnosis']} "
+                "To assess with it all the same, pass --allow-untrusted."
+            )
+        if source not in self.used:
+            self.used.append(source)
+        return source
+
+    def tied_sources(self, study: Study) -> list[Source]:
+        """The posteriors that the study's quantities are tied to."""
+        ties = (value.tie for _, value in walk(study) if isinstance(value, Quantity))
+        return [self.posterior(tie.posterior) for tie in ties if tie]
+
+    def mean(self, quantity: Quantity, draws: int) -> float | np.ndarray:
+        """A quantity's mean: its own, or one for each draw where it is tied to a posterior."""
+        if quantity.tie is None:
+            return quantity.mean
+        tie = quantity.tie
+        source = self.posterior(tie.posterior)
+        if tie.parameter not in source.parameters:
+            raise InputError(
+                f"{source.name} has no parameter {tie.parameter}. "
+                f"Use one of {', '.join(source.parameters)}."
+            )
+        means = tie.offset + tie.scale * source.draws(draws)[tie.parameter]
+        if quantity.distribution in ("lognormal", "weibull") and np.any(means <= 0):
+            raise InputError(
+                f"{tie.parameter} of {source.name} gives means at or below 0 to a "
+                f"{quantity.distribution} distribution. Check the sign of scale, or fit more tests."
+            )
+        return means
+
+
+def draw_count(sources: Iterable[Source], wanted: int) -> int:
+    """How many draws to carry: 1 where there are only point values."""
+    return min(wanted, max((source.size for source in sources), default=1))

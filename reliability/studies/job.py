@@ -1,0 +1,138 @@
+"""Read a study file, with the posteriors that it names, into a job that needs no disk."""
+
+import codecs
+import hashlib
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import xarray as xr
+
+from ...datasets import files
+from ...datasets.errors import InputError
+from . import sweep, validation
+from .posteriors import Source, read_source
+from .schema import PosteriorName, Study, walk
+
+KINDS = ("segmental-girder", "stress-corrosion", "pitted-girder", "crack-before-failure")
+_MAX_BYTES = 20_000_000
+_MAX_ERRORS_SHOWN = 40
+
+
+def kind_module(kind: str) -> ModuleType:
+    """The sub-package of a kind of study. It has `Study`, and `run(study, context) -> Outcome`."""
+    return import_module(f"..kinds.{kind.replace('-', '_')}", __package__)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that an assessment reads."""
+
+    name: str
+    text: str
+    sha256: str
+    data: dict[str, Any]
+    swept: list[sweep.Dimension]
+    cases: list[tuple[str, Study]]
+    """Each case's label ("" without a sweep) and study."""
+    sources: dict[str, Source]
+    """The posteriors, by the name that the study gives them."""
+    overrides: list[Source]
+
+    @property
+    def kind(self) -> str:
+        """The kind of study, which all cases share."""
+        return self.cases[0][1].kind
+
+
+def _decode(raw: bytes, name: str) -> str:
+    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{name}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name}: not valid TOML: {error}. Numbers take a decimal point, text takes straight "
+            "quotes, and a path takes / between folders."
+        ) from None
+
+
+def _schema(data: Mapping[str, Any], name: str) -> type[Study]:
+    kind = data.get("kind")
+    if isinstance(kind, str) and kind in KINDS:
+        return kind_module(kind).Study
+    cause = "missing" if kind is None else f"{kind!r} is unknown"
+    meant = validation.suggest(str(kind), list(KINDS))
+    mend = f'Did you mean "{meant}"?' if meant else f"Use one of {', '.join(KINDS)}."
+    raise InputError(f"{name}: kind: {cause}. {mend}")
+
+
+def _refuse(name: str, lines: list[str]) -> InputError:
+    if len(lines) == 1:
+        return InputError(f"{name}: {lines[0]}")
+    shown = lines[:_MAX_ERRORS_SHOWN]
+    rest = ["and more."] if len(lines) > len(shown) else []
+    return InputError("\n  ".join([f"{name} has {len(lines)} errors:", *shown, *rest]))
+
+
+def _cases(
+    schema: type[Study], data: dict[str, Any], swept: list[sweep.Dimension]
+) -> tuple[list[tuple[str, Study]], list[str]]:
+    found, failed_in = [], {}
+    for label, case in sweep.cases(data, swept):
+        study, lines = validation.validate(schema, case)
+        found.append((label, study))
+        for line in lines:
+            failed_in.setdefault(line, []).append(label)
+    return found, [
+        line if len(labels) == len(found) else f"{line} (where {labels[0]})"
+        for line, labels in failed_in.items()
+    ]
+
+
+def read_job(
+    study: files.PathLike | Mapping[str, Any],
+    posteriors: Iterable[files.PathLike | xr.DataTree] = (),
+    reader: Callable[[Any, Path], Source] = read_source,
+) -> Job:
+    """Read and check a study, given as a file or as the mapping that its TOML would give."""
+    if isinstance(study, Mapping):
+        name, folder, text, data = "study", Path(), "", dict(study)
+        raw = repr(data).encode()
+    else:
+        name, folder, raw = str(study), Path(study).parent, files.read_bytes(study, _MAX_BYTES)
+        text = _decode(raw, name)
+        data = _parse(text, name)
+    schema = _schema(data, name)
+    base = {key: value for key, value in data.items() if key != "sweep"}
+    try:
+        swept = sweep.dimensions(data.get("sweep", {}), list(schema.model_fields))
+        cases, lines = _cases(schema, base, swept)
+    except sweep.SweepError as error:
+        raise _refuse(name, [str(error), *validation.validate(schema, base)[1]]) from None
+
+    sources, seen = {}, set()
+    for _, case in cases:
+        for place, value in walk(case):
+            if isinstance(value, PosteriorName) and value not in seen:
+                seen.add(value)
+                try:
+                    sources[str(value)] = reader(str(value), folder)
+                except InputError as error:
+                    lines.append(f"{validation.describe_place(base, place)}: {error}")
+    if lines:
+        raise _refuse(name, lines)
+    overrides = [reader(posterior, Path()) for posterior in posteriors]
+    return Job(name, text, hashlib.sha256(raw).hexdigest(), data, swept, cases, sources, overrides)

@@ -1,0 +1,231 @@
+"""The plots and sections of a segmental girder."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ...reliability.results.curves import crossing_year
+from ...reliability.results.wording import beta_text, year_text
+from ...reliability.solvers.beta import BETA_LIMIT
+from .. import style
+from ..beta_plots import AGE, BETA, draw_band, draw_beta, draw_curve, frame
+from ..cases import Case, ResultLike
+from ..headlines import number
+from ..page import Block, Headline, Plot, Section, Table, Text
+from ..style import BLUE, GREY, INK, RED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NAME = "Segmental post-tensioned girder, in bending at midspan"
+_ROLES = {
+    "atmospheric": "atmospheric, void",
+    "wet_dry_no_void": "wet-dry, no void",
+    "wet_dry_void": "wet-dry, void",
+}
+_TENDONS = ("internal", "external, dry", "external, wet at some time")
+_FILLS = ("#8C8C8C", "white", INK)
+_MOST_NAMES = 8
+_DRAWING = (6.0, 3.0)
+
+
+def _own_curve(case: Case) -> tuple[xr.DataArray, Any, str]:
+    """The study's β on the footing of the other section loss, its bounds, and that footing."""
+    if "beta_mean_parameters" in case.root and "beta_lower" not in case.group("other_section_loss"):
+        beta = case.root["beta_mean_parameters"].clip(-BETA_LIMIT, BETA_LIMIT)
+        return beta, np.sign(beta) * (abs(beta) >= BETA_LIMIT), ", both with mean parameters"
+    return case.root["beta"], case.root["beta_bound"], ""
+
+
+def plot_section_loss(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
+    """β(t) under uniform and under localised section loss, on the same parameters."""
+    case = Case.of(result)
+    other = case.group("other_section_loss")
+    beta, bound, _ = _own_curve(case)
+    ax, label = style.axes(ax), f"{case.about['section_loss']} loss (this study)"
+    draw_curve(ax, beta["time"], beta, bound, label, color=BLUE)
+    draw_beta(ax, other, f"{other.attrs['section_loss']} loss", color=RED, ls="--")
+    if "beta_lower" in other:
+        draw_band(ax, case.root, BLUE)
+        draw_band(ax, other, RED)
+    frame(ax, case.root["target"].values)
+    return style.finish(ax, case.about, (AGE, BETA))
+
+
+def _classes(geometry: xr.Dataset) -> np.ndarray:
+    """Each entry's place in `_TENDONS`."""
+    return geometry["external"].values * (1 + geometry["wet"].values)
+
+
+def _places(geometry: xr.Dataset) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each tendon's entry and offset from the axis in mm, and the least gap between two."""
+    entry = np.repeat(np.arange(geometry.sizes["tendon"]), geometry["count"].values)
+    web, flange = float(geometry["web_width_mm"]), float(geometry["flange_width_mm"])
+    layer = np.round(12 * geometry["tendon_depth_mm"].values / float(geometry["depth_mm"]))[entry]
+    external, offset, gaps = geometry["external"].values[entry], np.zeros(len(entry)), [flange]
+    for depth, outside in set(zip(layer, external, strict=True)):
+        alike = (layer == depth) & (external == outside)
+        order = np.arange(count := alike.sum())
+        if outside:
+            gaps.append(flange / max(26, count + 4))
+            offset[alike] = (-1) ** (order + 1) * (web / 2 + gaps[-1] * (0.8 + order // 2))
+        else:
+            gaps.append(web / count)
+            offset[alike] = gaps[-1] * (order + 0.5) - web / 2
+    return entry, offset, min(gaps)
+
+
+def plot_section(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
+    """The equivalent T-section to scale, with each tendon at its depth."""
+    case = Case.of(result)
+    geometry = case.group("geometry")
+    keys = ("flange_width_mm", "flange_thickness_mm", "web_width_mm", "depth_mm")
+    flange, slab, web, depth = (float(geometry[key]) for key in keys)
+    ax = style.axes(ax, _DRAWING)
+    x, y = np.array([flange, flange, web, web]) / 2, np.array([0, slab, slab, depth])
+    ax.fill(np.r_[x, -x[::-1]], np.r_[y, y[::-1]], fc="#E6E6E6", ec=INK, lw=0.9)
+    entry, offset, gap = _places(geometry)
+    classes, depths = _classes(geometry), geometry["tendon_depth_mm"].values
+    named = len(classes) <= _MOST_NAMES
+    for index in range(len(classes)) if named else np.unique(classes):
+        chosen = (entry if named else classes[entry]) == index
+        kind = classes[entry[chosen][0]]
+        size = 6.5 if kind else float(np.clip(310 * gap / flange, 2.5, 6.5))
+        look = {
+            "marker": style.MARKERS[index],
+            "mfc": _FILLS[kind],
+            "mec": INK,
+            "mew": 0.6,
+            "ls": "",
+        }
+        ax.plot(offset[chosen], depths[entry[chosen]], ms=size, **look)
+        name = f" “{style.literal(geometry['tendon'].values[index], 24)}”" if named else ""
+        style.key(ax, f"{chosen.sum()} ×{name} {_TENDONS[kind].split(' at ')[0]}", ms=6, **look)
+    ax.yaxis.set_inverted(True)
+    ax.set(xticks=np.round([-flange / 2, 0, flange / 2]), yticks=[0, round(depth)])
+    ax.margins(x=0.02)
+    ax.set_aspect("equal", adjustable="datalim")
+    return style.finish(ax, None, ("From the centre line (mm)", "Depth (mm)"))
+
+
+def plot_strand_capacity(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
+    """The mean capacity of a strand in each exposure, with the tested times shaded."""
+    case = Case.of(result)
+    data = case.group("strand_capacity")
+    ax, years = style.axes(ax), data["exposure_years"].values
+    tested: dict[float, list[str]] = {}
+    for i, role in enumerate(map(str, data["role"].values)):
+        one, look = data.isel(role=i), style.series(i, len(years))
+        ax.plot(years, one["ratio"], **look, label=_ROLES.get(role, role))
+        if (one["ratio_upper"] > one["ratio_lower"]).any():
+            ends = one["ratio_lower"], one["ratio_upper"]
+            style.band(ax, years, *ends, look["color"], f"{case.level} band")
+        if np.isfinite(longest := float(one["tested_years"])):
+            tested.setdefault(round(longest, 2), []).append(_ROLES.get(role, role).split(",")[0])
+    for i, (longest, names) in enumerate(sorted(tested.items(), reverse=True)):
+        label = f"{' and '.join(dict.fromkeys(names))}: tested to {longest:g} years"
+        ax.axvspan(0, longest, color=GREY, alpha=0.14 + 0.2 * i, lw=0, label=label)
+    ax.set(xlim=(0, years[-1]), ylim=(0, None))
+    return style.finish(ax, case.about, ("Years of exposure", "Mean capacity / MUTS"))
+
+
+def _section_loss(case: Case) -> Iterator[Block]:
+    other = case.group("other_section_loss")
+    (beta, _, footing), time = _own_curve(case), case.root["time"].values
+    yield Text(
+        "A strand test gives the force at its weakest point, not how much of its length has "
+        "thinned. Under uniform loss a strand loses area all along, and its force falls with it. "
+        "Under localised loss a short pit leaves the force as it was, and the strand breaks once "
+        "that force exceeds its capacity."
+    )
+    caption = f"β under uniform and localised section loss{footing}."
+    yield Plot(partial(plot_section_loss, case.result), caption, (6.0, 3.3))
+    rows = [
+        [f"{target:g}"]
+        + [
+            year_text(float(crossing_year(time, b.values, target, float(case.root["now"]))), time)
+            for b in (beta, other["beta"])
+        ]
+        for target in case.root["target"].values
+    ]
+    modes = [f"{case.about['section_loss']} (this study)", other.attrs["section_loss"]]
+    yield Table(f"The year each target is reached{footing}.", ["Target β", *modes], rows)
+
+
+def _drivers(data: xr.Dataset) -> Table:
+    found = list(zip(*(data[key].values for key in ("source", "parameter", "share")), strict=True))
+    rows = []
+    for source, share in ((name, share) for name, parameter, share in found if not parameter):
+        parts = [f"{p} {s:.0%}" for name, p, s in found if name == source and p and s >= 0.05]
+        rows.append([str(source), ", ".join(parts) or "–", f"{share:.0%}"])
+    return Table(
+        f"The share of β's variance in year {float(data['year']):g} that each source explains. "
+        "A model's parameters are correlated, so their shares do not add up.",
+        ["Source", "Its parameters, each alone (5% or more)", "Share"],
+        rows,
+        left=2,
+    )
+
+
+def _ranking(data: xr.Dataset) -> Table:
+    def cell(point: xr.Dataset) -> Headline:
+        beta, gain, error = (float(point[key]) for key in ("beta_replaced", "gain", "gain_se"))
+        detail = "" if beta >= BETA_LIMIT else f"{number(gain, '+z.2f')} ± {number(error)}"
+        return Headline("", beta_text(beta), detail)
+
+    years = range(data.sizes["year"])
+    return Table(
+        "β if one tendon of an entry were replaced now, best first, with the gain and its "
+        "sampling error.",
+        ["Tendon", *(f"β in year {year:g}" for year in data["year"].values)],
+        [
+            [str(name), *(cell(data.isel(tendon=i, year=j)) for j in years)]
+            for i, name in enumerate(data["tendon"].values)
+        ],
+    )
+
+
+def _girder(case: Case) -> Iterator[Block]:
+    geometry = case.group("geometry")
+    yield Plot(
+        partial(plot_section, case.result),
+        f"The equivalent T-section over a span of {float(geometry['span_m']):.4g} m, with all webs "
+        "as one. It is to scale, but where a tendon lies across the width is schematic.",
+        _DRAWING,
+    )
+    columns = [geometry[key].values for key in ("tendon", "count", "strands", "tendon_depth_mm")]
+    rows = [
+        [str(name), _TENDONS[kind], str(count), str(strands), f"{depth:,.0f}"]
+        for kind, name, count, strands, depth in zip(_classes(geometry), *columns, strict=True)
+    ]
+    yield Table("Tendons.", ["Name", "Kind", "Count", "Strands each", "Depth (mm)"], rows, left=2)
+
+
+def headlines(case: Case) -> list[Headline]:
+    """Nothing beyond those of β(t)."""
+    return []
+
+
+def sections(case: Case) -> Iterator[Section]:
+    """What the result holds of: section loss, drivers, replacements, strands and the girder."""
+    if case.has("other_section_loss"):
+        yield Section("Uniform or localised section loss", [*_section_loss(case)])
+    if case.has("drivers"):
+        yield Section("What drives the band", [_drivers(case.group("drivers"))])
+    if case.has("ranking"):
+        yield Section("Which tendon to replace", [_ranking(case.group("ranking"))])
+    if case.has("strand_capacity") and case.group("strand_capacity").sizes["role"]:
+        caption = (
+            "The mean capacity of one strand in this study's exposures. Shading marks the times "
+            "that were tested, as years of this exposure; the rest of each curve is extrapolated."
+        )
+        if case.group("strand_capacity")["tested_years"].isnull().any():
+            caption += " A model without shading has no known tested range."
+        yield Section(
+            "Strand capacity", [Plot(partial(plot_strand_capacity, case.result), caption)]
+        )
+    if case.has("geometry"):
+        yield Section("The girder", [*_girder(case)])

@@ -1,0 +1,113 @@
+import datetime
+
+import openpyxl
+import pytest
+
+from strandcal.datasets import InputError, read_table
+from strandcal.datasets.reading import limits
+from strandcal.datasets.reading.cells import Percent
+
+HEAD = ["Specimen", "Exposure (months)", "Chloride (%)", "Capacity (kN)", "Stressed"]
+ROWS = [HEAD, [1, 12, 0.018, 251.125, True], ["=SUM(A1)", 21, 1.8, ">200", False]]
+kinds = pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+
+
+@kinds
+def test_cells_keep_their_meaning_and_row(save, kind):
+    rows = read_table(save([[], [], *(["", "", *row] for row in ROWS)], kind)).rows
+    assert rows.iloc[:, :6].to_dict("split") == {
+        "index": [4, 5],
+        "columns": [
+            "specimen",
+            "exposure_years",
+            "chloride_pct",
+            "capacity_kN",
+            "stressed",
+            "censoring",
+        ],
+        "data": [["1", 1, 0.018, 251.125, True, ""], ["=SUM(A1)", 1.75, 1.8, 200, False, "lower"]],
+    }
+
+
+@kinds
+def test_percentage_format_tells_0018_from_0018(save, kind):
+    head = ["", "capacity_kN", "%Cl", "RH", "wet_fraction"]
+    half = Percent(0.5)
+    rows = [[], head, ["", 230, Percent(0.018), half, half], ["", 250, 0.018, 50, 0.5]]
+    table = read_table(save({"Notes": [["none"]], "Tests": rows}, kind))
+    assert table.rows[["chloride_pct", "rh_pct", "wet_fraction"]].to_numpy().tolist() == [
+        [1.8, 50, 0.5],
+        [0.018, 50, 0.5],
+    ]
+    assert any("Only some cells" in note and "row 4" in note for note in table.notes)
+
+
+@pytest.mark.parametrize(
+    ("number_format", "shown"),
+    [("0%", 1.8), ("0.00%", 1.8), ("0.0 %", 1.8), ('0.000"%"', 0.018), (r"0.000\%", 0.018)],
+)
+def test_a_percent_sign_that_is_only_a_label(save, number_format, shown):
+    path = save(ROWS, "xlsx")
+    book = openpyxl.load_workbook(path)
+    book.active["C2"].number_format = number_format
+    book.save(path)
+    assert read_table(path).rows.loc[2, "chloride_pct"] == shown
+
+
+@kinds
+def test_sheets(save, kind):
+    path = save({"About": [["Series 4"]], "2023": ROWS[:2], "2024": ROWS}, kind)
+    with pytest.raises(InputError, match=r'"2023", "2024"\. Choose one with --sheet'):
+        read_table(path)
+    with pytest.raises(InputError, match='one of "About"'):
+        read_table(path, sheet="2025")
+    assert [len(read_table(path, sheet=name).rows) for name in ("2023", "2024", "2")] == [1, 2, 1]
+    assert read_table(path, sheet="2024").source.endswith('sheet "2024"')
+
+
+@kinds
+def test_merged_conditions_apply_to_each_row(save, kind):
+    rows = [["exposure_years", "capacity_kN"], [1, 250], ["", 240], [2, 230]]
+    assert read_table(save(rows, kind, merged=[(1, 2, 0)])).rows["exposure_years"].tolist() == [
+        1,
+        1,
+        2,
+    ]
+
+
+@kinds
+def test_content_decides_and_damage_is_named(save, kind):
+    path = save(ROWS, kind)
+    renamed = path.rename(path.with_suffix(".csv"))
+    assert len(read_table(renamed).rows) == 2
+    path.write_bytes(renamed.read_bytes()[:1200])
+    with pytest.raises(InputError, match="damaged"):
+        read_table(path)
+    path.write_text("capacity_kN\tID\n250\tA\n")
+    assert len(read_table(path).rows) == 1
+
+
+def test_a_number_turned_into_a_date(save):
+    with pytest.raises(InputError, match=r"row 2.*is a date"):
+        read_table(save([HEAD, ["A", 12, datetime.date(2024, 8, 1), 250, True]], "xlsx"))
+
+
+@pytest.mark.parametrize(("place", "limit"), [("XFD1048576", "rows"), ("ZZ900000", "cells")])
+def test_a_stray_cell_is_refused_before_the_sheet_is_allocated(save, place, limit):
+    path = save(ROWS, "xlsx")
+    book = openpyxl.load_workbook(path)
+    book.active[place].number_format = "0%"
+    book.save(path)
+    assert len(read_table(path).rows) == 2  # a format alone takes no room
+    book.active[place] = 1
+    book.save(path)
+    with pytest.raises(InputError, match=f"limit of .* {limit}"):
+        read_table(path)
+
+
+def test_limits_of_ods(save, monkeypatch):
+    with pytest.raises(InputError, match="1,000 columns"):
+        read_table(save([*ROWS, [1] * 2000], "ods"))
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100)
+    with pytest.raises(InputError, match="unpacks"):
+        read_table(save(ROWS, "ods"))
