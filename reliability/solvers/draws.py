@@ -34,7 +34,9 @@ def _whitened(variables: Variables) -> np.ndarray:
     points = np.column_stack([means - means[0] for means in variables.tied.values()])
     points = (points - points.mean(0)) / np.where(points.std(0) > 0, points.std(0), 1.0)
     left, sizes, _ = np.linalg.svd(points, full_matrices=False)
-    return left[:, sizes > 1e-6 * sizes[0]] * np.sqrt(len(points))
+    # Draws that repeat must stay one point, whatever the rounding.
+    _, first, repeats = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    return left[first[repeats.ravel()]][:, sizes > 1e-6 * sizes[0]] * np.sqrt(len(points))
 
 
 def _agrees(guess: np.ndarray, direct: Curve, matters_up_to: float) -> bool:

@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 
 from ..mechanics.compiled import in_parallel
 
-_SAME_POINT = 1e-9
 _CHUNK = 2000
 
 Solved = tuple[np.ndarray, ...]
@@ -53,7 +52,7 @@ def spread_out(points: np.ndarray, gaps: np.ndarray, count: int, doubt: Any = 1.
     chosen = []
     for _ in range(count):
         best = int(np.argmax(gaps * doubt))
-        if gaps[best] <= _SAME_POINT:
+        if gaps[best] <= 0:
             break
         chosen.append(best)
         gaps = np.minimum(gaps, cdist(points[best : best + 1], points)[0])
@@ -77,8 +76,7 @@ class Interpolator:
         self.gaps = self._distance_from(self.anchors)
 
     def _distance_from(self, indices: np.ndarray) -> np.ndarray:
-        gaps = cdist(self.points, self.points[indices]).min(axis=1)
-        return np.where(gaps > _SAME_POINT, gaps, 0.0)
+        return cdist(self.points, self.points[indices]).min(axis=1)
 
     def _spline(self, power: int = 3) -> _Spline:
         return _Spline(self.points[self.anchors], self.solved[0], power, self._smooth)
