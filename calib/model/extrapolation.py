@@ -23,6 +23,12 @@ _WORDS = {
 }
 _TIMES = ("exposure_years", "wet_years")
 _ROUNDING = 1e-6
+_FIXED_AGEING = (
+    f"Model 2's time exponent is fixed at {strand.ATMOSPHERIC_TIME_EXPONENT:g}, not fitted, so its "
+    "band does not widen with time and understates the uncertainty beyond the tests."
+)
+CHLORIDE_FLOOR_PCT = 0.006
+"""The cleanest water in the tests of Gardoni et al. (2009)."""
 
 
 def _quantities(x: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,11 +49,23 @@ def tested_ranges(
         quantities = _quantities(quantities)
         quantities.pop("wet_fraction", None)
         if "chloride_pct" in quantities:  # an as-received strand tests no chloride level
-            quantities["chloride_pct"] = x["chloride_pct"][x["exposure_years"] > 0]
+            real = x["chloride_pct"] > strand.AS_RECEIVED_CHLORIDE_PCT  # nor does the stand-in
+            quantities["chloride_pct"] = x["chloride_pct"][(x["exposure_years"] > 0) & real]
     for name, values in quantities.items():
         if len(known := np.concatenate([values, ranges.get(name, [])])):
             ranges[name] = [float(known.min()), float(known.max())]
     return ranges
+
+
+def chloride_floor(posterior: "xr.DataTree") -> float:
+    """The least chloride in the water, in per cent, at which to predict: cleaner counts as this.
+
+    Models that take its logarithm have a loss that changes sign near 0.0002%. The floor is 0.006%,
+    or the lowest real level of the exposed specimens if that is less.
+    """
+    lowest, _ = json.loads(posterior.attrs["tested_ranges"]).get("chloride_pct", (0, 0))
+    real = lowest > strand.AS_RECEIVED_CHLORIDE_PCT
+    return min(float(lowest), CHLORIDE_FLOOR_PCT) if real else CHLORIDE_FLOOR_PCT
 
 
 def _outside(
@@ -78,7 +96,8 @@ def describe_extrapolation(posterior: "xr.DataTree", x: Mapping[str, Any]) -> li
     """A sentence for each way in which `x` goes beyond the tests."""
     model = posterior.attrs["model"]
     if model == "model2" and not json.loads(posterior.attrs["tested_ranges"]):
-        return ["The paper gives no tested range for model2, so any use of it may extrapolate."]
+        unknown = "The paper gives no tested range for model2, so any use of it may extrapolate."
+        return [f"{unknown} {_FIXED_AGEING}"]
     sentences = {}
     for name, (values, outside, low, high) in _outside(posterior, x).items():
         if not outside.any():
@@ -95,6 +114,8 @@ def describe_extrapolation(posterior: "xr.DataTree", x: Mapping[str, Any]) -> li
             f"{label} {' and '.join(ways) or 'is unknown'}; the tests behind {model} cover "
             f"{low:.3g} to {high:.3g}{unit}."
         )
+    if model == "model2" and "exposure_years" in sentences:
+        sentences["exposure_years"] += f" {_FIXED_AGEING}"
     if "wet_years" in sentences:  # it is the time that a wet-dry model depends on
         sentences.pop("exposure_years", None)
     return list(sentences.values())

@@ -1,0 +1,39 @@
+"""What anyone who uses a posterior must be told about the way it was fitted."""
+
+import json
+from typing import TYPE_CHECKING
+
+from ...models import strand
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+BRACKET_READING = (
+    "This joint fit takes the bare bracket as the curve of unstressed specimens. That makes the "
+    "exponent a ratio of two rates, so it may be far off and far too certain, and it governs "
+    "long extrapolations. Unless you mean that reading, fit the table again."
+)
+_NO_CHLORIDE = (
+    "Some exposed specimens have no chloride, and were fitted at a stand-in of "
+    f"{strand.AS_RECEIVED_CHLORIDE_PCT:g}%, which can decide much of the curve. Enter the "
+    "water's real chloride, and fit the table again."
+)
+
+
+def caveats_of(posterior: "xr.DataTree") -> list[str]:
+    """Sentences to show beside any answer from this posterior. It reads only the attributes.
+
+    Synthetic data, point values and a failed sampler are not among them: each has its own flag.
+    """
+    attributes = posterior.attrs
+    found = json.loads(attributes.get("caveats") or "[]")
+    priors = json.loads(attributes.get("priors") or "{}")
+    if "sigma_unstressed" in priors and "unstressed_rate" not in priors:
+        found.append(BRACKET_READING)
+    # A fit that stores no caveats shows the stand-in only in its tested range.
+    chloride = json.loads(attributes["tested_ranges"]).get("chloride_pct")
+    logarithmic = attributes["model"] in (*strand.LINEAR_MODELS, "model4")
+    stand_in = logarithmic and chloride and chloride[0] <= strand.AS_RECEIVED_CHLORIDE_PCT
+    if stand_in and "caveats" not in attributes:
+        found.append(_NO_CHLORIDE)
+    return found
