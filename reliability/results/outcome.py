@@ -19,3 +19,5 @@ class Outcome:
     """What did not converge, and what to try. Any entry makes the result untrusted."""
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
     """Further groups of the result. A dimension named as in the root has the root's labels."""
+    alerts: list[str] = field(default_factory=list)
+    """What may overturn the answer, such as an input that was ignored. It stands beside it."""
