@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..datasets import files
+from ..datasets import files, outputs
 from ..datasets.errors import InputError
 from .checks.evidence import write_json
 from .model import wording
@@ -30,6 +30,7 @@ def export(
     *,
     moments: bool = False,
     draws: int | None = None,
+    force: bool = False,
 ) -> pd.DataFrame:
     """The draws, one a row; or with `moments`, each parameter's mean, SD and correlations.
 
@@ -41,6 +42,7 @@ def export(
         raise InputError(f"{out}: give a name that ends in .csv or .json.")
     if moments and draws is not None:
         raise InputError("The moments are of the whole posterior. Leave out the number of draws.")
+    outputs.require_file(out, outputs.EXPORT, force)
     tree = load(posterior)
     model = layout.model_of(tree)
     if moments:

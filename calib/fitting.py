@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ..datasets import LabTable, files
+from ..datasets import LabTable, files, outputs
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
 from .model import closed_form
@@ -35,17 +36,18 @@ def require_seed(seed: int) -> None:
         raise InputError(f"seed: give a whole number from 0 up, not {seed}.")
 
 
-def require_settings(draws: int, seed: int, table: Any, out: files.PathLike | None) -> None:
+def require_settings(
+    draws: int, seed: int, table: Any, out: files.PathLike | None, force: bool
+) -> None:
     """Refuse, before any work, what would fail or lose something after it."""
     require_seed(seed)
     if not isinstance(draws, int | np.integer) or not MIN_DRAWS <= draws <= MAX_DRAWS:
         raise InputError(f"draws: give a whole number from {MIN_DRAWS} to {MAX_DRAWS:,}.")
-    if out is None or not Path(out).exists():
-        return
-    if Path(out).is_dir():
-        raise InputError(f"{out}: this is a folder. Give a file name, such as posterior.nc.")
-    if isinstance(table, str | os.PathLike) and Path(table).exists() and Path(out).samefile(table):
-        raise InputError(f"{out}: this is the lab table itself. Give another name to write to.")
+    if out is not None and isinstance(table, str | os.PathLike):
+        with suppress(OSError):
+            if Path(out).samefile(table):
+                raise InputError(f"{out}: this is the lab table itself. Give another name.")
+    outputs.require_file(out, outputs.POSTERIOR, force)
 
 
 def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
@@ -164,6 +166,7 @@ def fit(
     model: str | Model,
     *,
     out: files.PathLike | None = None,
+    force: bool = False,
     priors: PriorsLike | None = None,
     error: str = "normal",
     draws: int = DRAWS,
@@ -179,7 +182,7 @@ def fit(
     counts all four chains together. A fit that fails its diagnostics warns, and is still returned
     and saved, with `attrs["trusted"] == 0`.
     """
-    require_settings(draws, seed, table, out)
+    require_settings(draws, seed, table, out, force)
     model = model if isinstance(model, Model) else bundled_model(model)
     given = checked_priors(model, priors, error)
     batch = select(table, model, sheet=sheet, columns=columns)
@@ -189,6 +192,6 @@ def fit(
     lineage = [lineage_entry("fit", batch)]
     tree = solve(problem, draws=draws, seed=seed, progress=progress, lineage=lineage)
     if out is not None:
-        save(tree, out)
+        save(tree, out, force=force)
     warn_if_untrusted(tree)
     return tree

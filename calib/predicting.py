@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from ..datasets import files
+from ..datasets import files, outputs
 from ..datasets.errors import InputError
 from ..models import strand
 from .fitting import require_seed
@@ -149,6 +149,7 @@ def predict(
     level: float = 0.9,
     seed: int = 0,
     out: files.PathLike | None = None,
+    force: bool = False,
 ) -> xr.Dataset:
     """A strand's capacity against time, for each combination (`case`) of the conditions.
 
@@ -172,6 +173,7 @@ def predict(
         )
     if out is not None and Path(out).suffix.lower() != ".csv":
         raise InputError(f"{out}: the curves are written as CSV. Give a name that ends in .csv.")
+    outputs.require_file(out, outputs.PREDICTION, force)
     given = (chloride_pct, wet_fraction, rh_pct, temperature_C, grout_chloride_pct)
     cases = _cases(model.bundled, dict(zip(_CONDITIONS, given, strict=True)))
     horizon = 6.0 if model.name in strand.LINEAR_MODELS else 75.0

@@ -111,6 +111,7 @@ def update(
     table: TableLike,
     *,
     out: files.PathLike | None = None,
+    force: bool = False,
     priors: PriorsLike | None = None,
     draws: int = DRAWS,
     seed: int = 0,
@@ -124,7 +125,7 @@ def update(
     counted are left out, with a warning; so is a batch that conflicts with the old posterior
     warned of. `out` may be the file that `posterior` names.
     """
-    require_settings(draws, seed, table, out)
+    require_settings(draws, seed, table, out, force)
     old = load(posterior)
     model, lineage = layout.model_of(old), layout.stored(old, "lineage")
     counted = layout.specimens_of(old)
@@ -157,7 +158,7 @@ def update(
     )
     layout.set_attributes(tree, lineage=[*lineage, entry | {"changes": _changes(old, tree)}])
     if out is not None:
-        save(tree, out)
+        save(tree, out, force=force)
     if counted is None and model.bracketed:
         warn(origin[0])
     if repeats := batch.left_out.get(ALREADY_COUNTED):

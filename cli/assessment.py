@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .terminal import Json, Seed, note, progress_bars, say, say_json, say_table
+from .terminal import Force, Json, Seed, note, progress_bars, say, say_json, say_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +33,16 @@ def _as_json(result: "xr.DataTree", out: Path) -> dict[str, Any]:
     }
 
 
+def _say_sweep(swept: list[str], records: list[dict[str, Any]]) -> None:
+    """Cases with a posterior have a credible interval; those without, one of sampling error."""
+    header = [*swept, "target β", "year", f"{records[0]['interval']} interval"]
+    keys = [*swept, "target", "text", "interval_text"]
+    if len({record["interval"] for record in records}) > 1:
+        header[-1:] = ["interval", "kind of interval"]
+        keys.append("interval")
+    say_table(header, ([str(record[key]) for key in keys] for record in records))
+
+
 def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
     from ..reliability.results.result import notes, targets
 
@@ -44,9 +54,7 @@ def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
         if not result.attrs["trusted"]:
             say("This result cannot be trusted: see the warnings.")
         if texts["sweep"] and (records := targets(result)):
-            keys = [*texts["sweep"], "target", "text", "interval_text"]
-            header = [*texts["sweep"], "target β", "year", f"{records[0]['interval']} interval"]
-            say_table(header, ([str(record[key]) for key in keys] for record in records))
+            _say_sweep(texts["sweep"], records)
         else:
             for line in texts["findings"]:
                 say(line)
@@ -74,23 +82,26 @@ def assess(
     ] = None,
     allow_untrusted: AllowUntrusted = False,
     seed: Seed = 0,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Assess a study: β(t), its band, and the year each target is reached."""
     from .. import report
-    from ..reliability.assessment import assess_job
+    from ..datasets import outputs
+    from ..reliability.assessment import run_job, warn_of_failures
+    from ..reliability.results.result import result_folder, write_result
     from ..reliability.studies.job import read_job
     from ..reliability.studies.posteriors import Trees, read_source
     from ..report.comparison import read_earlier
     from ..report.writing import checks_behind
 
+    outputs.require_folder(out, outputs.RESULT_FILES | outputs.REPORT_FILE, force)
     trees: Trees = {}
     job = read_job(study, posterior or (), partial(read_source, kept=trees))
     before = read_earlier(earlier, job.kind) if earlier else None  # first: `out` may hold it
     with progress_bars() as progress:
-        result = assess_job(
+        result = run_job(
             job,
-            out,
             seed=seed,
             allow_untrusted=allow_untrusted,
             options={"draws": draws, "method": method},
@@ -98,7 +109,10 @@ def assess(
         )
         progress("Writing the report", 0, 1)
         checks = checks_behind(result, trees)
-        report.write_report(result, out, earlier=before, fits=checks)
+        with result_folder(out) as stage:
+            write_result(result, stage)
+            report.write_report(result, stage, earlier=before, fits=checks)
+    warn_of_failures(result)
     for check in checks:
         if not check.passed:
             note(f"warning: {check.verdict} See the report.")
@@ -108,13 +122,21 @@ def assess(
 def demo(
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("strandcal-demo"),
     seed: Seed = 0,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Run the whole chain on the bundled synthetic data."""
-    from .. import reliability, report
+    from .. import report
+    from ..datasets import outputs
+    from ..reliability.assessment import warn_of_failures
+    from ..reliability.demonstration import demo_folder
 
-    with progress_bars() as progress:
-        result, fits = reliability.demo(out, seed=seed, progress=progress)
+    outputs.require_folder(out, outputs.REPORT_FILE, force)
+    with (
+        progress_bars() as progress,
+        demo_folder(out, force, seed, progress) as (result, fits, stage),
+    ):
         progress("Writing the report", 0, 1)
-        report.write_report(result, out, fits=fits.values())
+        report.write_report(result, stage, fits=fits.values())
+    warn_of_failures(result)
     _show(result, out, as_json)

@@ -7,7 +7,7 @@ import typer
 
 from .fitting import Posterior
 from .table_options import Column, Sheet, parse_columns
-from .terminal import Json, Seed, note, progress_bars, say, say_json, say_table
+from .terminal import Force, Json, Seed, note, progress_bars, say, say_json, say_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,24 +24,30 @@ def check(
     seed: Seed = 0,
     sheet: Sheet = None,
     column: Column = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Say whether a fit deserves trust, and show the evidence."""
     from .. import calib
+    from ..datasets import outputs
 
     columns = parse_columns(column)
+    outputs.require_folder(out, outputs.CHECK_FILES | outputs.REPORT_FILE, force)
     with progress_bars() as progress:
         result = calib.check(
-            posterior, table, out=out, seed=seed, sheet=sheet, columns=columns, progress=progress
+            posterior, table, seed=seed, sheet=sheet, columns=columns, progress=progress
         )
     if as_json:
         say_json(result.to_dict())
     else:
         say(str(result))
     if out:
+        from ..calib.checks.evidence import write_check
         from ..report.writing import write_check_report
 
-        write_check_report(result, out, [posterior, table], seed)
+        with outputs.staged(out) as stage:
+            write_check(result, stage)
+            write_check_report(result, stage, [posterior, table], seed)
         note(f"Wrote report.html and the evidence in {out}")
     if not result.trusted:
         raise typer.Exit(3)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .table_options import Column, Sheet, parse_columns
-from .terminal import Json, Seed, note, progress_bars, say, say_json
+from .terminal import Force, Json, Seed, note, progress_bars, say, say_json
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,15 +60,20 @@ def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
     return priors
 
 
-def _require_report_name(report: Path | None) -> None:
+def _require_report_name(report: Path | None, out: Path | None, force: bool) -> None:
     """Refuse a bad name before the fit, not after it."""
     if report:
+        from ..datasets.errors import InputError
         from ..report.writing import report_path
 
-        report_path(report)
+        path = report_path(report, force)
+        if out and path.resolve() == out.resolve():
+            raise InputError(f"{out}: --out and --report name the same file. Give two names.")
 
 
-def _show(posterior: "xr.DataTree", out: Path | None, report: Path | None, as_json: bool) -> None:
+def _show(
+    posterior: "xr.DataTree", out: Path | None, report: Path | None, force: bool, as_json: bool
+) -> None:
     from .. import calib
 
     summary = calib.summary(posterior)
@@ -81,7 +86,7 @@ def _show(posterior: "xr.DataTree", out: Path | None, report: Path | None, as_js
         from ..report.writing import write_check_report
 
         check = calib.check(posterior)
-        note(f"Wrote {write_check_report(check, report, [out], 0)}. {check.verdict}")
+        note(f"Wrote {write_check_report(check, report, [out], 0, force)}. {check.verdict}")
     if not summary.trusted:
         raise typer.Exit(3)
 
@@ -102,17 +107,19 @@ def fit(
     seed: Seed = 0,
     sheet: Sheet = None,
     column: Column = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Fit a strand-capacity model to a lab table."""
     from .. import calib
 
-    _require_report_name(report)
+    _require_report_name(report, out, force)
     with progress_bars() as progress:
         posterior = calib.fit(
             table,
             model,
             out=out,
+            force=force,
             priors=_parse_priors(prior),
             error=error,
             draws=draws,
@@ -121,7 +128,7 @@ def fit(
             columns=parse_columns(column),
             progress=progress,
         )
-    _show(posterior, out, report, as_json)
+    _show(posterior, out, report, force, as_json)
 
 
 @_fewer_collections()
@@ -135,17 +142,19 @@ def update(
     seed: Seed = 0,
     sheet: Sheet = None,
     column: Column = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Add new tests to a posterior, and show what they moved."""
     from .. import calib
 
-    _require_report_name(report)
+    _require_report_name(report, out, force)
     with progress_bars() as progress:
         updated = calib.update(
             posterior,
             table,
             out=out,
+            force=force,
             priors=_parse_priors(prior),
             draws=draws,
             seed=seed,
@@ -153,4 +162,4 @@ def update(
             columns=parse_columns(column),
             progress=progress,
         )
-    _show(updated, out, report, as_json)
+    _show(updated, out, report, force, as_json)

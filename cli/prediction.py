@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .fitting import Posterior
-from .terminal import Json, Seed, say, say_json, say_table
+from .terminal import Force, Json, Seed, say, say_json, say_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,7 +80,9 @@ def predict(
     grout_chloride_pct: Annotated[
         _Levels, _levels("--grout-chloride-pct", "Chloride in the grout (model2).")
     ] = None,
-    force: Annotated[_Levels, _levels("--force-kn", "Also give the years to this force.")] = None,
+    force_kn: Annotated[
+        _Levels, _levels("--force-kn", "Also give the years to this force.")
+    ] = None,
     muts: Annotated[float, typer.Option("--muts-kn", help="The strand's MUTS.")] = 260.7,
     level: Annotated[float, typer.Option(help="The probability within each band.")] = 0.9,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the curves.")] = None,
@@ -88,10 +90,12 @@ def predict(
         Path | None, typer.Option(metavar="FILE.png|.svg|.pdf", help="Save a plot of the curves.")
     ] = None,
     seed: Seed = 0,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Give a strand's capacity against time, and the years until it falls to a force."""
     from .. import calib
+    from ..datasets import outputs
     from ..datasets.errors import InputError
 
     if at and years is not None:
@@ -100,6 +104,7 @@ def predict(
         from ..report.page import picture_format
 
         picture_format(plot)
+        outputs.require_file(plot, outputs.PLOT, force)
     result = calib.predict(
         posterior,
         years=at or years,
@@ -108,11 +113,12 @@ def predict(
         rh_pct=rh_pct or None,
         temperature_C=temperature or None,
         grout_chloride_pct=grout_chloride_pct or None,
-        force_kN=force or None,
+        force_kN=force_kn or None,
         muts_kN=muts,
         level=level,
         seed=seed,
         out=out,
+        force=force,
     )
     if plot:
         from ..report.prediction_plot import save_prediction
@@ -146,12 +152,13 @@ def export(
         bool, typer.Option("--moments", help="Write means, SDs and correlations, not draws.")
     ] = False,
     draws: Annotated[int | None, typer.Option(help="Write only this many draws.")] = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Write a posterior's parameters for other programs."""
     from .. import calib
 
-    table = calib.export(posterior, out, moments=moments, draws=draws)
+    table = calib.export(posterior, out, moments=moments, draws=draws, force=force)
     if as_json:
         say_json({**table.attrs, "out": out, "rows": len(table)})
     else:

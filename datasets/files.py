@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,9 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
 
 from .errors import InputError
 
@@ -21,12 +24,37 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 
 
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def legible(text: str) -> str:
+    """Text that UTF-8 can hold. The bytes of a file name that is not UTF-8 are read as Latin-1."""
+
+    def character(found: re.Match[str]) -> str:
+        byte = ord(found[0]) - 0xDC00
+        return bytes([byte]).decode("cp1252", "replace") if 0x80 <= byte <= 0xFF else "\ufffd"
+
+    return _SURROGATE.sub(character, text)
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn the system's refusal to write there into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). Any earlier file is "
+            "unchanged. Check the folder, its permissions and the free space."
+        ) from error
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch file that replaces `path` once it is whole; on failure nothing changes."""
     target = Path(path).resolve()
-    scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
-    try:
+    scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+    with writing(path):
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: this is a folder or a device. Give a file name.")
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -37,11 +65,6 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). Any earlier file is "
-            "unchanged. Check the folder, its permissions and the free space."
-        ) from error
 
 
 def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
@@ -52,7 +75,7 @@ def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 atomically."""
-    write_bytes(path, text.encode())
+    write_bytes(path, legible(text).encode())
 
 
 def _inert(cell: Any) -> Any:
@@ -65,25 +88,36 @@ def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
     table = table.rename(columns=_inert)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(_inert)
-    with atomic_path(path) as scratch:
-        table.to_csv(scratch, index=False, lineterminator="\n", encoding="utf-8")
+    write_text(path, table.to_csv(index=False, lineterminator="\n"))
 
 
-def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
-    """A user's file, or an InputError that says why not. `limit` is in bytes."""
+@contextmanager
+def _reading(path: PathLike) -> Iterator[BinaryIO]:
+    """A user's file, or an InputError that says why not."""
     try:
-        if limit is not None and Path(path).stat().st_size > limit:
-            raise InputError(f"{path}: larger than the limit of {limit / 1e6:,.0f} MB.")
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            yield file
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error}).") from error
 
 
+def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
+    """A user's file, or an InputError that says why not. `limit` is in bytes."""
+    with _reading(path) as file:
+        if limit is not None and os.fstat(file.fileno()).st_size > limit:
+            raise InputError(f"{path}: larger than the limit of {limit / 1e6:,.0f} MB.")
+        return file.read()
+
+
 def sha256(path: PathLike) -> str:
     """The file's hash, as `sha256sum` prints it."""
-    return hashlib.sha256(read_bytes(path)).hexdigest()
+    digest = hashlib.sha256()
+    with _reading(path) as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 _version = cache(metadata.version)
@@ -97,44 +131,71 @@ def versions(*packages: str) -> dict[str, str]:
 
 def write_tree(path: PathLike, tree: "xr.DataTree") -> None:
     """Write netCDF atomically. It is built in memory: HDF5 can crash on a full disk."""
+    tree = tree.copy()
+    tree.attrs = {k: legible(v) if isinstance(v, str) else v for k, v in tree.attrs.items()}
     write_bytes(path, tree.to_netcdf(engine="h5netcdf"))
+
+
+@contextmanager
+def _netcdf(path: PathLike, content: str) -> Iterator[BinaryIO]:
+    with _reading(path) as file:
+        if file.read(4) != b"\x89HDF":
+            raise InputError(
+                f"{path}: not a strandcal {content} file. Give one that strandcal wrote."
+            )
+        file.seek(0)
+        try:
+            yield file
+        except Exception as error:  # HDF5 reports damage through many exception classes
+            raise InputError(
+                f"{path}: truncated or damaged. Copy it again, or rerun the command that wrote it."
+            ) from error
+
+
+def _stamp(path: PathLike, content: str) -> tuple[str | None, int]:
+    """A file's format and its version, without reading its data."""
+    import h5py
+
+    with _netcdf(path, content) as file, h5py.File(file, "r") as opened:
+        if not {"strandcal_format", "format_version"} <= set(opened.attrs):
+            return None, 0
+        name, version = (
+            np.asarray(opened.attrs[key]).item() for key in ("strandcal_format", "format_version")
+        )
+        return name.decode() if isinstance(name, bytes) else str(name), int(version)
 
 
 def format_of(path: PathLike) -> str | None:
     """A file's `strandcal_format`, such as "result", without reading its data. Else None."""
-    import h5netcdf
-
     try:
-        with h5netcdf.File(path, "r") as opened:
-            return str(opened.attrs["strandcal_format"])
-    except Exception:  # HDF5 reports damage through many exception classes
+        return _stamp(path, "")[0]
+    except InputError:
         return None
+
+
+def require_format(path: PathLike, content: str) -> int:
+    """The format version of a strandcal file of that content. Any other is refused unread."""
+    found, version = _stamp(path, content)
+    if found != content:
+        what = f"a strandcal {found} file" if found else "netCDF from another program"
+        raise InputError(f"{path}: this is {what}. Give a strandcal {content} file.")
+    return version
 
 
 def read_tree(path: PathLike, content: str, newest_version: int) -> "xr.DataTree":
     """Load a strandcal netCDF file whose `strandcal_format` is `content`, and close it."""
     import xarray as xr
 
-    raw = read_bytes(path)
-    if not raw.startswith(b"\x89HDF"):
-        raise InputError(f"{path}: not a strandcal {content} file. Give one that strandcal wrote.")
-    try:
-        with xr.open_datatree(io.BytesIO(raw), engine="h5netcdf", phony_dims="sort") as opened:
-            # Node by node: `DataTree.load` skips a variable that is named like a group.
-            tree = xr.DataTree.from_dict(
-                {node.path: node.to_dataset(inherit=False).load() for node in opened.subtree}
-            )
-    except Exception as error:  # HDF5 reports damage through many exception classes
+    if (version := require_format(path, content)) > newest_version:
         raise InputError(
-            f"{path}: truncated or damaged. Copy it again, or rerun the command that wrote it."
-        ) from error
-    found = tree.attrs.get("strandcal_format")
-    if found != content or "format_version" not in tree.attrs:
-        what = f"a strandcal {found} file" if found else "netCDF from another program"
-        raise InputError(f"{path}: this is {what}. Give a strandcal {content} file.")
-    if int(tree.attrs["format_version"]) > newest_version:
-        raise InputError(
-            f"{path}: format version {tree.attrs['format_version']} is newer than this "
-            f"strandcal reads ({newest_version}). Upgrade strandcal."
+            f"{path}: format version {version} is newer than this strandcal reads "
+            f"({newest_version}). Upgrade strandcal."
         )
-    return tree
+    with (
+        _netcdf(path, content) as file,
+        xr.open_datatree(io.BytesIO(file.read()), engine="h5netcdf", phony_dims="sort") as opened,
+    ):
+        # Node by node: `DataTree.load` skips a variable that is named like a group.
+        return xr.DataTree.from_dict(
+            {node.path: node.to_dataset(inherit=False).load() for node in opened.subtree}
+        )

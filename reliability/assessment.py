@@ -9,10 +9,11 @@ from typing import Any
 import xarray as xr
 from pydantic import ValidationError
 
+from ..datasets import outputs
 from ..datasets.errors import InputError, StrandcalWarning
 from ..datasets.files import PathLike
 from ..datasets.progress import Progress, silent
-from .results.result import assemble, notes, save_result
+from .results.result import assemble, notes, result_folder, write_result
 from .results.wording import curve_caveats
 from .studies.context import Context
 from .studies.job import Job, kind_module, read_job
@@ -105,14 +106,10 @@ def run_job(
         raise InputError(f"{job.name}: {error}") from None
 
 
-def assess_job(job: Job, out: PathLike | None, **settings: Any) -> xr.DataTree:
-    """`run_job` with these settings; then save the result, and warn of what did not converge."""
-    result = run_job(job, **settings)
-    if out is not None:
-        save_result(result, out)
+def warn_of_failures(result: xr.DataTree) -> None:
+    """Warn the caller of a public function of what did not converge."""
     for failure in notes(result)["failures"]:
         warnings.warn(failure, StrandcalWarning, stacklevel=3)
-    return result
 
 
 def assess(
@@ -120,6 +117,7 @@ def assess(
     posteriors: Posteriors = (),
     *,
     out: PathLike | None = None,
+    force: bool = False,
     seed: int = 0,
     draws: int | None = None,
     method: str | None = None,
@@ -130,17 +128,23 @@ def assess(
 
     Each of `posteriors` takes the place of the role that its model fits. One that failed its
     diagnostics raises `UntrustedError`, unless `allow_untrusted` is set. `draws` and `method`
-    replace those keys of `[analysis]`. With `out`, that folder gets `result.nc` and `result.csv`.
+    replace those keys of `[analysis]`. With `out`, that folder gets `result.nc` and `result.csv`,
+    and loses the report of any earlier result.
 
     Where a solver did not converge, the result has `attrs["trusted"] == 0`, with a warning.
     """
     if isinstance(posteriors, str | os.PathLike | xr.DataTree):
         posteriors = [posteriors]
-    return assess_job(
+    outputs.require_folder(out, outputs.RESULT_FILES, force)
+    result = run_job(
         read_job(study, posteriors),
-        out,
         seed=seed,
         allow_untrusted=allow_untrusted,
         options={"draws": draws, "method": method},
         progress=progress,
     )
+    if out is not None:
+        with result_folder(out) as stage:
+            write_result(result, stage)
+    warn_of_failures(result)
+    return result

@@ -1,35 +1,74 @@
 """`demo`: the whole chain on the bundled synthetic tables."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
 from .. import calib, datasets
-from ..datasets.files import PathLike
+from ..datasets import files, outputs
 from ..datasets.progress import Progress, silent
-from .assessment import assess
+from .assessment import run_job, warn_of_failures
+from .results.result import result_folder, write_result
+from .studies.job import Job, read_job
 
+Fits = dict[str, xr.DataTree]
 _ASSESSED = ("model2", "model3", "model4")
+_FILE_NAMES = {model: f"synthetic-{model}.nc" for model in ("AV", *_ASSESSED)}
+
+
+def _fit(seed: int, progress: Progress) -> Fits:
+    return {
+        model: calib.fit(
+            datasets.example_path(f"synthetic-{model}"), model, seed=seed, progress=progress
+        )
+        for model in _FILE_NAMES
+    }
+
+
+def _job(fits: Fits) -> Job:
+    return read_job(datasets.example_path("typical-box"), [fits[model] for model in _ASSESSED])
+
+
+@contextmanager
+def demo_folder(
+    out: files.PathLike, force: bool, seed: int, progress: Progress
+) -> Iterator[tuple[xr.DataTree, Fits, Path]]:
+    """The result, the posteriors, and the scratch folder whose files then move into `out`."""
+    kinds = dict.fromkeys(_FILE_NAMES.values(), outputs.POSTERIOR) | outputs.RESULT_FILES
+    outputs.require_folder(out, kinds, force)
+    fits = _fit(seed, progress)
+    with result_folder(out) as stage:
+        for model, name in _FILE_NAMES.items():
+            calib.save(fits[model], stage / name)
+        job, names = _job(fits), [_FILE_NAMES[model] for model in _ASSESSED]
+        saved = [
+            replace(source, name=str(Path(out, name)), sha256=files.sha256(stage / name))
+            for source, name in zip(job.overrides, names, strict=True)
+        ]
+        result = run_job(replace(job, overrides=saved), seed=seed, progress=progress)
+        write_result(result, stage)
+        yield result, fits, stage
 
 
 def demo(
-    out: PathLike | None = None, *, seed: int = 0, progress: Progress = silent
+    out: files.PathLike | None = None,
+    *,
+    force: bool = False,
+    seed: int = 0,
+    progress: Progress = silent,
 ) -> tuple[xr.DataTree, dict[str, xr.DataTree]]:
     """Fit Models 2 to 4 and AV to synthetic tables, and assess the example girder with the three.
 
     Returns the result and the posteriors by model. With `out`, that folder gets them as files.
     """
-    files = {name: out and Path(out) / f"synthetic-{name}.nc" for name in ("AV", *_ASSESSED)}
-    fits = {
-        name: calib.fit(
-            datasets.example_path(f"synthetic-{name}"),
-            name,
-            out=file or None,
-            seed=seed,
-            progress=progress,
-        )
-        for name, file in files.items()
-    }
-    posteriors = [files[name] or fits[name] for name in _ASSESSED]
-    study = datasets.example_path("typical-box")
-    return assess(study, posteriors, out=out, seed=seed, progress=progress), fits
+    if out is None:
+        fits = _fit(seed, progress)
+        result = run_job(_job(fits), seed=seed, progress=progress)
+    else:
+        with demo_folder(out, force, seed, progress) as (result, fits, _):
+            pass
+    warn_of_failures(result)
+    return result, fits

@@ -16,7 +16,7 @@ from ..datasets.errors import InputError, StrandcalError, UntrustedError
 from ..datasets.progress import Progress, silent
 from .assessment import run_job
 from .cluster import on_cluster
-from .results.result import notes, save_result, targets
+from .results.result import notes, result_folder, targets, write_result
 from .studies.job import Job, read_job
 from .studies.posteriors import read_source
 
@@ -91,12 +91,10 @@ def _row(result: xr.DataTree) -> Row:
 def _keep(result: xr.DataTree, folder: Path, fingerprint: str) -> Row:
     """Save a bridge's result, and last the record that lets a later run reuse it."""
     row = _row(result)
-    save_result(result, folder)
-    record = {"inputs": fingerprint, "files": _hashes(folder), "row": row}
-    files.write_text(folder / _RECORD, json.dumps(record))
-    if (folder / "report.html").exists():
-        stale = f"{folder / 'report.html'} is of an earlier result."
-        return row | {"message": f"{row['message']} {stale}".strip()}
+    with result_folder(folder) as stage:
+        write_result(result, stage)
+        record = {"inputs": fingerprint, "files": _hashes(stage), "row": row}
+        files.write_text(stage / _RECORD, json.dumps(record))
     return row
 
 
@@ -142,7 +140,8 @@ def batch(
     paths, rows, reader = _studies(folder), [], cache(read_source)
 
     def finish(path: Path, row: Row, reused: bool = False) -> None:
-        rows.append(row | {"study": path.name, "reused": reused})
+        row = row | {"study": path.name, "reused": reused}
+        rows.append({k: files.legible(v) if isinstance(v, str) else v for k, v in row.items()})
         progress("Assessing bridges", len(rows), len(paths))
 
     def pending() -> Iterator[tuple[tuple[Path, str], Job]]:

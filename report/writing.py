@@ -10,7 +10,7 @@ import xarray as xr
 from .. import calib
 from ..calib import Check
 from ..calib.posterior.published import PREFIX
-from ..datasets import files
+from ..datasets import files, outputs
 from ..datasets.errors import InputError
 from .fit_page import fit_page
 from .fit_plots import FitLike, checked
@@ -18,15 +18,16 @@ from .fit_plots import FitLike, checked
 _MOST_CHECKED_ROWS = 3000  # beyond it, a check would take longer than the assessment
 
 
-def report_path(out: files.PathLike) -> Path:
-    """The file that `out` means. Only an HTML file is ever written over."""
-    if Path(out).is_dir():
-        return Path(out, "report.html")
-    if Path(out).suffix.lower() not in (".html", ".htm"):
+def report_path(out: files.PathLike, force: bool = False) -> Path:
+    """The file that `out` means, if it can be written. Without `force`, only over a report."""
+    with files.writing(out):
+        path = Path(out, outputs.REPORT_NAME) if Path(out).is_dir() else Path(out)
+    if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             f"{out}: give the report a name that ends in .html, or a folder that exists."
         )
-    return Path(out)
+    outputs.require_file(path, outputs.REPORT, force)
+    return path
 
 
 def _opened(subject: files.PathLike | xr.DataTree) -> xr.DataTree:
@@ -56,10 +57,14 @@ def checks_behind(result: xr.DataTree, trees: Mapping[str, xr.DataTree]) -> list
 
 
 def write_check_report(
-    check: Check, out: files.PathLike, inputs: Iterable[object] = (), seed: int | None = None
+    check: Check,
+    out: files.PathLike,
+    inputs: Iterable[object] = (),
+    seed: int | None = None,
+    force: bool = False,
 ) -> Path:
     """The report of a check, with the hashes of those `inputs` that are files."""
-    _write_fit(check.posterior, check, path := report_path(out), inputs, seed)
+    _write_fit(check.posterior, check, path := report_path(out, force), inputs, seed)
     return path
 
 
@@ -77,6 +82,7 @@ def write_report(
     *,
     earlier: files.PathLike | xr.DataTree | None = None,
     fits: Iterable[FitLike] = (),
+    force: bool = False,
 ) -> Path:
     """Write the report of a result, a posterior or a check, and return its path.
 
@@ -87,7 +93,7 @@ def write_report(
     For a result, `earlier` is one to compare it with, and `fits` are posteriors or checks to show
     with it. A failed check among them is named with the limits of the answer.
     """
-    path = report_path(out)
+    path = report_path(out, force)
     fits = [fits] if isinstance(fits, str | Path | xr.DataTree | Check) else list(fits)
     tree = subject.posterior if isinstance(subject, Check) else _opened(subject)
     if tree.attrs["strandcal_format"] == "result":
@@ -102,7 +108,7 @@ def write_report(
             "shows what each update moved without them."
         )
     elif isinstance(subject, Check):
-        write_check_report(subject, path)
+        write_check_report(subject, path, force=force)
     else:
         check = calib.check(tree) if "observed_data" in tree.children else None
         _write_fit(tree, check, path, [subject], seed=0)

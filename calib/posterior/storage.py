@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from ...datasets import files
+from ...datasets import files, outputs
 from ...datasets.errors import InputError, StrandcalWarning
 from ..model.problem import ERRORS
 from . import layout
@@ -68,8 +68,9 @@ def load(source: PosteriorLike) -> xr.DataTree:
     return tree
 
 
-def save(posterior: PosteriorLike, path: files.PathLike) -> None:
-    """Write a posterior as netCDF, atomically."""
+def save(posterior: PosteriorLike, path: files.PathLike, *, force: bool = False) -> None:
+    """Write a posterior as netCDF, atomically. Only with `force` over a file that is not one."""
+    outputs.require_file(path, outputs.POSTERIOR, force)
     files.write_tree(path, load(posterior))
 
 

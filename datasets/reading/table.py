@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..files import PathLike, read_bytes
+from ..files import PathLike, legible, read_bytes
 from . import limits
 
 if TYPE_CHECKING:
@@ -110,4 +110,4 @@ def read_table(
     else:
         raise InputError(f"A table is a file name or a DataFrame, not a {type(source).__name__}.")
     left_out = tuple(sorted(reader.left_out))
-    return LabTable(rows, name, digest, reader.synthetic, left_out, tuple(reader.notes))
+    return LabTable(rows, legible(name), digest, reader.synthetic, left_out, tuple(reader.notes))

@@ -1,7 +1,8 @@
 """Result files: what they hold, and how they are written and read."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...datasets import files
+from ...datasets import files, outputs
 from ..studies import sweep
 from ..studies.job import Job
 from ..studies.posteriors import Source
@@ -22,6 +23,10 @@ _JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "poster
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _as_json(value: Any) -> str:
+    return files.legible(json.dumps(value, default=_plain, ensure_ascii=False))
 
 
 def _gather(labels: Sequence[str], lines: Sequence[list[str]]) -> list[str]:
@@ -65,18 +70,19 @@ def assemble(
         "posteriors": [{"name": s.name, "sha256": s.sha256} | s.attrs for s in used],
         "versions": files.versions("numba", "xarray"),
     }
+    file = Path(files.legible(job.name))
     root = root.assign_attrs(
         strandcal_format="result",
         format_version=FORMAT_VERSION,
         kind=study.kind,
-        title=study.title.replace("\0", "") or Path(job.name).stem,
+        title=study.title.replace("\0", "") or file.stem,
         trusted=int(not failures),
         synthetic=int(any(source.attrs["synthetic"] for source in used)),
-        study_name=Path(job.name).name,
+        study_name=file.name,
         study_text=job.text,
         study_sha256=job.sha256,
         **settings,
-        **{key: json.dumps(value, default=_plain) for key, value in texts.items()},
+        **{key: _as_json(value) for key, value in texts.items()},
     )
     return xr.DataTree.from_dict({"/": root} | groups)
 
@@ -131,10 +137,23 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
     return records
 
 
-def save_result(result: xr.DataTree, folder: files.PathLike) -> None:
-    """Write `result.nc` and `result.csv`, each atomically."""
-    files.write_csv(Path(folder) / "result.csv", table(result))
-    files.write_tree(Path(folder) / "result.nc", result)
+def _earlier_report(folder: Path) -> list[Path]:
+    report = folder / outputs.REPORT_NAME
+    of_a_result = (folder / "result.nc").exists() and outputs.holds(report, outputs.REPORT)
+    return [report] if of_a_result else []
+
+
+@contextmanager
+def result_folder(folder: files.PathLike) -> Iterator[Path]:
+    """A scratch folder for a run's files. They replace those of the earlier run, and its report."""
+    with outputs.staged(folder, _earlier_report) as stage:
+        yield stage
+
+
+def write_result(result: xr.DataTree, stage: Path) -> None:
+    """Write `result.nc` and `result.csv` in the folder that `result_folder` gives."""
+    files.write_csv(stage / "result.csv", table(result))
+    files.write_tree(stage / "result.nc", result)
 
 
 def load_result(result: files.PathLike | xr.DataTree) -> xr.DataTree:

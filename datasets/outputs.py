@@ -1,0 +1,238 @@
+"""What a command may write over, and folders that are replaced as one.
+
+A command calls `require_file` or `require_folder` before its work, so that a bad name costs no
+time. Files of earlier releases carry no mark, so each kind is known by its content.
+"""
+
+import csv
+import os
+import re
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import InputError
+from .files import PathLike, format_of, writing
+
+_HEAD_BYTES = 1 << 16
+_LONGEST_NAME = 255
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of file that strandcal writes."""
+
+    name: str
+    """With its article, as messages use it."""
+    matches: Callable[[Path], bool]
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+
+
+def _first_rows(path: Path) -> tuple[list[str], list[str]]:
+    rows = csv.reader(_head(path).decode("utf-8-sig", "replace").splitlines()[:2])
+    return next(rows, []), next(rows, [])
+
+
+def _with_columns(*names: str) -> Callable[[Path], bool]:
+    return lambda path: set(names) <= set(_first_rows(path)[0])
+
+
+def _with_text(*parts: bytes) -> Callable[[Path], bool]:
+    return lambda path: all(part in _head(path) for part in parts)
+
+
+def _is_export(path: Path) -> bool:
+    if path.suffix.lower() == ".json":
+        return _with_text(b'"model":', b'"point_values":', b'"parameters":')(path)
+    header, first = _first_rows(path)
+    if header[:3] == ["parameter", "mean", "sd"]:
+        return "sigma" in header
+    if "sigma" not in header:
+        return False
+    # A user's model has names of its own. Draws have all their digits; measurements do not.
+    cells = [c for n, c in zip(header, first, strict=False) if n not in ("synthetic", "untrusted")]
+    numbers = all(re.fullmatch(r"[-+.\de]+", cell) for cell in cells)
+    drawn = sum(len(cell) > 12 for cell in cells)
+    return numbers and ("theta1" in header or drawn > len(cells) / 2)
+
+
+def _is_result_table(path: Path) -> bool:
+    header = set(_first_rows(path)[0])
+    over_time = "time" in header and bool(header & {"beta_se", "beta_lower", "pf"})
+    by_section = {"condition", "section"} <= header and any("beta" in name for name in header)
+    return over_time or by_section
+
+
+def _is_plot(path: Path) -> bool:
+    """Ours are matplotlib's, but undated or, as PNG, at 180 dots an inch."""
+    head = _head(path)
+    if head.startswith(b"\x89PNG"):
+        return b"Matplotlib" in head and b"pHYs" + round(180 / 0.0254).to_bytes(4) in head
+    if head.startswith(b"%PDF"):
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - _HEAD_BYTES, 0))
+            tail = file.read()
+        return b"/Creator (Matplotlib" in tail and b"/CreationDate" not in tail
+    return b'<g id="figure_1">' in head and b"<dc:date>" not in head
+
+
+POSTERIOR = Kind("a posterior", lambda path: format_of(path) == "posterior")
+EXPORT = Kind("an export", _is_export)
+PREDICTION = Kind("a prediction", _with_columns("mean", "predictive_low", "predictive_high"))
+PLOT = Kind("a plot", _is_plot)
+REPORT = Kind("a report", _with_text(b"content=\"default-src 'none'; img-src data:; style-src"))
+RANKING = Kind("a ranking", _with_columns("rank", "study", "status", "years_left"))
+BATCH_RECORD = Kind("a record", _with_text(b'{"inputs":', b'"files":'))
+
+REPORT_NAME = "report.html"
+REPORT_FILE = {REPORT_NAME: REPORT}
+RESULT_FILES = {
+    "result.nc": Kind("a result", lambda path: format_of(path) == "result"),
+    "result.csv": Kind("a result's table", _is_result_table),
+}
+CHECK_FILES = {
+    "check.json": Kind("a check", _with_text(b'"held_out":', b'"verdict":')),
+    "specimens.csv": Kind("a check's table", _with_columns("observed", "predicted", "pit")),
+    "p_values.csv": Kind("a check's table", _with_columns("statistic", "expected_low", "p_value")),
+}
+
+
+def holds(path: Path, kind: Kind) -> bool:
+    """Whether that is a file of this kind."""
+    try:
+        return path.is_file() and kind.matches(path)
+    except (OSError, csv.Error):
+        return False
+
+
+def require_file(path: PathLike | None, kind: Kind, force: bool = False) -> None:
+    """Refuse a file that cannot be written, or that holds something other than this kind."""
+    if path is None:
+        return
+    with writing(path):
+        target = Path(path).resolve()
+        if any(len(os.fsencode(part)) > _LONGEST_NAME for part in target.parts):
+            raise InputError(f"{path}: the name is too long. Give a shorter one.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: this is a folder or a device. Give a file name.")
+        if target.exists() and target.stat().st_size and not force and not holds(target, kind):
+            raise InputError(
+                f"{path}: exists, and is not {kind.name} that strandcal wrote, so it was kept. "
+                "Give another name, or --force (force=True) to replace it."
+            )
+        nearest = next(folder for folder in target.parents if folder.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{path}: cannot be written, as {nearest} is a file, not a folder.")
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+            probe.write(b"0")  # a full disk still makes empty files
+
+
+def require_folder(folder: PathLike | None, kinds: Mapping[str, Kind], force: bool = False) -> None:
+    """`require_file` for each name that the folder is to get."""
+    if folder is not None:
+        for name, kind in kinds.items():
+            require_file(Path(folder, name), kind, force)
+
+
+def _try_lock(folder: Path, held: ExitStack) -> bool:
+    """Take a lock that leaves no file, and that ends with its process."""
+    if sys.platform == "win32":
+        flags = os.O_CREAT | os.O_EXCL | os.O_TEMPORARY
+        try:
+            held.callback(os.close, os.open(folder / ".strandcal.lock", flags))
+        except FileExistsError:
+            return False
+        return True
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        return False
+    except OSError:  # some network drives have no locks, and must still be usable
+        pass
+    held.callback(os.close, descriptor)
+    return True
+
+
+@contextmanager
+def locked(folder: PathLike, patience_s: float = 30) -> Iterator[None]:
+    """Keep other runs of strandcal out of a folder, which is made if need be."""
+    deadline = time.monotonic() + patience_s
+    with ExitStack() as held:
+        with writing(folder):
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            while not _try_lock(Path(folder), held):
+                if time.monotonic() > deadline:
+                    raise InputError(
+                        f"{folder}: another run of strandcal is writing here. Wait for it to "
+                        "end, or give another folder."
+                    )
+                time.sleep(0.05)
+        yield
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C until the block has ended."""
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or usual is None:
+        yield
+        return
+    pressed = []
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
+def _move_in(stage: Path, folder: Path, outdated: Iterable[Path]) -> None:
+    """The old files go before the new ones come, so not even a power cut leaves some of each."""
+    names = sorted(path.name for path in stage.iterdir())
+    for path in (*outdated, *(folder / name for name in names[1:])):
+        path.unlink(missing_ok=True)
+    for name in names:
+        (stage / name).replace(folder / name)
+
+
+@contextmanager
+def staged(
+    folder: PathLike, outdated: Callable[[Path], Iterable[Path]] = lambda folder: ()
+) -> Iterator[Path]:
+    """Yield a scratch folder whose files all move into `folder` at the end, or none do.
+
+    `outdated` finds the files there that describe the earlier run, and must go with it.
+    """
+    folder = Path(folder)
+    with writing(folder):
+        is_new = not folder.exists()
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".", suffix=".part", dir=folder))
+        stage = folder / stage.name
+    try:
+        yield stage
+        with locked(folder), writing(folder), _uninterrupted():
+            _move_in(stage, folder, outdated(folder))
+    except InputError as error:
+        raise InputError(str(error).replace(str(stage), str(folder))) from error.__cause__
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()  # only if it is empty
