@@ -202,6 +202,16 @@ def _uninterrupted() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
+def report_beside(name: str) -> Callable[[Path], list[Path]]:
+    """For `staged`: finds the report of the earlier run that wrote the file of this name."""
+
+    def find(folder: Path) -> list[Path]:
+        report = folder / REPORT_NAME
+        return [report] if (folder / name).exists() and holds(report, REPORT) else []
+
+    return find
+
+
 def _move_in(stage: Path, folder: Path, outdated: Iterable[Path]) -> None:
     """The old files go before the new ones come, so not even a power cut leaves some of each."""
     names = sorted(path.name for path in stage.iterdir())

@@ -137,16 +137,10 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
     return records
 
 
-def _earlier_report(folder: Path) -> list[Path]:
-    report = folder / outputs.REPORT_NAME
-    of_a_result = (folder / "result.nc").exists() and outputs.holds(report, outputs.REPORT)
-    return [report] if of_a_result else []
-
-
 @contextmanager
 def result_folder(folder: files.PathLike) -> Iterator[Path]:
     """A scratch folder for a run's files. They replace those of the earlier run, and its report."""
-    with outputs.staged(folder, _earlier_report) as stage:
+    with outputs.staged(folder, outputs.report_beside("result.nc")) as stage:
         yield stage
 
 
