@@ -18,3 +18,9 @@ def peak_strain(strength_MPa: Any) -> Any:
 def crushing_strain(strength_MPa: Any) -> Any:
     """ε_cu1, the nominal ultimate strain (Table 3.1)."""
     return np.minimum(2.8 + 27 * (np.maximum(98 - strength_MPa, 0) / 100) ** 4, 3.5) / 1000
+
+
+def tensile_strength(strength_MPa: Any) -> Any:
+    """f_ctm in MPa (Table 3.1), with f_ck = f_cm − 8."""
+    ordinary = 0.3 * np.maximum(strength_MPa - 8, 0) ** (2 / 3)
+    return np.where(strength_MPa <= 58, ordinary, 2.12 * np.log1p(strength_MPa / 10))

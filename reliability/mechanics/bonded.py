@@ -328,3 +328,8 @@ def flanged(
     lower = [] if bottom is None else [bottom]
     web_height = depth - upper[1] - sum(thickness for _, thickness in lower)
     return [upper, (web_width, np.maximum(web_height, 0.0)), *lower]
+
+
+def area(rectangles: Sequence[tuple[Any, Any]]) -> Any:
+    """The area of a stack of rectangles, in mm²."""
+    return sum(width * height for width, height in rectangles)

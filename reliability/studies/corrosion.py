@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...models import chloride, pitting
-from .distributions import NonNegative, Positive, fixed
+from .distributions import NonNegative, Positive, Quantity, fixed, stated_mean
 from .schema import Problem, Table
+from .slips import MODEL_ERROR, Range
 
 _DIFFUSION = (
     "cover_mm",
@@ -28,6 +29,24 @@ HASTENS = {
 
 Where corrosion has not begun, g is flat in all of these, so a search must also start out there.
 """
+
+_BY_VOLUME = "It is per m³ of concrete: 0.1% of the concrete's mass is 2.4 kg/m³"
+RANGES = {
+    "corrosion.rate_mm_per_year": Range((0.001, 2), mend="Check its unit: 10 µm is 0.01 mm"),
+    "corrosion.current_density_uA_cm2": Range(
+        (0.1, 30), (1e-3, 1e4), "Check its unit: 0.01 A/m² is 1 µA/cm²"
+    ),
+    "corrosion.pitting_factor": Range(
+        (1, 20), (0.5, 1000), "It is the deepest pit over the mean penetration"
+    ),
+    "corrosion.model_error": Range((0.5, 2), mend=MODEL_ERROR.mend),
+    "corrosion.cover_mm": Range((10, 150), (1, 2000)),
+    "corrosion.diffusion_mm2_per_year": Range(
+        (5, 1500), mend="Check its unit: 1e-12 m²/s is 31.6 mm² a year"
+    ),
+    "corrosion.surface_chloride_kg_m3": Range((0.5, 30), mend=_BY_VOLUME),
+    "corrosion.threshold_chloride_kg_m3": Range((0.3, 10), mend=_BY_VOLUME),
+}
 
 
 class Corrosion(Table):
@@ -72,7 +91,14 @@ def slow_diffusion(study: Any) -> Iterator[Problem]:
         yield ("corrosion", "diffusion_mm2_per_year"), cause
 
 
-CHECKS = (one_rate, one_initiation, slow_diffusion)
+def calendar_start(study: Any) -> Iterator[Problem]:
+    """A calendar year would pass as corrosion that never starts."""
+    if 1800 < (year := stated_mean(study.corrosion.initiation_years)) < 2300:
+        cause = f"{year:g} looks like a calendar year. Give the structure's age then"
+        yield ("corrosion", "initiation_years"), cause
+
+
+CHECKS = (one_rate, one_initiation, slow_diffusion, calendar_start)
 
 
 def initiation(x: Mapping[str, Any]) -> Any:
@@ -93,3 +119,42 @@ def pit_rate(x: Mapping[str, Any]) -> Any:
 def pit_depth(x: Mapping[str, Any], age: Any) -> Any:
     """p(t) in mm."""
     return pitting.pit_depth(pit_rate(x), age, initiation(x))
+
+
+def alerts(means: Mapping[str, Any], last_year: float) -> Iterator[str]:
+    """Warnings of inputs that switch corrosion off, or leave out its pits."""
+    start = float(initiation(means))
+    if pit_rate(means) == 0:
+        yield "The corrosion rate is 0, so nothing corrodes."
+    elif start == float("inf"):
+        yield (
+            "At the mean inputs corrosion never starts, since corrosion.surface_chloride_kg_m3 is "
+            "not above threshold_chloride_kg_m3. Check that both are in kg per m³ of concrete."
+        )
+    elif start >= last_year > 0:
+        yield f"At the mean inputs corrosion starts only in year {start:.0f}, after those assessed."
+    if "corrosion.current_density_uA_cm2" in means and means["corrosion.pitting_factor"] < 2:
+        yield (
+            "A current density gives the mean penetration, and corrosion.pitting_factor is below "
+            "2, so this is nearly uniform corrosion. Chloride pits are 4 to 8 times as deep."
+        )
+
+
+def caveats(quantities: Mapping[str, Quantity]) -> Iterator[str]:
+    """Which parts of the corrosion are taken as certain."""
+    random = {name.removeprefix("corrosion.") for name, q in quantities.items() if q.is_random}
+    random |= {name.removeprefix("corrosion.") for name, q in quantities.items() if q.tie}
+    parts = {
+        "start of corrosion": {"initiation_years", *_DIFFUSION},
+        "growth of the pits": {
+            "rate_mm_per_year",
+            "current_density_uA_cm2",
+            "pitting_factor",
+            "model_error",
+        },
+    }
+    if certain := [part for part, keys in parts.items() if not keys & random]:
+        yield (
+            f"No scatter is given for the {' or the '.join(certain)}, so β reaches its targets "
+            "later than it would with it."
+        )

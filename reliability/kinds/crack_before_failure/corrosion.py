@@ -1,8 +1,9 @@
 """When corrosion has taken so much of the tendon that the frequent moment cracks the section."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,12 +87,19 @@ class Corrosion:
     parameters: dict[str, np.ndarray]
     exposure: Inputs
 
+    @cached_property
+    def _chloride_floor(self) -> float:
+        return extrapolation.chloride_floor(self.source.header)
+
     def _columns(self, year: Any, exposure: Values) -> dict[str, Any]:
-        return {"exposure_years": np.maximum(year - np.maximum(exposure["start_year"], 0), 0)} | {
+        x = {"exposure_years": np.maximum(year - np.maximum(exposure["start_year"], 0), 0)} | {
             column: np.clip(exposure[key] / divisor, low, high)
             for column, (key, divisor, low, high) in _COLUMNS.items()
             if column in strand.MODELS[self.source.model].columns
         }
+        if "chloride_pct" in x:
+            x["chloride_pct"] = np.maximum(x["chloride_pct"], self._chloride_floor)
+        return x
 
     def _share(self, year: Any, exposure: Values, parameters: Values, error: Any = 0.0) -> Any:
         model, x = strand.MODELS[self.source.model], self._columns(year, exposure)
@@ -136,6 +144,23 @@ class Corrosion:
             return x["exposure_years"] > 0
         outside = extrapolation.beyond_tests(self.source.header, x)
         return np.any(np.broadcast_arrays(np.zeros(len(years), bool), *outside.values()), axis=0)
+
+    def alerts(self, last_year: float) -> Iterator[str]:
+        """Keys of `[exposure]` that are not taken as given, or that switch corrosion off."""
+        x, model = self.exposure.means, strand.MODELS[self.source.model]
+        unused = [key for column, (key, *_) in _COLUMNS.items() if column not in model.columns]
+        if ignored := [f"exposure.{key}" for key in unused if key in x]:
+            yield f"{model.name} ({model.description}) takes no account of {', '.join(ignored)}."
+        if "chloride_pct" in model.columns and x["solution_chloride_pct"] < self._chloride_floor:
+            yield (
+                f"exposure.solution_chloride_pct is taken as {self._chloride_floor:g}, the "
+                "cleanest water tested. Cleaner water corrodes strands too."
+            )
+        dry = "wet_fraction" in model.columns and x["wet_months_per_year"] == 0
+        if dry or x["exposed_share"] == 0 or x["start_year"] >= last_year:
+            key = "wet_months_per_year" if dry else "start_year"
+            key = key if x["exposed_share"] else "exposed_share"
+            yield f"With exposure.{key} = {x[key]:g}, nothing corrodes in the years assessed."
 
     def caveats(self, years: np.ndarray) -> list[str]:
         """How the years go beyond the tests, and what the translation into area assumes."""

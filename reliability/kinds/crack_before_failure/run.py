@@ -12,7 +12,7 @@ from ...results.outcome import Outcome
 from ...solvers.draws import Carried
 from ...solvers.sequence import Curve, sampling_caveats
 from ...studies.context import Context, draw_count
-from . import analysis, loads, wording
+from . import analysis, cautions, loads, wording
 from .analysis import CONDITIONS, CRITERIA, Arrays, Place
 from .corrosion import Corrosion, first_year, strand_posterior
 from .inputs import Inputs, check_draws
@@ -199,4 +199,7 @@ def run(study: Study, context: Context) -> Outcome:
         groups["corrosion"] = curve.assign(_by_section(cracks, study))
         caveats += corrosion.caveats(study.analysis.time)
     findings = wording.findings(data, groups.get("corrosion"), study)
-    return Outcome(data, findings, wording.caveats(data, places) + caveats, failures, groups)
+    alerts = [*cautions.alerts(study, inputs, places, data, groups.get("corrosion"))]
+    alerts += corrosion.alerts(study.analysis.time[-1]) if corrosion else []
+    caveats = cautions.caveats(study, data, places) + caveats
+    return Outcome(data, findings, caveats, failures, groups, alerts=list(dict.fromkeys(alerts)))

@@ -97,6 +97,11 @@ class Beam:
         return area, modulus, self._depth("tendon_depth_mm") - centroid
 
     @property
+    def concrete_area(self) -> Any:
+        """A_c."""
+        return bonded.area(self._outline())
+
+    @property
     def modulus(self) -> Any:
         """W at the tension face, in kN·m per MPa."""
         return self._gross()[1] / 1e6

@@ -1,13 +1,15 @@
 """The keys of a crack-before-failure study."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
 from ....models.strand import SATURATED_CHLORIDE_PCT
+from ...mechanics import bonded
 from ...solvers.sequence import Method
-from ...studies import schema
+from ...studies import schema, slips
 from ...studies.distributions import (
     Modulus,
     NonNegative,
@@ -20,9 +22,28 @@ from ...studies.distributions import (
     within,
 )
 from ...studies.schema import PosteriorSource, Problem, Table
+from ...studies.slips import Range
 
 SECTIONS = ("sagging", "hogging")
 MAX_STRANDS = 10_000
+_LEAST_COVER_MM = 20  # from a face to the middle of a tendon
+_PARTIAL = Range((1, 2), mend="It is a partial factor, not its inverse")
+RANGES = {
+    "girder.depth_mm": Range((300, 10_000), (100, 100_000)),
+    "girder.flange_thickness_mm": Range((80, 1500)),
+    "girder.web_width_mm": Range((100, 20_000)),
+    "girder.model_factor": slips.MODEL_ERROR,
+    "strand.area_mm2": Range((20, 1400), (5, 100_000), "Check its unit: it is that of one strand"),
+    "strand.initial_stress_MPa": Range((600, 1600), mend="Check its unit, and that it is no force"),
+    "strand.prestress_loss_MPa": Range((40, 600), (1, 3000), "It is a stress, not a share or a %"),
+    "exposure.ambient_rh_pct": Range((20, 100), (1.01, 100), "It is in %, not a ratio"),
+    "design.residual_permanent_factor": _PARTIAL,
+    "design.residual_traffic_factor": _PARTIAL,
+    "design.permanent_factor": _PARTIAL,
+    "design.variable_factor": _PARTIAL,
+    "design.concrete_factor": _PARTIAL,
+    "design.steel_factor": _PARTIAL,
+}
 
 
 def _without_scatter(quantity: Quantity) -> Quantity:
@@ -206,12 +227,52 @@ def _depths(study: "Study") -> Iterator[Problem]:
     for name, section in study.sections.items():
         if stated_mean(section.tendon_depth_mm) >= height:
             yield (name, "tendon_depth_mm"), "lies below the section. Measure it from the top fibre"
+        elif abs(stated_mean(section.tendon_depth_mm) - height / 2) > height / 2 - _LEAST_COVER_MM:
+            cause = f"lies within {_LEAST_COVER_MM} mm of a face. Give it in mm, from the top fibre"
+            yield (name, "tendon_depth_mm"), cause
         depth = stated_mean(section.bar_depth_mm)
         from_face = height - depth if name == "sagging" else depth
         if from_face <= radius or from_face >= height / 2:
             half = "lower" if name == "sagging" else "upper"
             cause = f"the tension bars must lie inside the {half} half of the section"
             yield (name, "bar_depth_mm"), f"{cause}. Measure it from the top fibre"
+
+
+def _steel(study: "Study") -> Iterator[Problem]:
+    girder, strand, mean = study.girder, study.strand, stated_mean
+    stress = mean(strand.initial_stress_MPa) - mean(strand.prestress_loss_MPa)
+    one_bar = math.pi / 4 * mean(study.bars.diameter_mm) ** 2
+    for name, section in study.sections.items():
+        width = mean(section.flange_width_mm or girder.flange_width_mm)
+        flange = width, mean(girder.flange_thickness_mm)
+        area = bonded.area(bonded.flanged(mean(girder.depth_mm), mean(girder.web_width_mm), flange))
+        force = section.strands * mean(strand.area_mm2) * stress
+        if force > mean(girder.concrete_strength_MPa) * area:
+            cause = "so many would crush this section. Check that strand.area_mm2 is that of one"
+            yield (name, "strands"), cause
+        bars = mean(section.bar_area_mm2)
+        if 0 < bars < 0.9 * one_bar or bars > 0.1 * area:
+            size = "less than one bar" if bars < one_bar else "more than a tenth of the section"
+            yield (name, "bar_area_mm2"), f"{size}. Give the area of all tension bars, in mm²"
+
+
+def _moments(study: "Study") -> Iterator[Problem]:
+    """A moment in MN·m or N·m is a thousand times off what the tendon could carry."""
+    strand, height = study.strand, stated_mean(study.girder.depth_mm)
+    for name, section in study.sections.items():
+        area = section.strands * stated_mean(strand.area_mm2)
+        scale = area * stated_mean(strand.yield_strength_MPa) * height / 1e6
+        for key in ("frequent_kNm", "traffic_yearly_kNm", "traffic_daily_kNm"):
+            moment = stated_mean(getattr(section, key))
+            if moment < scale / 500 or moment > 100 * scale:
+                cause = f"{moment:.4g} kN·m does not suit a tendon that carries about {scale:,.0f}"
+                yield (name, key), f"{cause}. Check the units of both"
+
+
+def _calendar_start(study: "Study") -> Iterator[Problem]:
+    if study.exposure and (year := stated_mean(study.exposure.start_year)) >= 1000:
+        cause = f"{year:g} looks like a calendar year. Give the structure's age then"
+        yield ("exposure", "start_year"), cause
 
 
 def _traffic(study: "Study") -> Iterator[Problem]:
@@ -249,4 +310,6 @@ class Study(schema.Study):
     @classmethod
     def checks(cls) -> Sequence[Callable[[Any], Iterable[Problem]]]:
         """The rules that span keys."""
-        return (_has_a_section, _flange, _stresses, _characteristic, _depths, _traffic)
+        section = (_has_a_section, _flange, _stresses, _characteristic, _depths, _steel)
+        rest = (_moments, _traffic, _calendar_start)
+        return (lambda study: slips.impossible(study, RANGES), *section, *rest)

@@ -6,8 +6,6 @@ import numpy as np
 import xarray as xr
 
 from ...results.wording import beta_text, year_text
-from .analysis import Place
-from .loads import TRAFFIC
 from .study import Study
 
 
@@ -128,31 +126,4 @@ def findings(data: xr.Dataset, corrosion: xr.Dataset | None, study: Study) -> li
         now = corrosion.sel(time=study.analysis.now).assign_attrs(data.attrs)
         share = _number(now, "remaining_share", ".0%")
         found.append(f"At year {study.analysis.now:g}, corrosion leaves {share} of the tendon.")
-    return found
-
-
-def caveats(data: xr.Dataset, places: list[Place]) -> list[str]:
-    """What the study leaves out, and where the paper's shortcut flatters the section."""
-    found = []
-    if "model_factor" not in places[0].variables.random:
-        found.append(
-            "The ultimate moment has no model uncertainty, so every β is on the high side. "
-            "Give girder.model_factor a distribution to include it."
-        )
-    if any(
-        ((data[f"{name}_normal"] > data[name] + 0.5) & (data[f"{name}_bound"] == 0)).any()
-        for name in ("beta", "beta_no_warning")
-    ):
-        found.append(
-            "The indices that take all inputs as normal overstate β here, since they miss the "
-            "long tails. So may those against the load ratio: use them to compare designs only."
-        )
-    for place in places:
-        if place.variables.means["bar_area_mm2"] == 0:
-            found.append(f"The {place.name} section has no bars, so DC2 and DC3 are undefined.")
-        if place.moments.quantities[TRAFFIC[0]].distribution != "gumbel":
-            found.append(
-                f"The yearly traffic moment in {place.name} is not a gumbel distribution, but its "
-                "extremes over longer periods are extrapolated as if it were."
-            )
     return found

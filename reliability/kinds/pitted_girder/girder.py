@@ -42,7 +42,7 @@ def _outline(x: Values) -> list[tuple[Any, Any]]:
 
 def dead_moment(x: Values, place: Any) -> Any:
     """In kN·m, at a share of the span from a support."""
-    area_m2 = sum(width * height for width, height in _outline(x)) / 1e6
+    area_m2 = bonded.area(_outline(x)) / 1e6
     load = x["loads.dead_kN_m"] + x["loads.unit_weight_kN_m3"] * area_m2
     return load * x["girder.span_m"] ** 2 * place * (1 - place) / 2
 

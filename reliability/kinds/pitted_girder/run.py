@@ -13,7 +13,7 @@ from ...results.wording import beta_text, curve_findings
 from ...solvers.sequence import sampling_caveats, unsolved
 from ...solvers.variables import Variables
 from ...studies.context import Context
-from . import stages
+from . import cautions, stages
 from .girder import Girder, States
 from .stages import Sizing, Solver, Stage
 from .study import Analysis, Repair, Study
@@ -172,6 +172,7 @@ def _form_caveats(stage: Stage) -> list[str]:
 def _closed(solver: Solver, solved: dict[str, Stage], outcome: Outcome) -> Outcome:
     """With the system's group, and what limits or spoils each stage."""
     method, caveats, failures = solver.study.analysis.method, [], []
+    general = cautions.caveats(solver.study, solver.variables)
     for name, stage in solved.items():
         age, words = stage.states.age, name.replace("_", " and ")
         caveats += [*sampling_caveats(stage.carried.curve, method), *_form_caveats(stage)]
@@ -186,7 +187,8 @@ def _closed(solver: Solver, solved: dict[str, Stage], outcome: Outcome) -> Outco
         )
     return replace(
         outcome,
-        caveats=list(dict.fromkeys(caveats + outcome.caveats)),
+        caveats=list(dict.fromkeys([*general, *caveats, *outcome.caveats])),
+        alerts=[*cautions.alerts(solver.study, solver.variables, solver.girder)],
         failures=failures + outcome.failures,
         groups=outcome.groups | {"system": _system(solver, solved)},
     )

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from ...mechanics import bonded
 from ...solvers.sequence import MAX_SAMPLES, Method
-from ...studies import corrosion, schema
+from ...studies import corrosion, schema, slips
 from ...studies.distributions import (
     Modulus,
     NonNegative,
@@ -19,11 +20,37 @@ from ...studies.distributions import (
     stated_mean,
     within,
 )
+from ...studies.slips import Range
 
 MAX_SEGMENTS = 200
 MAX_SEGMENT_YEARS = 100_000
 
 Beta = Annotated[float, Field(gt=-8, lt=8)]
+
+_ONE_STRAND = "Check its unit, and that it is that of one strand"
+_NO_FORCE = "Check its unit, and that it is no force"
+RANGES = corrosion.RANGES | {
+    "girder.depth_mm": Range((250, 5000), (100, 20_000)),
+    "girder.flange_width_mm": Range((150, 8000), (20, 100_000)),
+    "girder.flange_thickness_mm": Range((40, 1000), (20, 20_000)),
+    "girder.web_width_mm": Range((60, 3000), (20, 100_000)),
+    "girder.bottom_flange_width_mm": Range((100, 8000), (20, 100_000)),
+    "girder.bottom_flange_thickness_mm": Range((40, 1000), (20, 20_000)),
+    "girder.model_error": slips.MODEL_ERROR,
+    "strand.area_mm2": Range((20, 230), (5, 1000), _ONE_STRAND),
+    "strand.strength_MPa": Range(
+        (1200, 1850), (500, 3000), "It is the stress at yield, not the tensile strength or a force"
+    ),
+    "strand.effective_stress_MPa": Range((600, 1450), (5, 3000), _NO_FORCE),
+    "strand.modulus_MPa": Range((180_000, 215_000), (100_000, 300_000)),
+    "loads.unit_weight_kN_m3": Range((17, 28), (5, 60), "Concrete weighs 25 kN/m³"),
+    "loads.axle_kN": Range((25, 600), (0, 10_000), "Check its unit: a tonne is 9.81 kN"),
+    "loads.axle_spacing_m": Range((0.9, 10), (0, 100)),
+    "loads.traffic_factor": Range((0.3, 3), (0, 20), "It multiplies the axles and the lane load"),
+    "loads.model_error": slips.MODEL_ERROR,
+    "repair.strength_MPa": Range((600, 5000), (50, 10_000)),
+    "repair.modulus_MPa": Range((40_000, 700_000), (5000, 1_000_000)),
+}
 
 
 class Girder(schema.Table):
@@ -105,15 +132,35 @@ def _flanges(study: Any) -> Iterator[schema.Problem]:
         yield ("girder",), "a bottom flange needs both its width and its thickness"
     if stated_mean(girder.flange_thickness_mm) + thickness > stated_mean(girder.depth_mm):
         yield ("girder", "depth_mm"), "less than the flanges are thick. Check the units"
+    if stated_mean(girder.flange_width_mm) < stated_mean(girder.web_width_mm):
+        yield ("girder", "flange_width_mm"), "less than web_width_mm. Check the units"
 
 
 def _strand_inside(study: Any) -> Iterator[schema.Problem]:
-    if stated_mean(study.strand.depth_mm) >= stated_mean(study.girder.depth_mm):
-        yield ("strand", "depth_mm"), "below the section. Measure it down from the top fibre"
+    share = stated_mean(study.strand.depth_mm) / stated_mean(study.girder.depth_mm)
+    if share >= 1 or share < 1 / 3:
+        where = "below the section" if share >= 1 else "in the top third of the section"
+        yield ("strand", "depth_mm"), f"{where}. Measure it in mm, down from the top fibre"
+
+
+def _prestress(study: Any) -> Iterator[schema.Problem]:
+    girder, strand, mean = study.girder, study.strand, stated_mean
+    top = mean(girder.flange_width_mm), mean(girder.flange_thickness_mm)
+    bottom = mean(girder.bottom_flange_width_mm), mean(girder.bottom_flange_thickness_mm)
+    outline = bonded.flanged(mean(girder.depth_mm), mean(girder.web_width_mm), top, bottom)
+    force = strand.count * mean(strand.area_mm2) * mean(strand.effective_stress_MPa)
+    if force > mean(girder.concrete_strength_MPa) * bonded.area(outline):
+        cause = "so many would crush this section. Count strands, not wires, and check the sizes"
+        yield ("strand", "count"), cause
+
+
+def seven_wire_diameter(area_mm2: float) -> float:
+    """The diameter of seven equal wires that have this area together."""
+    return math.sqrt(4 * area_mm2 / 7 / math.pi)
 
 
 def _wires(study: Any) -> Iterator[schema.Problem]:
-    diameter = math.sqrt(4 * stated_mean(study.strand.area_mm2) / 7 / math.pi)
+    diameter = seven_wire_diameter(stated_mean(study.strand.area_mm2))
     if abs(stated_mean(study.strand.wire_diameter_mm) / diameter - 1) > 0.2:
         cause = f"seven wires with this strand's area are {diameter:.1f} mm across"
         yield ("strand", "wire_diameter_mm"), f"{cause}. Give one wire, and one strand's area"
@@ -165,5 +212,6 @@ class Study(schema.Study):
 
     @classmethod
     def checks(cls) -> Sequence[Callable[[Any], Iterable[schema.Problem]]]:
-        own = (_flanges, _strand_inside, _wires, _stresses, _size, _loaded, _repair_helps)
-        return (*own, *corrosion.CHECKS)
+        section = (_flanges, _strand_inside, _prestress, _wires, _stresses)
+        rest = (_size, _loaded, _repair_helps, *corrosion.CHECKS)
+        return (lambda study: slips.impossible(study, RANGES), *section, *rest)

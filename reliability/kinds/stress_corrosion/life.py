@@ -21,19 +21,20 @@ _REACH = 9.0
 _PILOT = 2000
 
 
-def _wire(x: Values) -> tuple[Any, Any, Any]:
+def wire(x: Values) -> tuple[Any, Any, Any]:
+    """The diameter, the pit's shape, and the stress with the model error of K_I."""
     stress = x["wire.model_error"] * x["wire.stress_MPa"]
     return x["wire.diameter_mm"], x["wire.pit_shape_ratio"], stress
 
 
 def intensity(x: Values, age: Any) -> Any:
     """K_I(t) in MPa·√m."""
-    return fracture.stress_intensity(corrosion.pit_depth(x, age), *_wire(x))
+    return fracture.stress_intensity(corrosion.pit_depth(x, age), *wire(x))
 
 
 def propagation(x: Values) -> Any:
     """t_p in years: until K_I reaches K_ISCC, or the pit passes through the wire."""
-    depth = fracture.critical_depth(x["wire.threshold_MPa_sqrt_m"], *_wire(x))
+    depth = fracture.critical_depth(x["wire.threshold_MPa_sqrt_m"], *wire(x))
     with np.errstate(divide="ignore"):
         return depth / corrosion.pit_rate(x)
 

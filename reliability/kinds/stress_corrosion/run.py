@@ -16,7 +16,7 @@ from ...solvers.sequence import SEARCHES, sampling_caveats, unsolved
 from ...solvers.variables import Values, Variables, take
 from ...studies import corrosion
 from ...studies.context import Context
-from . import life
+from . import cautions, life
 from .study import Study
 
 _LIVES = 100_000
@@ -145,7 +145,8 @@ def run(study: Study, context: Context) -> Outcome:
     return Outcome(
         data.assign_attrs(method=analysis.method),
         [*curve_findings(data), *_life_findings(lives, analysis.credible_level)],
-        ["β is that of one wire at its worst pit, not that of the girder.", *estimator],
+        [*cautions.caveats(study, variables), *estimator],
         unsolved("β", analysis.time, carried.curve.beta, 'Try method = "importance".'),
         groups,
+        alerts=[*cautions.alerts(study, variables)],
     )

@@ -147,7 +147,10 @@ def test_without_any_scatter_there_is_no_index(study):
 
 
 def test_concrete_that_cannot_hold_the_prestress_gives_no_number(study):
-    study["hogging"]["strands"] = 2000
+    study["hogging"]["strands"] = 550
+    study["girder"]["concrete_strength_MPa"]["cov"] = 0.4
+    study["characteristic"]["concrete_strength_MPa"] = 12
+    study["analysis"]["method"] = "monte-carlo"
     with pytest.warns(StrandcalWarning):
         result = reliability.assess(study)
     assert not result.attrs["trusted"]

@@ -1,0 +1,154 @@
+"""What a reader of a crack-before-failure result must know of the inputs and the model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ....models import concrete as en1992
+from ...studies import slips
+from . import loads
+from .analysis import Place
+from .inputs import Inputs
+from .loads import TRAFFIC
+from .study import RANGES, Study
+
+_SECTION_DEFAULTS = ("secondary_kNm", "traffic_kNm", "thermal_kNm", "thermal_yearly_kNm")
+_DEFAULTS = (
+    "strand.ultimate_strain",
+    "bars.hardening_ratio",
+    "bars.ultimate_strain",
+    "design.residual_permanent_factor",
+    "design.residual_traffic_factor",
+    "exposure.start_year",
+    "exposure.exposed_share",
+)
+_LOAD_RATIO_KEYS = ("rare_factor", "self_weight_bias", "self_weight_cov", "variable_load_cov")
+
+
+def _section(place: Place) -> Iterator[str]:
+    x, name = place.variables.means, place.name
+    beam = place.beam(x)
+    stress = beam.tendon_area * beam.prestress / beam.concrete_area
+    if not 0.5 <= stress <= 0.4 * x["concrete_strength_MPa"]:
+        yield (
+            f"The prestress in {name} is {stress:.2g} MPa over the section, which is unusual. "
+            f"Check that {name}.strands counts strands, not tendons or wires."
+        )
+    usual, given = (
+        en1992.tensile_strength(x["concrete_strength_MPa"]),
+        x["concrete_tensile_strength_MPa"],
+    )
+    if not 0.75 * usual <= given <= 1.7 * usual:
+        yield (
+            f"girder.concrete_tensile_strength_MPa is {given:.3g}, where such concrete has a mean "
+            f"near {usual:.2g}. Give the mean: a lower value promises an earlier warning."
+        )
+
+
+def _moments(place: Place) -> Iterator[str]:
+    x, name = place.moments.means, place.name
+    frequent = float(np.mean(place.design["frequent_kNm"]))
+    permanent = sum(x[key] for key in loads.PERMANENT)
+    yearly = float(loads.combined(place.moments, loads.PERMANENT)[0].max(0).mean())
+    if frequent > 1.15 * yearly:
+        yield (
+            f"{name}.frequent_kNm is {frequent:,.0f}, above the largest moment of a year, "
+            f"{yearly:,.0f}, so the crack that is to warn may never come. Check each moment, and "
+            "the sign of secondary_kNm."
+        )
+    elif frequent < permanent:
+        yield (
+            f"{name}.frequent_kNm is {frequent:,.0f}, less than the permanent moment of "
+            f"{permanent:,.0f}. Give the whole frequent combination, and check the sign of "
+            "secondary_kNm."
+        )
+    for key in ("self_weight_kNm", "secondary_kNm", "thermal_yearly_kNm"):
+        if abs(x[key]) < frequent / 500 and (x[key] or key == "self_weight_kNm"):
+            yield f"{name}.{key} is only {x[key]:.3g} beside the other moments. Check its unit."
+    if name == "sagging" and x["secondary_kNm"] < 0:
+        yield (
+            "sagging.secondary_kNm is negative, so it relieves the span, which prestress seldom "
+            "does. A sagging moment is positive there."
+        )
+    if TRAFFIC[0] not in place.moments.random:
+        yield f"The largest traffic moment in {name} has no scatter, so β is too high."
+
+
+def _unused(study: Study) -> Iterator[str]:
+    given = study.design.model_fields_set
+    daily = any(section.traffic_daily_kNm for section in study.sections.values())
+    if "traffic_days_per_year" in given and not daily:
+        yield "design.traffic_days_per_year has no effect: no section gives traffic_daily_kNm."
+    if keys := [f"design.{key}" for key in _LOAD_RATIO_KEYS if key in given]:
+        yield (
+            f"Only the curves against the load ratio use {', '.join(keys)}. The verdict and β take "
+            "each moment as its section gives it."
+        )
+    if study.exposure is None and study.analysis.current_year is not None:
+        yield "analysis.current_year has no effect: without [exposure], nothing changes with age."
+
+
+def _overdue(study: Study, data: xr.Dataset, corrosion: xr.Dataset) -> Iterator[str]:
+    left = float(corrosion["remaining_share"].sel(time=study.analysis.now))
+    for name in study.sections:
+        assessed = float(data["tendon_share"].sel(section=name, condition="damaged"))
+        if left < assessed - 0.02:
+            yield (
+                f"By year {study.analysis.now:g} corrosion leaves {left:.0%} of the tendon, less "
+                f"than the {assessed:.0%} for which γ_Q and β in {name} hold. The section should "
+                "be cracked by now, and is weaker than they say."
+            )
+
+
+def alerts(
+    study: Study,
+    inputs: Inputs,
+    places: list[Place],
+    data: xr.Dataset,
+    corrosion: xr.Dataset | None,
+) -> Iterator[str]:
+    """A section that is past its crack, inputs that may be slips, and inputs with no effect."""
+    if corrosion is not None:
+        yield from _overdue(study, data, corrosion)
+    yield from slips.unusual(inputs.means, RANGES)
+    yield from slips.odd_scatter(inputs.quantities)
+    for place in places:
+        yield from _section(place)
+        yield from _moments(place)
+    yield from _unused(study)
+
+
+def caveats(study: Study, data: xr.Dataset, places: list[Place]) -> list[str]:
+    """What the study leaves out, and where the paper's shortcut flatters the section."""
+    found = [
+        "β is for one section in bending under one year's loads, with its tendon whole or cut to "
+        "k_RED; it is not that of the bridge at its present age. It leaves out shear, "
+        "redistribution, corrosion of the bars, and whether anyone would see the crack.",
+        "A larger frequent moment or prestress loss, or a lower tensile strength, cracks the "
+        "section with more tendon left, and so raises γ_Q and β when cracked. Do not round them "
+        "as you would in a design.",
+    ]
+    if "model_factor" not in places[0].variables.random:
+        found.append(
+            "The ultimate moment has no model uncertainty, so every β is on the high side. "
+            "Give girder.model_factor a distribution to include it."
+        )
+    if any(
+        ((data[f"{name}_normal"] > data[name] + 0.5) & (data[f"{name}_bound"] == 0)).any()
+        for name in ("beta", "beta_no_warning")
+    ):
+        found.append(
+            "The indices that take all inputs as normal overstate β here, since they miss the "
+            "long tails. So may those against the load ratio: use them to compare designs only."
+        )
+    for place in places:
+        if place.variables.means["bar_area_mm2"] == 0:
+            found.append(f"The {place.name} section has no bars, so DC2 and DC3 are undefined.")
+        if place.moments.quantities[TRAFFIC[0]].distribution != "gumbel":
+            found.append(
+                f"The yearly traffic moment in {place.name} is not a gumbel distribution, but its "
+                "extremes over longer periods are extrapolated as if it were."
+            )
+    names = [f"{name}.{key}" for name in study.sections for key in _SECTION_DEFAULTS]
+    return found + slips.defaults(study, (*names, *_DEFAULTS))

@@ -1,0 +1,37 @@
+"""What a reader of a wire's β must know of the inputs and the model."""
+
+from collections.abc import Iterator
+
+from ....models import fracture, pitting
+from ...solvers.variables import Variables
+from ...studies import corrosion, slips
+from . import life
+from .study import RANGES, Study
+
+_STRONGEST_WIRE_MPA = 1860
+
+
+def alerts(study: Study, variables: Variables) -> Iterator[str]:
+    """Inputs that may be slips, and a wire that would not fail in the way that is assessed."""
+    x = variables.means
+    yield from slips.unusual(x, RANGES)
+    yield from slips.odd_scatter(variables.quantities)
+    yield from corrosion.alerts(x, study.analysis.time[-1])
+    depth = fracture.critical_depth(x["wire.threshold_MPa_sqrt_m"], *life.wire(x))
+    lost = float(pitting.wire_loss(depth, x["wire.diameter_mm"]))
+    if x["wire.stress_MPa"] > (1 - lost) * _STRONGEST_WIRE_MPA:
+        yield (
+            f"At the mean inputs the wire cracks only when the pit has taken about {lost:.0%} of "
+            "it. It would snap in tension sooner, which is not assessed, so β is too high."
+        )
+
+
+def caveats(study: Study, variables: Variables) -> Iterator[str]:
+    """What β is, what it leaves out, and the defaults."""
+    yield (
+        "β is that of one wire at its worst pit, not that of the girder. Pf is the probability "
+        "that the wire has cracked by that age, under a constant stress. It leaves out fatigue, "
+        "yielding of what the pit leaves, and that the wire may be known to be whole today."
+    )
+    yield from corrosion.caveats(variables.quantities)
+    yield from slips.defaults(study, ("wire.model_error", "corrosion.model_error"))
