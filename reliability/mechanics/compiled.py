@@ -1,41 +1,35 @@
 """Compile numerical kernels with numba, and run them on every core."""
 
-import hashlib
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from threadpoolctl import threadpool_limits
 
+from .kernel_cache import Store
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-@cache
-def _folder_digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:8]
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit`, cached, and free of the GIL so that `in_parallel` can use it."""
 
     def compile_(function: Function) -> Function:
-        # numba checks only a function's own file for changes, so a cached kernel would keep
-        # the old code of one that it calls in the next file. The name covers the whole folder.
-        function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
         settings = {"nogil": True, "error_model": "numpy"} | options
         try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
+            compiled: Any = numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # neither the installation nor the home folder can be written
             return cast(Function, numba.njit(**settings)(function))
+        if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+            compiled._cache._cache_file = Store(compiled, Path(compiled._cache.cache_path))
+        return compiled
 
     return compile_
 
