@@ -38,7 +38,7 @@ def example(name, **analysis):
 def schedule_of(study, posteriors=()):
     job = read_job(study, posteriors)
     context, case = Context(0, print, job.sources, job.overrides), job.cases[0][1]
-    return roles.schedule_for(case, roles.sources_for(case, context))
+    return roles.schedule_for(case, roles.cast_for(case, context))
 
 
 def timed(work, repeats=1):
@@ -58,7 +58,7 @@ def cov_of(beta, se):
 def ours(schedule, seed):
     """From the study to β: the demand's convolution and the pilots are timed too."""
     target = COV / cov_of(3.55, 1)
-    solver = Solver(schedule, [schedule.study.loads], seed, target)
+    solver = Solver(schedule, [schedule.study], seed, target)
     (estimate,) = solver.solve(np.array([YEAR]), np.array([0]))
     return estimate.beta[0], cov_of(estimate.beta[0], estimate.se[0])
 
@@ -129,7 +129,7 @@ def worst_draw(study, posteriors, result):
         [rng.integers(1000, size=100), draws[:, years].argmin(0), draws[:, years].argmax(0)]
     )
     years = np.concatenate([(76 * rng.random(100) ** 2).astype(int), years, years])
-    solver = Solver(schedule, [schedule.study.loads], 1, 0.0025)
+    solver = Solver(schedule, [schedule.study], 1, 0.0025)
     long_run = conditional.Estimate(
         *map(np.array, zip(*solver.solve(1.0 * years, picks), strict=True))
     )

@@ -26,7 +26,7 @@ def _as_json(result: "xr.DataTree", out: Path) -> dict[str, Any]:
         "trusted": bool(result.attrs["trusted"]),
         "synthetic": bool(result.attrs["synthetic"]),
         "seed": result.attrs["seed"],
-        **{key: texts[key] for key in ("findings", "caveats", "failures")},
+        **{key: texts[key] for key in ("findings", "alerts", "caveats", "failures")},
         "targets": targets(result),
         "table": table(result).to_dict("list"),
         "out": out,
@@ -45,6 +45,7 @@ def _say_sweep(swept: list[str], records: list[dict[str, Any]]) -> None:
 
 def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
     from ..reliability.results.result import notes, targets
+    from ..reliability.results.wording import lesser_caveats
 
     texts = notes(result)
     if as_json:
@@ -58,8 +59,10 @@ def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
         else:
             for line in texts["findings"]:
                 say(line)
+        for alert in texts["alerts"]:
+            say(f"WARNING: {alert}")
         say(f"Wrote result.nc, result.csv and report.html in {out}")
-    for caveat in texts["caveats"]:
+    for caveat in [*(texts["alerts"] if as_json else ()), *lesser_caveats(texts)]:
         note(f"warning: {caveat}")
     if not result.attrs["trusted"]:
         raise typer.Exit(3)

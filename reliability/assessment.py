@@ -29,7 +29,8 @@ def with_analysis(job: Job, options: Mapping[str, Any]) -> Job:
     def changed(study: Any) -> Any:
         table = type(study.analysis)
         try:
-            analysis = table.model_validate(vars(study.analysis) | dict(options))
+            given = {key: getattr(study.analysis, key) for key in study.analysis.model_fields_set}
+            analysis = table.model_validate(given | dict(options))
         except ValidationError as error:
             first = error.errors()[0]
             unknown = first["type"] == "extra_forbidden"

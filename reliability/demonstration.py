@@ -29,7 +29,9 @@ def _fit(seed: int, progress: Progress) -> Fits:
 
 
 def _job(fits: Fits) -> Job:
-    return read_job(datasets.example_path("typical-box"), [fits[model] for model in _ASSESSED])
+    return read_job(
+        datasets.example_path("box-with-findings"), [fits[model] for model in _ASSESSED]
+    )
 
 
 @contextmanager

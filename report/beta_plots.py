@@ -94,15 +94,29 @@ def frame(ax: "Axes", targets: Iterable[float], limits: tuple[float, float] | No
     _probability_axis(ax)
 
 
-def _target_years(ax: "Axes", curve: xr.Dataset) -> None:
+def _target_years(ax: "Axes", curve: xr.Dataset, colour: str = INK, intervals: bool = True) -> None:
     time = curve["time"].values
     for i, target in enumerate(curve["target"].values):
         if time[0] < (year := curve["target_year"].values[i]) < np.inf:
-            ax.plot(year, target, "o", ms=4.5, color=INK, zorder=4, label="target reached")
-        if "target_year_lower" in curve:
+            ax.plot(
+                year,
+                target,
+                "o",
+                ms=4.5,
+                color=colour,
+                zorder=4,
+                label="target reached" * intervals,
+            )
+        if intervals and "target_year_lower" in curve:
             first, last = (curve[f"target_year_{end}"].values[i] for end in ("lower", "upper"))
             if first < last:
                 ax.plot([first, min(last, time[-1])], [target] * 2, color=INK, lw=2, zorder=3)
+
+
+def _beside(ax: "Axes", curve: xr.Dataset, label: str, band_label: str) -> None:
+    draw_beta(ax, curve, label, color=RED, ls="--")
+    for name in sorted({"beta_lower", "beta_upper"} & set(map(str, curve))):
+        ax.plot(curve["time"], curve[name], color=RED, lw=0.8, ls=":", label=band_label)
 
 
 def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
@@ -110,10 +124,10 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
     draw_beta(ax, curve, "β, all draws" if "beta_lower" in curve else "β", color=BLUE)
     draw_band(ax, curve, BLUE, case.level)
     if earlier is not None:
-        draw_beta(ax, earlier.root, "earlier β", color=RED, ls="--")
-        for name in {"beta_lower", "beta_upper"} & set(earlier.root):
-            edge = earlier.root[name]
-            ax.plot(edge["time"], edge, color=RED, lw=0.8, ls=":", label="earlier band")
+        _beside(ax, earlier.root, "earlier β", "earlier band")
+    elif case.has("before_findings"):
+        _beside(ax, before := case.group("before_findings"), "β before findings", "its band")
+        _target_years(ax, before, RED, intervals=False)
     elif "beta_mean_parameters" in curve:
         mean = curve["beta_mean_parameters"]
         ax.plot(time, mean.where(abs(mean) < 8), "--", color=INK, lw=1, label="mean parameters")

@@ -42,7 +42,7 @@ _UNITS = {
     "_C": "°C",
     "_F": "°F",
 }
-_ONE_VALUE = {"distribution", "mean", "posterior", "found", "stop"}
+_ONE_VALUE = {"distribution", "mean", "posterior", "found", "stop", "at_least", "at_most"}
 _LONGEST_LIST = 12
 
 
@@ -65,12 +65,17 @@ def _value(value: Any) -> str:
     return label_text(value)
 
 
+def _is_entries(value: Any) -> bool:
+    """Whether it is a list of tables, as tendons and findings are."""
+    return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)
+
+
 def _given(data: Mapping[str, Any], place: str = "") -> Iterator[tuple[str, str]]:
     """Each key of a study with its value, as it was written."""
     for key, value in data.items():
         if isinstance(value, dict) and not value.keys() & _ONE_VALUE:
             yield from _given(value, f"{place}{key}.")
-        elif key == "tendons" and not place:
+        elif _is_entries(value) and not place:
             for number, entry in enumerate(value, 1):
                 yield from _given(entry, f"{key}.{number}.")
         elif place or key not in ("title", "notes"):
@@ -81,7 +86,7 @@ def _input_rows(data: Mapping[str, Any]) -> list[list[str]]:
     """A row for each key, but one for each entry of tendons, whose keys name their units."""
     rows = []
     for name, part in data.items():
-        if name == "tendons":
+        if _is_entries(part):
             entries = ("; ".join(" = ".join(pair) for pair in _given(entry)) for entry in part)
             rows += [[f"{name}.{number}", text, ""] for number, text in enumerate(entries, 1)]
         else:
@@ -126,7 +131,8 @@ def settings(result: xr.DataTree) -> dict[str, str]:
     texts = notes(result)
     version = {"the version of strandcal": texts["versions"]["strandcal"]}
     options = {f"--{key}": value for key, value in _options(result, None).items()}
-    return dict(_given(texts["study_data"])) | options | version
+    logs = {f"the content of {name}": sha256[:8] for name, sha256 in texts["attachments"].items()}
+    return dict(_given(texts["study_data"])) | logs | options | version
 
 
 def _command(result: xr.DataTree, study: Study | None, given: Mapping[str, str]) -> str:
@@ -159,6 +165,7 @@ def of_result(result: xr.DataTree) -> Iterator[Block]:
         yield Text(f"The study was given in Python, as a mapping, with {given}.")
     yield versions(texts["versions"])
     rows = [[result.attrs["study_name"], "study", result.attrs["study_sha256"]]]
+    rows += [[name, "inspection log", sha256] for name, sha256 in texts["attachments"].items()]
     for source in texts["posteriors"]:
         marks = [word for word in ("synthetic", "point_values") if source[word]]
         what = ", ".join([source["model"], *marks]).replace("_values", " values")

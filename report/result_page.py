@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..calib import Check
 from ..reliability.results.result import notes
+from ..reliability.results.wording import lesser_caveats
 from . import fit_page, rerun
 from .beta_plots import MAX_PANELS, panels, plot_beta
 from .cases import Case, label_text
@@ -22,14 +23,6 @@ from .style import model_name
 
 _MOST_DETAILED_CASES = 3
 _MOST_COLUMNS = 5
-_SHARED_CAVEATS = {
-    " was fitted to synthetic data, not to real tests.": (
-        " were fitted to synthetic data, not to real tests."
-    ),
-    " gives point values: it carries no parameter uncertainty.": (
-        " give point values: they carry no parameter uncertainty."
-    ),
-}
 _ABSENT = Headline("", "–")
 
 
@@ -73,23 +66,14 @@ def _answer(whole: Case, answers: Answers, texts: dict[str, Any]) -> Iterator[Bl
     if not whole.about["trusted"]:
         yield Text(f"This result cannot be trusted. {' '.join(texts['failures'])}", "alarm")
     if whole.free:
+        yield from (Text(alert, "alarm") for alert in texts["alerts"])
         yield Text(f"The study has {len(answers):,} cases, over {', '.join(whole.free)}.", "lead")
         yield Items([*_spans(answers)])
         yield Items(texts["findings"], folded="Every case in words")
     else:
         yield Headlines(answers[0][1])
+        yield from (Text(alert, "alarm") for alert in texts["alerts"])
         yield Items([*texts["findings"], *driver(whole)])
-
-
-def _merged(texts: dict[str, Any]) -> list[str]:
-    """The caveats, with those that several posteriors share said once, synthetic data first."""
-    lines, merged = list(texts["caveats"]), []
-    for one, many in _SHARED_CAVEATS.items():
-        shared = [line for line in lines if line.endswith(one)]
-        names = [line.removesuffix(one) for line in shared]
-        merged += [f"{', '.join(names[:-1])} and {names[-1]}{many}"] if names[1:] else shared
-        lines = [line for line in lines if line not in shared]
-    return merged + lines
 
 
 def _limits(texts: dict[str, Any], checks: Sequence[Check]) -> Iterator[Block]:
@@ -97,7 +81,7 @@ def _limits(texts: dict[str, Any], checks: Sequence[Check]) -> Iterator[Block]:
         if not check.passed:
             problems = (item.text for item in check.findings if item.level == "problem")
             yield Text(" ".join([check.verdict, *problems]), "alarm")
-    lines = _merged(texts)
+    lines = lesser_caveats(texts)
     lines += [
         f"{model_name(check.model)}: {item.text}"
         for check in checks
@@ -138,11 +122,13 @@ def _curve_caption(case: Case) -> str:
     ]
     if "beta_lower" in case.root:
         parts.append(
-            "The line is β of the failure probability averaged over the posterior draws, and the "
-            f"{case.level} band is the spread of β among them. Bars on the target lines are the "
-            "intervals of the years."
+            "The line is β of the failure probability averaged over the draws of all that is "
+            f"unknown, and the {case.level} band is the spread of β among them. Bars on the "
+            "target lines are the intervals of the years."
         )
-    if "beta_mean_parameters" in case.root:
+    if "beta_before_findings" in case.root:
+        parts.append("The dashed line and its dotted band are those before the findings.")
+    elif "beta_mean_parameters" in case.root:
         parts.append("The dashed line is the same curve from mean parameters alone.")
     return " ".join(parts)
 

@@ -39,10 +39,10 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def test_readme(cli):
-    assert "β falls to 3.5 in year 20." in run_page("README.md", cli)
+    assert "This bridge corrodes about" in run_page("README.md", cli)
     page = Path("strandcal-demo/report.html").read_text(encoding="utf-8")
     assert all(word in page for word in ("Synthetic", "Model 2", "Model 3", "Model 4", "AV"))
-    assert reliability.load_result("strandcal-demo")["beta_draws"].shape == (1000, 76)
+    assert reliability.load_result("strandcal-demo")["beta_draws"].shape == (1000, 51)
 
 
 @pytest.mark.slow

@@ -16,7 +16,17 @@ ROOMS = {
     "datasets": ["errors", "files", "progress", "reading"],
     "calib": ["model", "posterior", "sampler", "checks"],
     "reliability": ["studies", "mechanics", "solvers", "results", "kinds"],
-    GIRDER: ["tables", "study", "girder", "condition", "estimator"],
+    GIRDER: [
+        "tables",
+        "study",
+        "girder",
+        "demand",
+        "condition",
+        "estimator",
+        "estimates",
+        "explanations",
+        "field",
+    ],
     "report": ["style", "page", "cases", "headlines", "beta_plots", "cosines", "kinds"],
 }
 

@@ -41,13 +41,19 @@ def beta_curve(
     beta_se: np.ndarray,
     beta_draws: np.ndarray | None = None,
     bound: np.ndarray | None = None,
+    time: np.ndarray | None = None,
+    se_posterior: np.ndarray | None = None,
 ) -> xr.Dataset:
     """The root of a result over `analysis.time`.
 
     `beta_draws` is draw × time. `bound` is +1 where β is only known to be at least the value
     given and −1 where at most; the limits of ±8 are marked without it. NaN means no answer.
+
+    The arrays may be over a `time` with further years, which then only place the targets' years.
+    `se_posterior` is for draws that are not independent.
     """
-    time, targets = analysis.time, np.array(analysis.target_betas, float)
+    time = analysis.time if time is None else time
+    targets = np.array(analysis.target_betas, float)
     beta = np.clip(beta, -BETA_LIMIT, BETA_LIMIT)
     at_limit = (beta >= BETA_LIMIT).astype(np.int8) - (beta <= -BETA_LIMIT)
     bound = at_limit if bound is None else np.where(at_limit, at_limit, bound).astype(np.int8)
@@ -88,6 +94,7 @@ def beta_curve(
         first, last = year_interval(years_of(beta_draws).T, level)
         scatter = special.ndtr(np.where(beta < 0, beta_draws, -beta_draws)).std(0, ddof=1)
         finite = beta_error(beta, scatter / np.sqrt(len(beta_draws)))
+        finite = finite if se_posterior is None else se_posterior
         variables |= {
             "beta_draws": (("draw", "time"), beta_draws, "beta for each posterior draw"),
             "beta_lower": ("time", lower, "lower end of the credible band"),
@@ -105,7 +112,7 @@ def beta_curve(
     curve.attrs.update(credible_level=analysis.credible_level, current_year=analysis.now)
     if "draw" in curve.dims:
         curve = curve.assign_coords(draw=np.arange(curve.sizes["draw"]))
-    return curve
+    return curve.sel(time=analysis.time)
 
 
 def carried_curve(analysis: Analysis, carried: Carried) -> xr.Dataset:

@@ -21,3 +21,9 @@ class Outcome:
     """Further groups of the result. A dimension named as in the root has the root's labels."""
     alerts: list[str] = field(default_factory=list)
     """What may overturn the answer, such as an input that was ignored. It stands beside it."""
+
+    def add(self, name: str, found: tuple[xr.Dataset, str] | None) -> None:
+        """Add a group with its sentence, if there is one."""
+        if found:
+            self.groups[name] = found[0]
+            self.findings.extend(filter(None, found[1:]))

@@ -19,6 +19,7 @@ from .wording import assessed_years, year_text
 
 FORMAT_VERSION = 1
 _JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "posteriors", "versions")
+_OPTIONAL = {"alerts": "[]", "attachments": "{}"}
 
 
 def _plain(value: Any) -> Any:
@@ -56,7 +57,9 @@ def assemble(
     }
     root = sweep.combine([outcome.data for outcome in outcomes], job.swept)
     failures = _gather(labels, [outcome.failures for outcome in outcomes])
-    caveats = [*(line for source in used for line in source.caveats()), *study.notes]
+    alerts = _gather(labels, [outcome.alerts for outcome in outcomes])
+    caveats = [*alerts, *(line for source in used for line in source.caveats())]
+    caveats += [note for _, case in job.cases for note in case.notes]
     texts = {
         "findings": [
             f"Where {label}: {line}" if label else line
@@ -65,6 +68,8 @@ def assemble(
         ],
         "caveats": [*dict.fromkeys(caveats), *_gather(labels, [o.caveats for o in outcomes])],
         "failures": failures,
+        "alerts": alerts,
+        "attachments": job.attachments,
         "sweep": [dimension.name for dimension in job.swept],
         "study_data": job.data,
         "posteriors": [{"name": s.name, "sha256": s.sha256} | s.attrs for s in used],
@@ -88,8 +93,9 @@ def assemble(
 
 
 def notes(result: xr.DataTree) -> dict[str, Any]:
-    """The attributes that are stored as JSON, decoded."""
-    return {key: json.loads(result.attrs[key]) for key in _JSON_ATTRS}
+    """The attributes that are stored as JSON, decoded. `alerts` are also the first `caveats`."""
+    optional = {key: json.loads(result.attrs.get(key, empty)) for key, empty in _OPTIONAL.items()}
+    return {key: json.loads(result.attrs[key]) for key in _JSON_ATTRS} | optional
 
 
 def table(result: xr.DataTree) -> pd.DataFrame:

@@ -60,8 +60,8 @@ def to_si(value: Any, key: str, factor: float) -> Any:
     value = dict(value)
     if offset and "sd" not in value and all(_is_number(value.get(k)) for k in ("mean", "cov")):
         value["sd"] = value.pop("cov") * abs(value["mean"])  # a COV depends on the scale's zero
-    if "mean" in value:
-        value["mean"] = to_si(value["mean"], key, factor)
+    for place in value.keys() & {"mean", "at_least", "at_most"}:
+        value[place] = to_si(value[place], key, factor)
     if "sd" in value:
         value["sd"] = to_si(value["sd"], "", factor)
     return value

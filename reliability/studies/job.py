@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -42,6 +42,8 @@ class Job:
     sources: dict[str, Source]
     """The posteriors, by the name that the study gives them."""
     overrides: list[Source]
+    attachments: dict[str, str] = field(default_factory=dict)
+    """The hash of each other file that it read, such as an inspection log."""
 
     @property
     def kind(self) -> str:
@@ -88,18 +90,25 @@ def _refuse(name: str, lines: list[str]) -> InputError:
 
 
 def _cases(
-    schema: type[Study], data: dict[str, Any], swept: list[sweep.Dimension]
-) -> tuple[list[tuple[str, Study]], list[str]]:
-    found, failed_in = [], {}
-    for label, case in sweep.cases(data, swept):
+    schema: type[Study], data: dict[str, Any], swept: list[sweep.Dimension], folder: Path
+) -> tuple[list[tuple[str, Study]], list[str], dict[str, str]]:
+    """The cases, their errors, and the hashes of their attachments."""
+    found, failed_in, attachments = [], {}, {}
+    for label, given in sweep.cases(data, swept):
+        try:
+            case, hashes = schema.with_attachments(given, folder)
+        except InputError as error:
+            return [], [str(error)], {}
+        attachments |= hashes
         study, lines = validation.validate(schema, case)
         found.append((label, study))
         for line in lines:
             failed_in.setdefault(line, []).append(label)
-    return found, [
+    errors = [
         line if len(labels) == len(found) else f"{line} (where {labels[0]})"
         for line, labels in failed_in.items()
     ]
+    return found, errors, attachments
 
 
 def read_job(
@@ -119,7 +128,7 @@ def read_job(
     base = {key: value for key, value in data.items() if key != "sweep"}
     try:
         swept = sweep.dimensions(data.get("sweep", {}), list(schema.model_fields))
-        cases, lines = _cases(schema, base, swept)
+        cases, lines, attachments = _cases(schema, base, swept, folder)
     except sweep.SweepError as error:
         raise _refuse(name, [str(error), *validation.validate(schema, base)[1]]) from None
 
@@ -135,4 +144,5 @@ def read_job(
     if lines:
         raise _refuse(name, lines)
     overrides = [reader(posterior, Path()) for posterior in posteriors]
-    return Job(name, text, hashlib.sha256(raw).hexdigest(), data, swept, cases, sources, overrides)
+    digest = hashlib.sha256(raw).hexdigest()
+    return Job(name, text, digest, data, swept, cases, sources, overrides, attachments)

@@ -1,6 +1,7 @@
 """Posteriors as an assessment sees them: parameter draws, and what limits them."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ... import calib
+from ...calib.posterior.caveats import caveats_of
 from ...datasets import files
 
 Trees = dict[str, xr.DataTree]
@@ -35,6 +37,8 @@ class Source:
     attrs: dict[str, str | int]
     parameters: dict[str, np.ndarray]
     """Every draw of each parameter, chain after chain."""
+    limits: Sequence[str] = ()
+    """What the fit itself says that any user of it must know."""
 
     @property
     def model(self) -> str:
@@ -70,7 +74,7 @@ class Source:
             found.append(f"{self.name} gives point values: it carries no parameter uncertainty.")
         if not self.attrs["trusted"]:
             found.append(f"{self.name} failed its checks. {self.attrs['diagnosis']}")
-        return found
+        return found + [f"{self.name}: {limit}" for limit in self.limits]
 
 
 def _digest(parameters: dict[str, np.ndarray]) -> str:
@@ -87,7 +91,7 @@ def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Sourc
     }
     attrs = {key: tree.attrs[key] for key in _KEPT_ATTRS}
     attrs = {key: value if isinstance(value, str) else int(value) for key, value in attrs.items()}
-    return Source(name, file_hash or _digest(parameters), attrs, parameters)
+    return Source(name, file_hash or _digest(parameters), attrs, parameters, caveats_of(tree))
 
 
 @cache
@@ -108,6 +112,7 @@ def read_source(
     if str(posterior).startswith("published:"):
         return _published(str(posterior))
     path = folder / str(posterior).replace("\\", "/")
+    files.require_format(path, "posterior")
     kept, file_hash = {} if kept is None else kept, files.sha256(path)
     if file_hash not in kept:
         kept[file_hash] = calib.load(path)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -47,7 +48,22 @@ class PosteriorName(str):
     __slots__ = ()
 
 
-PosteriorSource = Annotated[str, Field(min_length=1), AfterValidator(PosteriorName)]
+def file_name(text: str) -> str:
+    """In double quotes, TOML reads the backslash of a Windows path as a control character."""
+    if any(character < " " for character in text):
+        raise ValueError(
+            f"a backslash in the path {text!r} was read as a control character. "
+            "Write / between folders, or put the path in single quotes"
+        )
+    return text
+
+
+def posterior_name(text: str) -> PosteriorName:
+    """The name of a posterior, marked so that it is loaded with the study."""
+    return PosteriorName(file_name(text))
+
+
+PosteriorSource = Annotated[str, Field(min_length=1), AfterValidator(posterior_name)]
 
 
 def walk(value: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
@@ -57,6 +73,7 @@ def walk(value: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
         items = vars(value).items()
     elif isinstance(value, dict):
         items = value.items()
+        yield from ((place, key) for key in value if isinstance(key, PosteriorName))
     elif isinstance(value, list):
         items = enumerate(value)
     else:
@@ -157,6 +174,11 @@ class Study(Table):
     title: str = ""
     notes: list[str] = Field(default_factory=list)
     """What the author wants beside every result, such as which dimensions are assumed."""
+
+    @classmethod
+    def with_attachments(cls, data: dict[str, Any], folder: Path) -> tuple[Any, dict[str, str]]:
+        """The data with the content of any tables that it names, and those files' hashes."""
+        return data, {}
 
     @classmethod
     def checks(cls) -> Sequence[Callable[[Any], Iterable[Problem]]]:

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from ...reliability.results.curves import crossing_year
-from ...reliability.results.wording import beta_text, year_text
+from ...reliability.results.wording import beta_text
 from ...reliability.solvers.beta import BETA_LIMIT
 from .. import style
-from ..beta_plots import AGE, BETA, draw_band, draw_beta, draw_curve, frame
+from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame
 from ..cases import Case, ResultLike
 from ..headlines import number
 from ..page import Block, Headline, Plot, Section, Table, Text
 from ..style import BLUE, GREY, INK, RED
+from . import girder_findings
+from .girder_findings import years_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,25 +34,39 @@ _MOST_NAMES = 8
 _DRAWING = (6.0, 3.0)
 
 
-def _own_curve(case: Case) -> tuple[xr.DataArray, Any, str]:
-    """The study's β on the footing of the other section loss, its bounds, and that footing."""
-    if "beta_mean_parameters" in case.root and "beta_lower" not in case.group("other_section_loss"):
-        beta = case.root["beta_mean_parameters"].clip(-BETA_LIMIT, BETA_LIMIT)
-        return beta, np.sign(beta) * (abs(beta) >= BETA_LIMIT), ", both with mean parameters"
-    return case.root["beta"], case.root["beta_bound"], ""
+def _own_curve(case: Case) -> tuple[xr.Dataset, str]:
+    """The study's β on the footing of the other section loss, and that footing."""
+    if "beta_mean_parameters" not in case.root or "beta_lower" in case.group("other_section_loss"):
+        return case.root, ""
+    beta = case.root["beta_mean_parameters"].clip(-BETA_LIMIT, BETA_LIMIT)
+    now, time = float(case.root["now"]), beta["time"].values
+    years = [float(crossing_year(time, beta.values, t, now)) for t in case.root["target"].values]
+    bound = np.sign(beta) * (abs(beta) >= BETA_LIMIT)
+    curve = {"beta": beta, "beta_bound": bound, "target_year": ("target", years)}
+    return xr.Dataset(curve), ", both with mean parameters"
+
+
+def _by_section_loss(case: Case) -> tuple[dict[str, xr.Dataset], str]:
+    """The curve under each section loss, by its label, and their footing."""
+    kinds = [name for name in ("uniform_loss", "localised_loss") if case.has(name)]
+    if kinds:
+        return {name.replace("_", " "): case.group(name) for name in kinds}, ""
+    other, (own, footing) = case.group("other_section_loss"), _own_curve(case)
+    name = other.attrs.get("section_loss", "the other")
+    return {
+        f"{case.about.get('section_loss', 'own')} loss (this study)": own,
+        f"{name} loss": other,
+    }, footing
 
 
 def plot_section_loss(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
     """β(t) under uniform and under localised section loss, on the same parameters."""
-    case = Case.of(result)
-    other = case.group("other_section_loss")
-    beta, bound, _ = _own_curve(case)
-    ax, label = style.axes(ax), f"{case.about['section_loss']} loss (this study)"
-    draw_curve(ax, beta["time"], beta, bound, label, color=BLUE)
-    draw_beta(ax, other, f"{other.attrs['section_loss']} loss", color=RED, ls="--")
-    if "beta_lower" in other:
-        draw_band(ax, case.root, BLUE)
-        draw_band(ax, other, RED)
+    case, looks = Case.of(result), ((BLUE, "-"), (RED, "--"))
+    curves, ax = _by_section_loss(case)[0], style.axes(ax)
+    for (label, curve), (colour, line) in zip(curves.items(), looks, strict=False):
+        draw_beta(ax, curve, label, color=colour, ls=line)
+        if "beta_lower" in curve:
+            draw_band(ax, curve, colour)
     frame(ax, case.root["target"].values)
     return style.finish(ax, case.about, (AGE, BETA))
 
@@ -133,26 +149,17 @@ def plot_strand_capacity(result: ResultLike, ax: "Axes | None" = None) -> "Axes"
 
 
 def _section_loss(case: Case) -> Iterator[Block]:
-    other = case.group("other_section_loss")
-    (beta, _, footing), time = _own_curve(case), case.root["time"].values
+    curves, footing = _by_section_loss(case)
     yield Text(
         "A strand test gives the force at its weakest point, not how much of its length has "
         "thinned. Under uniform loss a strand loses area all along, and its force falls with it. "
         "Under localised loss a short pit leaves the force as it was, and the strand breaks once "
         "that force exceeds its capacity."
     )
-    caption = f"β under uniform and localised section loss{footing}."
-    yield Plot(partial(plot_section_loss, case.result), caption, (6.0, 3.3))
-    rows = [
-        [f"{target:g}"]
-        + [
-            year_text(float(crossing_year(time, b.values, target, float(case.root["now"]))), time)
-            for b in (beta, other["beta"])
-        ]
-        for target in case.root["target"].values
-    ]
-    modes = [f"{case.about['section_loss']} (this study)", other.attrs["section_loss"]]
-    yield Table(f"The year each target is reached{footing}.", ["Target β", *modes], rows)
+    if len(curves) > 1 and not case.where:
+        caption = f"β under uniform and localised section loss{footing}."
+        yield Plot(partial(plot_section_loss, case.result), caption, (6.0, 3.3))
+    yield years_table(case, curves, f"β today, and the year each target is reached{footing}.")
 
 
 def _drivers(data: xr.Dataset) -> Table:
@@ -210,8 +217,10 @@ def headlines(case: Case) -> list[Headline]:
 
 
 def sections(case: Case) -> Iterator[Section]:
-    """What the result holds of: section loss, drivers, replacements, strands and the girder."""
-    if case.has("other_section_loss"):
+    """Whichever the result has of findings, section loss, drivers, ranking, strands and girder."""
+    if case.has("unknowns"):
+        yield from girder_findings.sections(case)
+    if case.has("other_section_loss") or (case.has("uniform_loss") and case.has("localised_loss")):
         yield Section("Uniform or localised section loss", [*_section_loss(case)])
     if case.has("drivers"):
         yield Section("What drives the band", [_drivers(case.group("drivers"))])

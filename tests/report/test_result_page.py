@@ -14,7 +14,7 @@ def test_the_answer_comes_first_then_its_limits_and_last_the_rerun(girder, girde
     assert titles[1:3] == ["The answer", "What limits the answer"]
     assert titles[-1] == "To rerun it"
     answer, limits = (girder_page.sections[title] for title in titles[1:3])
-    assert f"β in year 4 {float(girder['beta'].sel(time=4)):.2f} 90% credible band" in answer
+    assert f"β in year 60 {float(girder['beta'].sel(time=60)):.2f} 90% credible band" in answer
     for record in targets(girder):
         figure = f"{record['text']} 90% credible interval {record['interval_text']}"
         assert f"Year β reaches {record['target']:g} {figure}" in answer

@@ -7,7 +7,7 @@ import numpy as np
 from ...mechanics.loads import Maximum, hl93_moment, hs20_moment, weight_moment
 from ...solvers.quantiles import Quantiles
 from .girder import Value
-from .tables import Loads
+from .study import Study
 
 
 def dead_moment(loads: Any, span: Any, value: Value) -> Any:
@@ -25,8 +25,9 @@ def live_moment(loads: Any, span: Any, value: Value, maximum: Maximum = np.maxim
     return hl93_moment(span, loads.lanes, lane, truck, value(loads.tandem_axle_kN), maximum)
 
 
-def demand(loads: Loads, span: Any, value: Value, maximum: Maximum = np.maximum) -> Any:
+def demand_of(study: Study, span: Any, value: Value, maximum: Maximum = np.maximum) -> Any:
     """D_M. The values may be numbers, samples or `Quantiles`."""
+    loads = study.loads
     if loads.demand_moment_kNm is not None:
         moment = value(loads.demand_moment_kNm)
     else:
@@ -34,6 +35,6 @@ def demand(loads: Loads, span: Any, value: Value, maximum: Maximum = np.maximum)
     return moment * value(loads.demand_factor)
 
 
-def demand_quantiles(loads: Loads, span: float) -> Quantiles:
+def demand_quantiles(study: Study, span: float) -> Quantiles:
     """The whole distribution of D_M."""
-    return demand(loads, span, Quantiles.of, Quantiles.maximum)
+    return demand_of(study, span, Quantiles.of, Quantiles.maximum)

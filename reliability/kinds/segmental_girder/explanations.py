@@ -1,19 +1,21 @@
 """What lies behind β(t): strand capacities, what drives the band, and what a repair would do."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
 from ...solvers.beta import BETA_LIMIT
-from ...studies.posteriors import Source
 from .condition.laws import ATMOSPHERIC, ROLES, Schedule
-from .condition.roles import roles_in_use
-from .estimator.curves import Curves
+from .condition.roles import Cast, roles_in_use
+from .estimates import Estimates
 from .girder import girder_of, median
 from .study import Study
+
+Driver = tuple[str, str, list[np.ndarray]]
+"""A source, one of its parameters or "", and its values in each draw."""
 
 _MOST_TIMES = 200
 _MOST_RANKED = 20  # each costs a solve of the whole girder
@@ -36,7 +38,7 @@ def geometry(study: Study) -> xr.Dataset:
     )
 
 
-def strand_capacity(schedule: Schedule, sources: list[Source], time: np.ndarray) -> xr.Dataset:
+def strand_capacity(schedule: Schedule, cast: Cast, time: np.ndarray) -> xr.Dataset:
     """Each model's mean capacity over MUTS against years of the study's exposure."""
     years = np.linspace(0, time[-1], _MOST_TIMES + 1)[1:] if time[-1] else np.ones(1)
     level = schedule.study.analysis.credible_level
@@ -46,7 +48,7 @@ def strand_capacity(schedule: Schedule, sources: list[Source], time: np.ndarray)
         draws = np.arange(min(schedule.draws, 2000))[:, None]
         mean = np.maximum(schedule.law(role, draws, x).location, 0)
         bands.append(np.quantile(mean, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0))
-        ranges = json.loads(str(sources[role].attrs["tested_ranges"]))
+        ranges = json.loads(str(next(iter(cast[role])).attrs["tested_ranges"]))
         longest = ranges.get("exposure_years", [np.nan])[-1]
         if "wet_years" in ranges and x["wet_fraction"] > 0:
             longest = min(longest, ranges["wet_years"][1] / x["wet_fraction"])
@@ -77,38 +79,44 @@ def _explained(beta: np.ndarray, inputs: list[np.ndarray]) -> float:
     return float(np.clip(1 - residual / beta.var(ddof=1), 0, 1))
 
 
-def _inputs(schedule: Schedule, year: float) -> Iterator[tuple[str, str, list[np.ndarray]]]:
-    draws = np.arange(schedule.draws)
+def _inputs(schedule: Schedule, draws: np.ndarray, year: float) -> Iterator[Driver]:
     laws = schedule.at(np.array([year]), draws)
     for role in sorted(roles_in_use(schedule.study)):
-        fitted = schedule.roles[role]
-        if any(np.ptp(values) for values in fitted.parameters.values()):
-            name = f"{fitted.model.name} ({ROLES[role]})"
-            follows = (laws.role == role).any(axis=0)
-            means = np.unique(laws.location[:, follows], axis=1).T[
-                : 2 if role == ATMOSPHERIC else 4
-            ]
-            yield name, "", [*means, fitted.parameters["sigma"]]
-            parameters = dict(fitted.parameters)
-            if identifiable := fitted.coordinates():
-                thetas = fitted.model.parameters
-                parameters = identifiable | {k: v for k, v in parameters.items() if k not in thetas}
-            yield from ((name, k, [v]) for k, v in parameters.items() if np.ptp(v) > 1e-12)
+        fitted, *rivals = schedule.roles[role].rivals
+        if not rivals and not any(np.ptp(values) for values in fitted.parameters.values()):
+            continue
+        follows = (laws.role == role).any(axis=0)
+        means = np.unique(laws.location[:, follows], axis=1).T[: 2 if role == ATMOSPHERIC else 4]
+        name = f"{' or '.join(fit.model.name for fit in (fitted, *rivals))} ({ROLES[role]})"
+        if rivals:
+            chosen = np.asarray(schedule.roles[role].chosen)[draws]
+            yield name, "", [*means, chosen]
+            yield name, "choice of model", [chosen]
+            continue
+        yield name, "", [*means, fitted.parameters["sigma"][draws]]
+        parameters = dict(fitted.parameters)
+        if identifiable := fitted.coordinates():
+            thetas = fitted.model.parameters
+            parameters = identifiable | {k: v for k, v in parameters.items() if k not in thetas}
+        yield from ((name, k, [v[draws]]) for k, v in parameters.items() if np.ptp(v) > 1e-12)
     for name, values in (
         ("void_probability", schedule.void),
         ("damage_probability", schedule.damage),
     ):
         if np.ptp(values):
-            yield name, "", [values]
+            yield name, "", [values[draws]]
 
 
-def drivers(schedule: Schedule, curve: xr.Dataset) -> tuple[xr.Dataset, str] | None:
+def drivers(
+    schedule: Schedule, curve: xr.Dataset, draws: np.ndarray, others: Sequence[Driver] = ()
+) -> tuple[xr.Dataset, str] | None:
     """The share of the band's variance that each model, and each parameter alone, explains.
 
     It is taken in the year nearest the first target that is reached, or else where the band is
     widest. A model's parameters are correlated, so their shares do not add up to the model's.
+    `draws` are the schedule's that the curve has, and `others` further sources of the band.
     """
-    if schedule.draws < 50:
+    if len(draws) < 50:
         return None
     time, spread = curve["time"].values, curve["beta_draws"].std("draw").values
     reached = [year for year in curve["target_year"].values if time[0] < year < np.inf]
@@ -116,7 +124,10 @@ def drivers(schedule: Schedule, curve: xr.Dataset) -> tuple[xr.Dataset, str] | N
     if not spread[index] > 0.005:
         return None
     beta = curve["beta_draws"].values[:, index]
-    rows = [(name, key, _explained(beta, x)) for name, key, x in _inputs(schedule, time[index])]
+    inputs = [*_inputs(schedule, draws, time[index]), *others]
+    rows = [(name, key, _explained(beta, x)) for name, key, x in inputs]
+    if not rows:
+        return None
     rows.sort(key=lambda row: -row[2])
     source, _, share = next(row for row in rows if not row[1])
     text = f"At year {time[index]:g}, {source} explains {share:.0%} of the band's variance"
@@ -130,18 +141,19 @@ def drivers(schedule: Schedule, curve: xr.Dataset) -> tuple[xr.Dataset, str] | N
     return xr.Dataset(data | {"year": time[index]}), f"{text}."
 
 
-def _with_one_replaced(study: Study, index: int, year: float) -> Study:
+def with_one_replaced(study: Study, index: int, year: float) -> Study:
+    """The study with one tendon of an entry of `present` new from that year on."""
     tendons = study.present
     old = tendons[index]
     # It keeps its place among the strands, so that all others keep their random numbers.
     tendons[index : index + 1] = [
-        old.model_copy(update={"count": 1, "replaced_year": year}),
+        old.model_copy(update={"count": 1, "replaced_year": year, "broken_strands": 0}),
         old.model_copy(update={"count": old.count - 1}),
     ]
     return study.model_copy(update={"tendons": tendons})
 
 
-def _moment_lost(schedule: Schedule, year: float) -> np.ndarray:
+def moment_lost(schedule: Schedule, year: float) -> np.ndarray:
     """For one tendon of each entry: the mean strands' worth that it has lost, times its depth."""
     girder = girder_of(schedule.study)
     laws = schedule.at(np.array([year]), np.arange(min(schedule.draws, 100)))
@@ -150,23 +162,26 @@ def _moment_lost(schedule: Schedule, year: float) -> np.ndarray:
 
 
 def ranking(
-    schedule: Schedule, curve: xr.Dataset, solve: Callable[[Study, np.ndarray], Curves]
+    study: Study, curve: xr.Dataset, lost: np.ndarray, solve: Callable[[int, np.ndarray], Estimates]
 ) -> tuple[xr.Dataset, str] | None:
-    """β if one tendon of each entry were replaced now: now and in the last year, best first."""
-    study, now = schedule.study, schedule.study.analysis.now
+    """β if one tendon of each entry were replaced now: now and in the last year, best first.
+
+    `lost` picks the entries to try where there are many, and `solve` takes one with the years.
+    """
+    now = study.analysis.now
     time = np.union1d([now] if now else [], curve["time"].values[-1:])
     candidates = [
         index
         for index, tendon in enumerate(study.present)
-        if (tendon.kind == "external" or tendon.broken_strands)
-        and (tendon.replaced_year is None or tendon.replaced_year > now)
+        if tendon.declared_broken(time).any()
+        or (tendon.kind == "external" and not tendon.is_renewed(now))
+        or any(f.least_broken and f.tendon == tendon.name for f in study.findings)
     ]
     if not candidates:
         return None
-    lost = _moment_lost(schedule, time[-1])
     chosen = sorted(candidates, key=lambda index: -lost[index])[:_MOST_RANKED]
     names = np.array(list(study.names()))[chosen]
-    after = [solve(_with_one_replaced(study, index, now), time) for index in chosen]
+    after = [solve(index, time) for index in chosen]
     among = f" (of the {len(chosen)} most corroded)" if len(chosen) < len(candidates) else ""
     before = curve.sel(time=time)
     beta = np.array([found.beta for found in after])

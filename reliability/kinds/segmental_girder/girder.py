@@ -9,6 +9,7 @@ from ...mechanics.unbonded import Girder, Steel, TSection, stress_slope
 from ...studies.distributions import Quantity
 from ...studies.schema import walk
 from .study import Study
+from .tables import AIR_KEYS, WATER_KEYS
 
 Value = Callable[[Quantity], Any]
 """Gives each quantity of a study a value: one number, or one for each sample."""
@@ -33,16 +34,21 @@ def random_quantities(*tables: Any) -> list[Quantity]:
     return [value for value in found if isinstance(value, Quantity) and value.is_random]
 
 
+def random_exposure(study: Study) -> list[Quantity]:
+    """The keys of `[exposure]` that scatter, other than the probabilities."""
+    return random_quantities(*(getattr(study.exposure, key) for key in (*WATER_KEYS, *AIR_KEYS)))
+
+
+def random_dimensions(study: Study) -> list[Quantity]:
+    """What scatters in the girder and its steel, besides concrete strength and prestress loss."""
+    apart = study.girder.concrete_strength_MPa, study.strand.prestress_loss_MPa
+    found = random_quantities(study.girder, study.strand, study.present)
+    return [quantity for quantity in found if not any(quantity is other for other in apart)]
+
+
 def other_random_inputs(study: Study) -> list[Quantity]:
     """What scatters besides concrete strength, prestress loss, the loads and the states."""
-    apart = (
-        study.girder.concrete_strength_MPa,
-        study.strand.prestress_loss_MPa,
-        study.exposure.void_probability,
-        study.exposure.damage_probability,
-    )
-    found = random_quantities(study.girder, study.strand, study.present, study.exposure)
-    return [quantity for quantity in found if not any(quantity is other for other in apart)]
+    return random_dimensions(study) + random_exposure(study)
 
 
 def girder_of(study: Study, value: Value = median) -> Girder:

@@ -12,8 +12,8 @@ from ...mechanics.compiled import in_parallel
 from ...mechanics.unbonded import moment_capacity
 from ...solvers.beta import beta_error, beta_of
 from ...studies.distributions import Quantity
-from .condition.laws import Schedule
-from .demand import demand
+from .condition.laws import Law, Schedule
+from .demand import demand_of
 from .girder import at_scores, girder_of, other_random_inputs, random_quantities
 
 _VALUES_PER_CHUNK = 1_000_000
@@ -67,17 +67,14 @@ class LimitState:
         if girder.correlation:
             errors = np.sqrt(1 - girder.correlation) * errors
             errors += np.sqrt(girder.correlation) * shared[:, tendon]
-        shapes, roles = errors, laws.role[picked][:, tendon]
-        for role, fitted in enumerate(self.schedule.roles):
-            if fitted.model.log_scale or "nu" in fitted.parameters:
-                shapes = np.where(roles == role, fitted.shape(draw[:, None], errors), shapes)
-        ratios = laws.location[picked][:, tendon] + laws.scale[picked][:, tendon] * shapes
+        law = Law(*(field[picked][:, tendon] for field in (laws.location, laws.scale, laws.role)))
+        ratios = law.location + law.scale * self.schedule.shape(law, draw[:, None], errors)
         ratios *= number < laws.strands[picked][:, tendon]
 
         strengths = value(study.girder.concrete_strength_MPa)
         losses = study.strand.prestress_loss_MPa.at(losses)
         capacity = moment_capacity(girder, strengths, ratios, losses)[0]
-        return capacity - demand(study.loads, value(study.girder.span_m), value)
+        return capacity - demand_of(study, value(study.girder.span_m), value)
 
 
 class Counted(NamedTuple):

@@ -5,7 +5,9 @@ from contextlib import suppress
 
 from ...studies.distributions import Quantity
 from ...studies.schema import Problem, walk
-from .tables import MAX_STRANDS, Loads, Tables, Tendon
+from .tables import AIR_KEYS, MAX_STRANDS, WATER_KEYS, Loads, Strand, Tables, Tendon
+
+_LEAST_MM = 15
 
 
 def _section(study: Tables) -> Iterator[Problem]:
@@ -14,12 +16,28 @@ def _section(study: Tables) -> Iterator[Problem]:
         yield ("girder", "flange_thickness_mm"), "thicker than the girder is deep. Check both"
     if girder.web_width_mm.mean > girder.flange_width_mm.mean:
         yield ("girder", "web_width_mm"), "wider than the flange. Check both"
+    for key in ("depth_mm", "flange_width_mm", "flange_thickness_mm", "web_width_mm"):
+        if (size := getattr(girder, key).mean) < _LEAST_MM:
+            yield ("girder", key), f"{size:g} mm is too small for a girder. Was it given in metres?"
+
+
+def _box_area(study: Tables) -> Iterator[Problem]:
+    area, own = study.loads.box_area_m2, study.girder.area_m2
+    sized = not any(_section(study))
+    if sized and area is not None and area.mean and not 0.1 < area.mean / own < 10:
+        cause = f"{area.mean:.3g} m² does not suit a T-section of {own:.3g} m². Check both units"
+        yield ("loads", "box_area_m2"), cause
 
 
 def _stresses(study: Tables) -> Iterator[Problem]:
     strand = study.strand
-    ultimate = 1000 * strand.muts_kN.mean / strand.area_mm2.mean
-    if not 500 <= ultimate <= 4000:
+    ultimate = strand.ultimate_stress
+    given = strand.model_fields_set & {"area_mm2", "muts_kN"}
+    if len(given) == 1 and not 0.8 < ultimate / Strand.model_construct().ultimate_stress < 1.25:
+        (missing,) = {"area_mm2", "muts_kN"} - given
+        cause = f"its default is for a 15.2 mm strand, and would give this one {ultimate:,.0f} MPa"
+        yield ("strand", missing), f"missing: {cause}. Add it"
+    elif not 500 <= ultimate <= 2550:
         cause = f"over the area gives {ultimate:.4g} MPa, not a strand's strength. Check both units"
         yield ("strand", "muts_kN"), cause
     elif strand.prestress_loss_MPa.mean >= strand.initial_stress_ratio.mean * ultimate:
@@ -32,7 +50,7 @@ def _history(tendon: Tendon) -> Iterator[tuple[str, str]]:
     if tendon.broken_strands > tendon.strands:
         yield "broken_strands", f"more than its {tendon.strands} strands. Count one tendon's"
     if tendon.replaced_year is not None:
-        for key in ("broken_year", "wet_from_year", "sealed_year"):
+        for key in ("wet_from_year", "sealed_year"):
             if (getattr(tendon, key) or 0) > tendon.replaced_year:
                 yield key, "after replaced_year, from when the tendon counts as sound. Check both"
     if tendon.kind == "internal":
@@ -55,6 +73,9 @@ def _tendons(study: Tables) -> Iterator[Problem]:
             if tendon.depth_mm.mean > (depth := study.girder.depth_mm.mean):
                 cause = f"below the section, which is {depth:g} mm deep. Measure from the top fibre"
                 yield ("tendons", i, "depth_mm"), cause
+            elif tendon.depth_mm.mean < _LEAST_MM:
+                cause = f"{tendon.depth_mm.mean:g} mm is at the top fibre. Was it given in metres?"
+                yield ("tendons", i, "depth_mm"), cause
         with suppress(AttributeError):
             yield from ((("tendons", i, key), cause) for key, cause in _history(tendon))
     names = list(study.names())
@@ -76,12 +97,8 @@ def _exposure(study: Tables) -> Iterator[Problem]:
     needs = {
         "void_probability": any(tendon.void is None for tendon in external),
         "damage_probability": any(tendon.damaged is None for tendon in dry),
-        **dict.fromkeys(
-            ("solution_chloride_pct", "wet_months_per_year"), any(t.is_wet for t in external)
-        ),
-        **dict.fromkeys(
-            ("grout_chloride_pct", "ambient_rh_pct", "sealed_rh_pct", "temperature_C"), bool(dry)
-        ),
+        **dict.fromkeys(WATER_KEYS, any(tendon.is_wet for tendon in external)),
+        **dict.fromkeys(AIR_KEYS, bool(dry)),
     }
     for key, needed in needs.items():
         if needed and getattr(study.exposure, key, ...) is None:
@@ -108,4 +125,4 @@ def _no_ties(study: Tables) -> Iterator[Problem]:
             yield place, "a segmental girder takes posteriors in [models] only. Give a number"
 
 
-RULES = (_no_ties, _section, _stresses, _tendons, _size, _exposure, _loads)
+RULES = (_no_ties, _section, _box_area, _stresses, _tendons, _size, _exposure, _loads)

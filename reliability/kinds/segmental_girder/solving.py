@@ -18,14 +18,14 @@ from .estimator.linearised import TABLE_SCORES
 from .estimator.proposal import Cell
 from .estimator.random_numbers import RandomNumbers
 from .girder import Value, at_scores, girder_of, median, other_random_inputs
-from .tables import Loads
+from .study import Study
 
 
 class Solver:
-    """Solves cells directly, under each of several loadings, which share their capacities."""
+    """Solves cells directly, under the loads of several cases, which share their capacities."""
 
     def __init__(
-        self, schedule: Schedule, loadings: Sequence[Loads], seed: int, target_se: float
+        self, schedule: Schedule, loadings: Sequence[Study], seed: int, target_se: float
     ) -> None:
         self.schedule, self.seed, self.target_se = schedule, seed, target_se
         study = schedule.study
@@ -38,7 +38,7 @@ class Solver:
         self._numbers = cache(lambda stream: RandomNumbers([seed, 0, stream], *size))
 
     def _demands_at(self, span: float) -> list[Quantiles]:
-        return [demand_quantiles(loads, span) for loads in self._loadings]
+        return [demand_quantiles(case, span) for case in self._loadings]
 
     def cells(self, years: np.ndarray, draws: np.ndarray, value: Value = median) -> list[Cell]:
         """The cells (years[i], draws[i]), with the further random inputs at `value`."""
@@ -90,7 +90,7 @@ class Solver:
         for probability in (schedule.void, schedule.damage):
             log_odds = special.logit(np.clip(probability[draws, None], 1e-9, 1 - 1e-9))
             columns.append(0.01 * strands * log_odds)
-        for fitted in schedule.roles:
+        for fitted in (role.rivals[0] for role in schedule.roles):
             if "nu" in fitted.parameters:
                 columns.append(0.02 * strands / fitted.parameters["nu"][draws, None])
         stacked = np.hstack(columns)

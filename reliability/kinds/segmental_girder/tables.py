@@ -1,9 +1,18 @@
 """The tables and keys of a segmental-girder study."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
 
 from ....models.strand import MUTS_KN, SATURATED_CHLORIDE_PCT
 from ...studies import schema
@@ -11,6 +20,11 @@ from ...studies.distributions import NonNegative, Positive, Quantity, Real, fixe
 from ...studies.schema import Age, PosteriorSource, Table
 
 MAX_STRANDS = 10_000
+SECTION_LOSSES = ("uniform", "localised")
+OBSERVED = ("void", "broken_strands", "capacity_kN", "section_loss_pct")
+"""What a finding may hold."""
+WATER_KEYS = ("solution_chloride_pct", "wet_months_per_year")
+AIR_KEYS = ("grout_chloride_pct", "ambient_rh_pct", "sealed_rh_pct", "temperature_C")
 
 
 Percent = Annotated[Real, within(0, 100)]
@@ -59,6 +73,41 @@ class Girder(Table):
     web_width_mm: Positive
     concrete_strength_MPa: Annotated[Positive, within(5, 300)]
 
+    @property
+    def area_m2(self) -> float:
+        """From the means."""
+        thickness = self.flange_thickness_mm.mean
+        web = self.web_width_mm.mean * (self.depth_mm.mean - thickness)
+        return (self.flange_width_mm.mean * thickness + web) / 1e6
+
+
+class Undecided(Table):
+    """The prior probability that section loss is localised. Otherwise it is uniform."""
+
+    localised: float = Field(ge=0, le=1)
+
+
+def _section_loss(value: Any) -> Any:
+    if isinstance(value, dict):
+        given = Undecided.model_validate(value)
+        return given if 0 < given.localised < 1 else SECTION_LOSSES[int(given.localised)]
+    if value not in SECTION_LOSSES:
+        raise ValueError(
+            f'must be "uniform", "localised" or a probability such as {{ localised = 0.5 }}, '
+            f"not {value!r:.60}"
+        )
+    return value
+
+
+SectionLoss = Annotated[Literal["uniform", "localised"] | Undecided, BeforeValidator(_section_loss)]
+
+
+class FieldFactors(Table):
+    """Log SDs of the lognormal factors, with median 1, from the lab's wet time to the field's."""
+
+    bridge_log_sd: float = Field(default=0.0, ge=0, le=3)
+    tendon_log_sd: float = Field(default=0.0, ge=0, le=3)
+
 
 class Strand(Table):
     """An as-received strand."""
@@ -68,8 +117,19 @@ class Strand(Table):
     yield_ratio: Ratio = fixed(0.9)
     initial_stress_ratio: Ratio = fixed(0.7)
     prestress_loss_MPa: NonNegative
-    section_loss: Literal["uniform", "localised"] = "uniform"
+    section_loss: SectionLoss = "uniform"
     correlation_in_tendon: float = Field(default=0.0, ge=0, le=1)
+
+    @property
+    def localised_probability(self) -> float:
+        """Before any finding."""
+        given = self.section_loss
+        return given.localised if isinstance(given, Undecided) else float(given == "localised")
+
+    @property
+    def ultimate_stress(self) -> float:
+        """In MPa, from the means."""
+        return 1000 * self.muts_kN.mean / self.area_mm2.mean
 
 
 class Tendon(Table):
@@ -96,6 +156,20 @@ class Tendon(Table):
         """Whether water gets in at some time."""
         return self.exposure == "wet-dry" or self.wet_from_year is not None
 
+    def is_renewed(self, time: Any) -> Any:
+        """Whether its replacement is in place at these ages."""
+        return time >= (math.inf if self.replaced_year is None else self.replaced_year)
+
+    @property
+    def breaks_after_renewal(self) -> bool:
+        """Whether `broken_strands` are the replacement's."""
+        return self.replaced_year is not None and self.broken_year > self.replaced_year
+
+    def declared_broken(self, time: Any) -> Any:
+        """How many strands `broken_strands` takes away at these ages."""
+        in_place = self.is_renewed(time) == self.breaks_after_renewal
+        return self.broken_strands * ((time >= self.broken_year) & in_place)
+
 
 class Exposure(Table):
     """What surrounds the external tendons."""
@@ -108,6 +182,11 @@ class Exposure(Table):
     temperature_C: Annotated[Real, within(-17, 60)] | None = None
     void_probability: Probability | None = None
     damage_probability: Probability | None = None
+
+    @property
+    def describes_air(self) -> bool:
+        """Whether it has all the keys of the atmospheric model."""
+        return all(getattr(self, key) is not None for key in AIR_KEYS)
 
 
 class Loads(Table):
@@ -126,13 +205,94 @@ class Loads(Table):
     demand_factor: Positive = fixed(1)
 
 
+def _rivals(value: Any) -> Any:
+    if isinstance(value, str) and value:
+        return schema.posterior_name(value)
+    if isinstance(value, list) and all(isinstance(name, str) for name in value):
+        if len(set(value)) < len(value):
+            raise ValueError("names a posterior twice. To weigh it more, give a table of weights")
+        value = dict.fromkeys(value, 1.0)
+    if not (
+        isinstance(value, dict)
+        and value
+        and all(type(weight) in (int, float) and 0 < weight < math.inf for weight in value.values())
+    ):
+        raise ValueError(
+            "must be a posterior, a list of rivals, or their weights above 0 with the names in "
+            'quotes, such as { "av.nc" = 1, "model4.nc" = 3 }'
+        )
+    return {schema.posterior_name(name): float(weight) for name, weight in value.items()}
+
+
+Rivals = Annotated[str | dict[str, float], PlainValidator(_rivals)]
+
+
 class Models(Table):
-    """The posterior in each role."""
+    """The posterior in each role, or rivals for it."""
 
     as_received: PosteriorSource = schema.PosteriorName("published:model1")
-    atmospheric: PosteriorSource = schema.PosteriorName("published:model2")
-    wet_dry_no_void: PosteriorSource = schema.PosteriorName("published:model3")
-    wet_dry_void: PosteriorSource = schema.PosteriorName("published:model4")
+    atmospheric: Rivals = schema.PosteriorName("published:model2")
+    wet_dry_no_void: Rivals = schema.PosteriorName("published:model3")
+    wet_dry_void: Rivals = schema.PosteriorName("published:model4")
+
+    def rivals(self, role: str) -> dict[str, float]:
+        """The names of a role's posteriors, with their weights."""
+        given = getattr(self, role)
+        return given if isinstance(given, dict) else {given: 1.0}
+
+
+class Bound(Table):
+    """A value that is known only to be at least, or at most, so much."""
+
+    at_least: float | None = Field(default=None, ge=0)
+    at_most: float | None = Field(default=None, ge=0)
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        if (self.at_least is None) == (self.at_most is None):
+            raise ValueError("a bound takes exactly one of at_least and at_most")
+        return self
+
+
+class AtLeast(Table):
+    """A count from a tendon of which only a part was seen."""
+
+    at_least: int = Field(ge=0)
+
+
+def _number_or(number: Any, table: type[Table]) -> BeforeValidator:
+    adapter = TypeAdapter[Any](number, config={"strict": True, "allow_inf_nan": False})
+    return BeforeValidator(
+        lambda v: table.model_validate(v) if isinstance(v, dict) else adapter.validate_python(v)
+    )
+
+
+class Finding(Table):
+    """What was seen in one tendon at one age. It may hold several things."""
+
+    name: str = ""
+    """For messages. A log gives its file and row."""
+    tendon: str
+    year: Age
+    void: bool | None = None
+    detection: float = Field(default=1.0, gt=0, le=1)
+    false_alarm: float = Field(default=0.0, ge=0, lt=1)
+    broken_strands: Annotated[int | AtLeast, _number_or(NonNegativeInt, AtLeast)] | None = None
+    capacity_kN: Annotated[float | Bound, _number_or(NonNegativeFloat, Bound)] | None = None
+    section_loss_pct: float | None = Field(default=None, ge=0, le=100)
+    error_pct: float | None = Field(default=None, gt=0, le=100)
+
+    @property
+    def proves_void(self) -> bool | None:
+        """`void`, if the method cannot have been wrong about it."""
+        certain = self.false_alarm == 0 if self.void else self.detection == 1
+        return self.void if certain else None
+
+    @property
+    def least_broken(self) -> int | None:
+        """The count of broken strands, or its bound."""
+        given = self.broken_strands
+        return given.at_least if isinstance(given, AtLeast) else given
 
 
 class Analysis(schema.Analysis):
@@ -155,12 +315,24 @@ class Tables(schema.Study):
     exposure: Exposure = Exposure()
     loads: Loads
     models: Models = Models()
+    field: FieldFactors = FieldFactors()
+    findings: list[Finding] = Field(default_factory=list, max_length=2000)
     analysis: Analysis = Analysis()
 
     @property
     def present(self) -> list[Tendon]:
         """The entries of `tendons` that hold any; a sweep may set a count to 0."""
         return [tendon for tendon in self.tendons if tendon.count]
+
+    @property
+    def learns(self) -> bool:
+        """Whether it has findings, or unknowns of the field for them to narrow."""
+        return bool(
+            self.findings
+            or self.field.bridge_log_sd + self.field.tendon_log_sd
+            or isinstance(self.strand.section_loss, Undecided)
+            or any(len(self.models.rivals(role)) > 1 for role in Models.model_fields)
+        )
 
     def names(self) -> Iterator[str]:
         """A name for each entry of `present`."""

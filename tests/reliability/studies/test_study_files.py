@@ -147,7 +147,7 @@ def test_an_untrusted_posterior_is_refused_unless_allowed(box):
 def test_posteriors_are_never_passed_over_in_silence(box):
     with pytest.raises(InputError, match="both take the place"):
         reliability.assess(box, ["published:AV", "published:model4"])
-    del box["tendons"][1]
+    del box["tendons"][1], box["exposure"]["temperature_C"]
     assert any(
         "has no effect" in line
         for line in notes(reliability.assess(box, "published:model2"))["caveats"]

@@ -5,52 +5,23 @@ In each, a strand's capacity over MUTS is location + scale × shape(ε), and nev
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .....calib.model.coordinates import from_theta
 from .....models import strand
 from ....studies.distributions import Quantity
 from ..girder import Value, median
 from ..study import Study
 from ..tables import Counts, Models, Tendon
+from .fitted import Role
 
 ROLES = tuple(Models.model_fields)
 AS_RECEIVED, ATMOSPHERIC, WET_NO_VOID, WET_VOID = range(4)
 STATES = ("no void", "void", "void and damage")
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A strand model, with one value of each parameter for each draw."""
-
-    model: strand.StrandModel
-    parameters: Mapping[str, np.ndarray]
-
-    def mean(self, draw: Any, x: strand.Columns) -> np.ndarray:
-        """The model's mean function; for Model 1, the median of R."""
-        mean = self.model.mean([self.parameters[name][draw] for name in self.model.parameters], x)
-        return np.exp(mean) if self.model.log_scale else mean
-
-    def coordinates(self) -> dict[str, np.ndarray]:
-        """The identifiable coordinates of Models 2 to 4; other models have none."""
-        if self.model.log_scale or self.model.name in strand.LINEAR_MODELS:
-            return {}
-        return from_theta(self.model.name, [self.parameters[n] for n in self.model.parameters])
-
-    def shape(self, draw: Any, scores: np.ndarray) -> np.ndarray:
-        """The error at standard normal scores, in units of the law's scale."""
-        error = scores
-        if "nu" in self.parameters:
-            tail = special.stdtrit(self.parameters["nu"][draw], special.ndtr(-np.abs(scores)))
-            error = np.copysign(tail, scores)
-        if self.model.log_scale:
-            sigma = self.parameters["sigma"][draw]
-            return np.expm1(np.minimum(sigma * error, 1.0)) / sigma
-        return error
+NO_VOID, VOID, VOID_AND_DAMAGE = range(3)
 
 
 class Law(NamedTuple):
@@ -94,12 +65,11 @@ def _stacked(entries: list[list[Laws]]) -> Laws:
     return table
 
 
-def probability_draws(given: Counts | Quantity | None, draws: int, stream: int) -> np.ndarray:
-    """A void or damage probability for each draw; from counts, Beta under a uniform prior."""
-    shares = (np.random.default_rng(stream).permutation(draws) + 0.5) / draws
+def probability_at(given: Counts | Quantity | None, shares: np.ndarray) -> np.ndarray:
+    """Quantiles of a void or damage probability; from counts, Beta under a uniform prior."""
     if isinstance(given, Counts):
         return special.betaincinv(given.found + 1, given.opened - given.found + 1, shares)
-    return np.zeros(draws) if given is None else np.clip(given.at(special.ndtri(shares)), 0, 1)
+    return 0 * shares if given is None else np.clip(given.at(special.ndtri(shares)), 0, 1)
 
 
 def wet_years(tendon: Tendon, time: np.ndarray) -> np.ndarray:
@@ -108,12 +78,26 @@ def wet_years(tendon: Tendon, time: np.ndarray) -> np.ndarray:
     return np.maximum(until - (tendon.wet_from_year or 0.0), 0.0)
 
 
+def exposures(study: Study, tendon: Tendon, time: Any, state: int) -> Iterator[tuple[int, Any]]:
+    """The roles that act on a tendon in a state, each with its years of exposure.
+
+    Where the study describes the air, it acts on a wet tendon too: water heals nothing.
+    """
+    if tendon.kind == "internal":
+        return
+    if state != NO_VOID and study.exposure.describes_air:
+        sealed = np.inf if tendon.sealed_year is None else tendon.sealed_year
+        yield ATMOSPHERIC, np.minimum(time, sealed)
+    if tendon.is_wet:
+        yield WET_NO_VOID if state == NO_VOID else WET_VOID, wet_years(tendon, time)
+
+
 @dataclass(frozen=True)
 class Schedule:
     """The laws of a study over years and draws. One draw serves all strands and all years."""
 
     study: Study
-    roles: tuple[Fitted, ...]
+    roles: tuple[Role, ...]
     void: np.ndarray
     damage: np.ndarray
 
@@ -140,49 +124,56 @@ class Schedule:
             x["temperature_C"] = value(exposure.temperature_C)
         return x | {"exposure_years": years}
 
+    def as_received(self, draw: np.ndarray) -> Law:
+        """The law of a strand that has seen no exposure."""
+        unexposed = {"exposure_years": 0.0, "chloride_pct": 0.0, "wet_fraction": 0.0}
+        fitted = replace(self.roles[AS_RECEIVED].rivals[0], chloride_floor=0.0)
+        return Law(*fitted.law(draw, unexposed), np.array(AS_RECEIVED))
+
     def law(self, role: int, draw: np.ndarray, x: Mapping[str, Any]) -> Law:
-        """One model's law under the exposure `x`."""
-        fitted = self.roles[role]
-        location, scale = fitted.mean(draw, x), fitted.parameters["sigma"][draw]
-        if fitted.model.log_scale:
-            scale = scale * location
-        elif "wet_fraction" in fitted.model.columns:
-            # A draw whose slope has the wrong sign must not grow steel.
-            location = np.minimum(location, fitted.mean(draw, {**x, "exposure_years": 0.0}))
-        if fitted.model.name not in strand.LINEAR_MODELS:
-            scale = np.where(location == 0, 0.0, scale)  # the bracket has reached zero
-        return Law(location, scale, np.array(role))
+        """One role's law under the exposure `x`. No exposure makes a strand stronger."""
+        location, scale = self.roles[role].law(draw, x)
+        return Law(np.minimum(location, self.as_received(draw).location), scale, np.array(role))
 
-    def exposures(
-        self, tendon: Tendon, time: np.ndarray, value: Value = median
-    ) -> Iterator[tuple[int, int, dict[str, Any]]]:
-        """(state, role, columns) of what acts on a tendon, in the order in which it acts."""
-        if tendon.kind == "internal":
-            return
-        if not tendon.is_wet or tendon.wet_from_year:
-            dry_years = np.minimum(time, tendon.wet_from_year or np.inf)
-            for state in (1, 2):
-                yield state, ATMOSPHERIC, self.columns(dry_years, state == 2, value)
-        if tendon.is_wet:
-            x = self.columns(wet_years(tendon, time), True, value)
-            for state, role in enumerate((WET_NO_VOID, WET_VOID, WET_VOID)):
-                yield state, role, x
+    def law_in(
+        self,
+        state: int,
+        tendon: Tendon,
+        time: Any,
+        draw: np.ndarray,
+        value: Value = median,
+        factor: Any = 1.0,
+    ) -> Law:
+        """The law of a tendon as built: that of the exposure which has done most harm.
 
-    def _states(
-        self, tendon: Tendon, time: np.ndarray, draw: np.ndarray, value: Value, new: Law
-    ) -> list[Law]:
-        laws = [new] * len(STATES)
-        for state, role, x in self.exposures(tendon, time, value):
-            acts = x["exposure_years"] > 0
-            law = self.law(
-                role, draw, x | {"exposure_years": np.where(acts, x["exposure_years"], 1)}
-            )
-            if role != ATMOSPHERIC and tendon.wet_from_year:
-                acts = acts & ~(law.location > laws[state].location)  # water heals nothing
-            laws[state] = _where(acts, law, laws[state])
-        return laws
+        `factor` multiplies its wet time. All arrays broadcast.
+        """
+        weakest = self.as_received(draw)
+        for role, years in exposures(self.study, tendon, time, state):
+            exposed = years > 0
+            years = np.where(exposed, years, 1.0) * (1.0 if role == ATMOSPHERIC else factor)
+            law = self.law(role, draw, self.columns(years, state == VOID_AND_DAMAGE, value))
+            weakest = _where(exposed & ~(law.location > weakest.location), law, weakest)
+        return weakest
 
-    def _state_probabilities(self, tendon: Tendon, draw: np.ndarray) -> list[Any]:
+    def shape(self, law: Law, draw: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """The error of a law at standard normal scores, in units of its scale."""
+        errors = scores
+        for number, role in enumerate(self.roles):
+            if not role.is_normal and np.any(follows := law.role == number):
+                errors = np.where(follows, role.shape(draw, scores), errors)
+        return errors
+
+    def score(self, law: Law, draw: np.ndarray, ratio: Any) -> np.ndarray:
+        """The standard normal score at which a strand has this capacity over MUTS."""
+        scores = errors = (ratio - law.location) / np.maximum(law.scale, 1e-9)
+        for number, role in enumerate(self.roles):
+            if not role.is_normal and np.any(follows := (law.role == number) & (law.scale > 0)):
+                scores = np.where(follows, role.score(draw, errors), scores)
+        return scores
+
+    def state_probabilities(self, tendon: Tendon, draw: np.ndarray) -> list[Any]:
+        """The chance of each state, before any finding."""
         void = self.void[draw] if tendon.void is None else float(tendon.void)
         damage = self.damage[draw] if tendon.damaged is None else float(tendon.damaged)
         if tendon.kind == "internal":
@@ -190,22 +181,17 @@ class Schedule:
         return [1 - void, void * (1 - damage), void * damage]
 
     def _entry(
-        self, tendon: Tendon, time: np.ndarray, draw: np.ndarray, value: Value, new: Law
+        self, tendon: Tendon, time: np.ndarray, draw: np.ndarray, value: Value
     ) -> list[Laws]:
-        """One entry's laws in each state. `new` is the law of an as-received strand."""
-        replaced = time >= (np.inf if tendon.replaced_year is None else tendon.replaced_year)
-        broken = tendon.broken_strands * ((time >= tendon.broken_year) & ~replaced)
-        laws = self._states(tendon, time, draw, value, new)
-        if tendon.replaced_year is not None:
-            laws = [_where(replaced, new, law) for law in laws]
-        return [
-            Laws(*law, probability, strands=(tendon.strands - broken) * (law.scale > 0))
-            for law, probability in zip(laws, self._state_probabilities(tendon, draw), strict=True)
-        ]
+        """One entry's laws in each state."""
+        left, found = tendon.strands - tendon.declared_broken(time), []
+        for state, probability in enumerate(self.state_probabilities(tendon, draw)):
+            law = self.law_in(state, tendon, time, draw, value)
+            if tendon.replaced_year is not None:
+                law = _where(tendon.is_renewed(time), self.as_received(draw), law)
+            found.append(Laws(*law, probability, strands=left * (law.scale > 0)))
+        return found
 
     def at(self, time: np.ndarray, draw: np.ndarray, value: Value = median) -> Laws:
         """The laws of the cells (time[i], draw[i]). Either may have length 1."""
-        unexposed = {"exposure_years": 0.0, "chloride_pct": 0.0, "wet_fraction": 0.0}
-        new = self.law(AS_RECEIVED, draw, unexposed)
-        entries = [self._entry(tendon, time, draw, value, new) for tendon in self.study.present]
-        return _stacked(entries)
+        return _stacked([self._entry(tendon, time, draw, value) for tendon in self.study.present])

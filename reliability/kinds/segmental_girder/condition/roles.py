@@ -1,114 +1,175 @@
 """Put posteriors into the roles of a study, and say where they are stretched."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .....calib.model import coordinates
-from .....calib.model.extrapolation import beyond_tests, describe_extrapolation
+from .....calib.model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
 from .....datasets.errors import InputError
 from .....models import strand
 from ....studies.context import Context, draw_count
 from ....studies.posteriors import Source
 from ..study import Study
 from ..tables import Counts
-from .laws import AS_RECEIVED, ROLES, Fitted, Schedule, probability_draws
+from .fitted import Fitted, Role
+from .laws import (
+    AS_RECEIVED,
+    ROLES,
+    STATES,
+    VOID_AND_DAMAGE,
+    Schedule,
+    exposures,
+    probability_at,
+)
 
 # The models that take a role when given with `--posterior`. A study may put a linear one anywhere.
 _NATURAL = (("model1",), ("model2",), ("model3", "NV"), ("model4", "BV", "IV", "OV", "PV", "AV"))
 
+Cast = list[dict[Source, float]]
+"""For each role, its rival posteriors with their prior probabilities."""
 
-def sources_for(study: Study, context: Context) -> list[Source]:
-    """The posterior in each role. That of a role which no tendon needs is not counted as used."""
-    found, in_use = [], roles_in_use(study)
-    for role, (key, natural) in enumerate(zip(ROLES, _NATURAL, strict=True)):
-        name = getattr(study.models, key)
-        named = context.sources[name]
 
-        def stands_in(other: Source, models: tuple[str, ...] = (*natural, named.model)) -> bool:
-            return other.model in models
+def _rivals_in(role: int, study: Study, context: Context) -> dict[Source, float]:
+    """A `--posterior` takes the place of them all. Those that no tendon needs count as unused."""
+    weights = study.models.rivals(ROLES[role])
+    models = {*_NATURAL[role], *(context.sources[name].model for name in weights)}
 
-        needed = role in in_use
-        source = context.posterior(name, stands_in) if needed else named
-        if source.model not in (*natural, *strand.LINEAR_MODELS):
-            raise InputError(
-                f"models.{key}: {source.name} is a fit of {source.model}, which does not describe "
-                f"this role. Give {natural[0]} or a linear model."
-            )
-        if not needed:
-            context.spare += filter(stands_in, context.overrides)
-        elif source.model in strand.LINEAR_MODELS and role != AS_RECEIVED:
-            for column in ("solution_chloride_pct", "wet_months_per_year"):
-                if getattr(study.exposure, column) is None:
-                    raise InputError(f"exposure.{column}: missing, and models.{key} needs it.")
-        found.append(source)
+    def stands_in(other: Source) -> bool:
+        return other.model in models
+
+    needed, found = role in roles_in_use(study), {}
+    if not needed:
+        context.spare += filter(stands_in, context.overrides)
+    for name, weight in weights.items():
+        source = context.posterior(name, stands_in) if needed else context.sources[name]
+        found[source] = found.get(source, 0.0) + weight / sum(weights.values())
     return found
+
+
+def cast_for(study: Study, context: Context) -> Cast:
+    """The posteriors in each role."""
+    cast = [_rivals_in(role, study, context) for role in range(len(ROLES))]
+    for role, (key, natural) in enumerate(zip(ROLES, _NATURAL, strict=True)):
+        for source in cast[role]:
+            if source.model not in (*natural, *strand.LINEAR_MODELS):
+                raise InputError(
+                    f"models.{key}: {source.name} is a fit of {source.model}, which does not "
+                    f"describe this role. Give {natural[0]} or a linear model."
+                )
+            exposed = role in roles_in_use(study) - {AS_RECEIVED}
+            for column in ("solution_chloride_pct", "wet_months_per_year"):
+                missing = getattr(study.exposure, column) is None
+                if missing and exposed and source.model in strand.LINEAR_MODELS:
+                    raise InputError(f"exposure.{column}: missing, and models.{key} needs it.")
+    return cast
 
 
 def roles_in_use(study: Study) -> set[int]:
     """The roles that some tendon may follow."""
-    acting = (
-        Schedule(study, (), *np.zeros((2, 1))).exposures(t, np.zeros(1)) for t in study.present
-    )
-    return {AS_RECEIVED, *(role for exposures in acting for _, role, _ in exposures)}
+    return {AS_RECEIVED} | {
+        role
+        for tendon in study.present
+        for state in range(len(STATES))
+        for role, _ in exposures(study, tendon, 0.0, state)
+    }
+
+
+def sources_in_use(study: Study, cast: Cast) -> list[Source]:
+    """The posteriors that some tendon may follow."""
+    return [source for role in sorted(roles_in_use(study)) for source in cast[role]]
+
+
+def fitted_from(source: Source, parameters: dict[str, np.ndarray]) -> Fitted:
+    """A posterior's model, with these of its draws."""
+    return Fitted(strand.MODELS[source.model], parameters, chloride_floor(source.header))
 
 
 def _central(source: Source) -> Fitted:
     """Mean parameters; for Models 2 to 4, whose θ lie along a curve, mean coordinates."""
-    fitted = Fitted(strand.MODELS[source.model], source.parameters)
+    fitted = fitted_from(source, source.parameters)
     means = {name: values.mean(keepdims=True) for name, values in source.parameters.items()}
     if identifiable := fitted.coordinates():
         centre = [values.mean(keepdims=True) for values in identifiable.values()]
         means |= zip(
             fitted.model.parameters, coordinates.to_theta(source.model, centre), strict=True
         )
-    return Fitted(fitted.model, means)
+    return replace(fitted, parameters=means)
 
 
-def schedule_for(study: Study, sources: list[Source], central: bool = False) -> Schedule:
-    """The schedule of all draws, or of central parameter values alone."""
+def has_uncertain_probabilities(study: Study) -> bool:
+    """Whether the void or damage probability is itself not known."""
     given = study.exposure.void_probability, study.exposure.damage_probability
-    uncertain = any(isinstance(item, Counts) or (item and item.is_random) for item in given)
+    return any(isinstance(item, Counts) or (item and item.is_random) for item in given)
+
+
+def schedule_for(study: Study, cast: Cast, central: bool = False) -> Schedule:
+    """The schedule of a study without rivals: of all draws, or of central parameters alone."""
+    given = study.exposure.void_probability, study.exposure.damage_probability
     draws = study.analysis.draws
-    if not uncertain:
-        draws = draw_count((sources[role] for role in roles_in_use(study)), draws)
-    void, damage = (probability_draws(item, draws, stream) for stream, item in enumerate(given))
+    if not has_uncertain_probabilities(study):
+        draws = draw_count(sources_in_use(study, cast), draws)
+    void, damage = (
+        probability_at(item, (np.random.default_rng(stream).permutation(draws) + 0.5) / draws)
+        for stream, item in enumerate(given)
+    )
     if central:
         void, damage = void.mean(keepdims=True), damage.mean(keepdims=True)
     roles = tuple(
-        _central(source) if central else Fitted(strand.MODELS[source.model], source.draws(draws))
-        for source in sources
+        Role((_central(source) if central else fitted_from(source, source.draws(draws)),))
+        for source, *_ in cast
     )
     return Schedule(study, roles, void, damage)
 
 
-def _exposures(schedule: Schedule, time: np.ndarray) -> Iterator[tuple[int, Mapping[str, Any]]]:
+def _uses(schedule: Schedule, cast: Cast, time: np.ndarray) -> Iterator[tuple[Source, Any]]:
+    """Each posterior with an exposure, over time, at which it is asked."""
     for tendon in schedule.study.present:
-        in_place = time < (np.inf if tendon.replaced_year is None else tendon.replaced_year)
-        for _, role, x in schedule.exposures(tendon, time):
-            x = x | {"exposure_years": x["exposure_years"] * in_place}
-            columns = schedule.roles[role].model.columns
-            yield role, {name: np.broadcast_to(x[name], time.shape) for name in columns}
+        in_place = ~tendon.is_renewed(time)
+        for state in range(len(STATES)):
+            for role, years in exposures(schedule.study, tendon, time, state):
+                x = schedule.columns(years * in_place, state == VOID_AND_DAMAGE)
+                for source, fitted in zip(cast[role], schedule.roles[role].rivals, strict=True):
+                    taken = fitted.floored(x)
+                    columns = fitted.model.columns
+                    yield source, {n: np.broadcast_to(taken[n], time.shape) for n in columns}
 
 
 def extrapolation(
-    schedule: Schedule, sources: list[Source], time: np.ndarray
+    schedule: Schedule, cast: Cast, time: np.ndarray
 ) -> tuple[xr.DataArray, list[str]]:
-    """Which years go beyond the tests of any model, and sentences that say how far."""
-    beyond, by_role = np.zeros(len(time), bool), {}
-    for role, x in _exposures(schedule, time):
-        by_role.setdefault(role, []).append(x)
-        for outside in beyond_tests(sources[role].header, x).values():
+    """Which years go beyond the tests of any model, and what must be said of that."""
+    beyond, by_source = np.zeros(len(time), bool), {}
+    for source, x in _uses(schedule, cast, time):
+        by_source.setdefault(source, []).append(x)
+        for outside in beyond_tests(source.header, x).values():
             beyond |= outside
     sentences = [
-        f"Extrapolation: {sentence}"
-        for role, parts in sorted(by_role.items())
+        sentence
+        for source, parts in by_source.items()
         for sentence in describe_extrapolation(
-            sources[role].header,
-            {name: np.concatenate([x[name] for x in parts]) for name in parts[0]},
+            source.header, {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
         )
     ]
+    caveats = [f"Extrapolation: {' '.join(dict.fromkeys(sentences))}"] if sentences else []
     attrs = {"long_name": "1 where a strand model is used beyond its tests"}
-    return xr.DataArray(beyond.astype(np.int8), dims="time", attrs=attrs), sentences
+    return xr.DataArray(beyond.astype(np.int8), dims="time", attrs=attrs), caveats
+
+
+def clean_water(study: Study, cast: Cast) -> Iterator[str]:
+    """Say so where the water counts as saltier than the study has it."""
+    floors = [
+        chloride_floor(source.header)
+        for role in roles_in_use(study) - {AS_RECEIVED}
+        for source in cast[role]
+        if "chloride_pct" in strand.MODELS[source.model].columns
+    ]
+    given = study.exposure.solution_chloride_pct
+    if given is not None and given.mean < max(floors, default=0):
+        yield (
+            f"solution_chloride_pct = {given.mean:g} is cleaner than any test, so it counts as "
+            f"{max(floors):g}%. Clean water still corrodes steel."
+        )

@@ -1,3 +1,6 @@
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -22,3 +25,11 @@ def posterior():
         return tree
 
     return make
+
+
+@pytest.fixture
+def field_box():
+    """A girder with every unknown of the field, as a mapping, set to give β alone."""
+    study = tomllib.loads(Path(__file__).with_name("field-box.toml").read_text(encoding="utf-8"))
+    study["analysis"] |= {"years": [12, 20, 30], "rank_tendons": False}
+    return study

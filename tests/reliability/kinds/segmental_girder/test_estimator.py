@@ -183,7 +183,7 @@ def test_no_failure_is_a_bound(box):
     box["loads"]["demand_factor"] = 1
     result = reliability.assess(box)
     assert (result["beta"][0], result["beta_bound"][0]) == (8, 1)
-    assert "β is > 8" in notes(result)["findings"][-1]
+    assert "At year 20, β is > 8." in notes(result)["findings"]
 
     box["analysis"]["max_samples"] = 3000
     crude = reliability.assess(box, method="monte-carlo")

@@ -1,0 +1,104 @@
+"""What a posterior says of one strand: its capacity over MUTS is location + scale × shape(ε)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .....calib.model.coordinates import from_theta
+from .....models import strand
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A strand model, with one value of each parameter for each draw."""
+
+    model: strand.StrandModel
+    parameters: Mapping[str, np.ndarray]
+    chloride_floor: float = 0.0
+    """Cleaner water counts as this, in per cent."""
+
+    def floored(self, x: strand.Columns) -> strand.Columns:
+        """The exposure as the model takes it."""
+        if "chloride_pct" not in x:
+            return x
+        return {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
+
+    def _mean(self, draw: Any, x: strand.Columns) -> np.ndarray:
+        return self.model.mean([self.parameters[name][draw] for name in self.model.parameters], x)
+
+    def law(self, draw: Any, x: strand.Columns) -> tuple[np.ndarray, np.ndarray]:
+        """The location and scale under the exposure `x`. Model 1's location is its median."""
+        x = self.floored(x)
+        location, scale = self._mean(draw, x), self.parameters["sigma"][draw]
+        if self.model.log_scale:
+            return np.exp(location), scale * np.exp(location)
+        if "wet_fraction" in self.model.columns:
+            # A draw whose slope has the wrong sign must not grow steel.
+            location = np.minimum(location, self._mean(draw, {**x, "exposure_years": 0.0}))
+        if self.model.name not in strand.LINEAR_MODELS:
+            scale = np.where(location == 0, 0.0, scale)  # the bracket has reached zero
+        return location, scale
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        """The identifiable coordinates of Models 2 to 4; other models have none."""
+        if self.model.log_scale or self.model.name in strand.LINEAR_MODELS:
+            return {}
+        return from_theta(self.model.name, [self.parameters[n] for n in self.model.parameters])
+
+    def shape(self, draw: Any, scores: np.ndarray) -> np.ndarray:
+        """The error at standard normal scores, in units of the law's scale."""
+        error = scores
+        if "nu" in self.parameters:
+            tail = special.stdtrit(self.parameters["nu"][draw], special.ndtr(-np.abs(scores)))
+            error = np.copysign(tail, scores)
+        if self.model.log_scale:
+            sigma = self.parameters["sigma"][draw]
+            return np.expm1(np.minimum(sigma * error, 1.0)) / sigma
+        return error
+
+    def score(self, draw: Any, error: np.ndarray) -> np.ndarray:
+        """The inverse of `shape`."""
+        if self.model.log_scale:
+            sigma = self.parameters["sigma"][draw]
+            error = np.log1p(np.maximum(sigma * error, -0.999)) / sigma
+        if "nu" in self.parameters:
+            tail = special.stdtr(self.parameters["nu"][draw], -np.abs(error))
+            return np.copysign(special.ndtri(np.maximum(tail, 1e-300)), error)
+        return error
+
+
+@dataclass(frozen=True)
+class Role:
+    """The rival posteriors in one role. Most roles have just one."""
+
+    rivals: tuple[Fitted, ...]
+    chosen: np.ndarray | None = None
+    """For each draw, the rival that holds in it."""
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether `shape` and `score` change nothing."""
+        return not any(fit.model.log_scale or "nu" in fit.parameters for fit in self.rivals)
+
+    def _of_chosen(self, draw: Any, ask: Callable[[Fitted], Any]) -> Any:
+        answer = ask(self.rivals[0])
+        if self.chosen is not None:
+            for number, rival in enumerate(self.rivals[1:], 1):
+                answer = np.where(self.chosen[draw] == number, ask(rival), answer)
+        return answer
+
+    def law(self, draw: Any, x: strand.Columns) -> tuple[np.ndarray, np.ndarray]:
+        """The location and scale under the exposure `x`."""
+        location, scale = self._of_chosen(draw, lambda fit: np.broadcast_arrays(*fit.law(draw, x)))
+        return location, scale
+
+    def shape(self, draw: Any, scores: np.ndarray) -> np.ndarray:
+        """The error at standard normal scores, in units of the law's scale."""
+        return self._of_chosen(draw, lambda fit: fit.shape(draw, scores))
+
+    def score(self, draw: Any, error: np.ndarray) -> np.ndarray:
+        """The inverse of `shape`."""
+        return self._of_chosen(draw, lambda fit: fit.score(draw, error))

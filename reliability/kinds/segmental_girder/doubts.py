@@ -1,0 +1,167 @@
+"""Inputs that may be meant, but are ignored or look like a slip. Each gets a warning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...mechanics.unbonded import moment_capacity, unbonded_stress
+from .demand import demand_quantiles
+from .girder import girder_of, median
+from .study import Study
+from .tables import AIR_KEYS, WATER_KEYS, Strand, Tendon
+
+# The usual range of a key's mean, and the slip that most often leaves it.
+_USUAL = {
+    "girder.concrete_strength_MPa": (15, 150, "Was it given in ksi?"),
+    "girder.flange_thickness_mm": (75, 2000, "Check its unit."),
+    "girder.web_width_mm": (100, 10_000, "Check its unit."),
+    "girder.flange_width_mm": (300, 40_000, "Check its unit."),
+    "strand.prestress_loss_MPa": (40, 600, "Was it given in ksi or per cent?"),
+    "strand.initial_stress_ratio": (0.5, 0.85, "It is the stress after anchoring over f_pu."),
+    "strand.yield_ratio": (0.75, 0.95, "It is f_py over f_pu."),
+    "exposure.temperature_C": (-17, 45, "Was it given in °F?"),
+    "exposure.wet_months_per_year": (0.5, 12, "It counts months, and is not a share of the year."),
+    "exposure.solution_chloride_pct": (0, 5, "Sea water has 1.9%. Was it given in g/L or ppm?"),
+    "exposure.grout_chloride_pct": (0, 1.5, "Was it given in kg/m³?"),
+    "loads.lane_kN_m": (3, 40, "It is for one lane, in kN/m."),
+    "loads.truck_axle_kN": (60, 300, "It is one heavy axle, in kN."),
+    "loads.tandem_axle_kN": (50, 400, "It is one axle, in kN."),
+    "loads.box_density_kg_m3": (1600, 3000, "Check its unit."),
+}
+
+
+def _unusual(study: Study) -> Iterator[str]:
+    for place, (low, high, hint) in _USUAL.items():
+        table, key = place.split(".")
+        quantity = getattr(getattr(study, table), key)
+        if quantity is not None and not low <= quantity.mean <= high:
+            yield f"{place} is {quantity.mean:.4g}, which is unusual. {hint}"
+
+
+def _proportions(study: Study) -> Iterator[str]:
+    girder, loads, strand = study.girder, study.loads, study.strand
+    slenderness = 1000 * girder.span_m.mean / girder.depth_mm.mean
+    if not 6 <= slenderness <= 45:
+        yield f"The span is {slenderness:.3g} times the depth, which is unusual. Check both units."
+    if loads.box_area_m2 is not None and not 0.4 <= loads.box_area_m2.mean / girder.area_m2 <= 2.5:
+        yield (
+            f"box_area_m2 is {loads.box_area_m2.mean:.3g}, but the T-section alone has "
+            f"{girder.area_m2:.3g} m². The self-weight may be wrong."
+        )
+    stress, usual = strand.ultimate_stress, Strand.model_construct().ultimate_stress
+    half_given = len(strand.model_fields_set & {"area_mm2", "muts_kN"}) == 1
+    if not 1650 <= stress <= 2200 or (half_given and abs(stress / usual - 1) > 0.02):
+        yield (
+            f"muts_kN = {strand.muts_kN.mean:.4g} over area_mm2 = {strand.area_mm2.mean:.4g} is "
+            f"{stress:,.0f} MPa, where most strands have 1,860. Give both, for one strand."
+        )
+
+
+def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
+    """Each sentence follows the tendon's name."""
+    if tendon.kind == "internal" and (tendon.void or tendon.damaged):
+        yield (
+            "is internal, and those do not corrode here, so its void or damage is ignored. "
+            'To count it, use kind = "external".'
+        )
+    span = study.girder.span_m.mean
+    length = span if tendon.anchorage_length_m is None else tendon.anchorage_length_m.mean
+    if tendon.hinges and length < 1.5 * span:
+        yield (
+            "has hinges, which raise its stress, but a tendon within one span crosses no support. "
+            "Deviators are not hinges. Remove them, or give its anchorage_length_m."
+        )
+    if tendon.depth_mm.mean < study.girder.depth_mm.mean / 2:
+        yield "lies in the compressed half of the section. depth_mm is measured from the top fibre."
+    dated = "broken_year" in tendon.model_fields_set
+    if tendon.broken_strands and tendon.replaced_year is not None and not dated:
+        yield (
+            f"has {tendon.broken_strands} broken strands without a year, so they count as mended "
+            f"by its replacement in year {tendon.replaced_year:g}. If they broke since, β is too "
+            "high. Give broken_year."
+        )
+    if dated and not tendon.broken_strands:
+        yield "has a broken_year, which has no effect without broken_strands."
+    if max(tendon.wet_from_year or 0, tendon.broken_year) > study.analysis.time[-1]:
+        yield "gets water or breaks only after the last year."
+
+
+def _snapped(study: Study) -> Iterator[str]:
+    """The names of tendons whose sound strands Eq. 5 takes past f_pu."""
+    girder, loss = girder_of(study), median(study.strand.prestress_loss_MPa)
+    sound = np.ones((1, girder.counts @ girder.strands))
+    strength = np.array([median(study.girder.concrete_strength_MPa)])
+    unbreakable = girder._replace(steel=girder.steel._replace(ultimate_stress=np.inf))
+    c = moment_capacity(unbreakable, strength, sound, loss * sound)[1, 0]
+    effective = float(girder.steel.initial_stress - loss)
+    for name, slope, depth in zip(study.names(), girder.slopes, girder.depths, strict=True):
+        if unbonded_stress(effective, slope, depth, c) > girder.steel.ultimate_stress:
+            yield name
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+    return ", ".join(f'"{name}"' for name in names[:4]) + more
+
+
+def _exposure(study: Study) -> Iterator[str]:
+    exposure, wet = study.exposure, any(tendon.is_wet for tendon in study.present)
+    if study.field.bridge_log_sd + study.field.tendon_log_sd and not wet:
+        yield "[field] has no effect: it scales wet time, and no tendon is wet-dry."
+    ambient, sealed = exposure.ambient_rh_pct, exposure.sealed_rh_pct
+    if ambient and sealed and ambient.mean < sealed.mean:
+        yield "sealed_rh_pct is above ambient_rh_pct, so damage to a duct raises β. Check both."
+
+
+def alerts(study: Study) -> Iterator[str]:
+    """What may overturn the answer."""
+    yield from _unusual(study)
+    yield from _proportions(study)
+    yield from _exposure(study)
+    names_by_doubt: dict[str, list[str]] = {}
+    for name, tendon in zip(study.names(), study.present, strict=True):
+        for doubt in _tendon(tendon, study):
+            names_by_doubt.setdefault(doubt, []).append(name)
+    for doubt, names in names_by_doubt.items():
+        yield f"{'Each of ' * (len(names) > 1)}{_listed(names)} {doubt}"
+    if names := [*_snapped(study)]:
+        yield (
+            f"Uncorroded strands of {_listed(names)} pass f_pu by Eq. 5 of Pillai et al. (2014), "
+            "whose rule then removes them. So a shorter tendon, or less steel elsewhere, can lower "
+            "the capacity here. Check anchorage_length_m and hinges."
+        )
+    demand = demand_quantiles(study, median(study.girder.span_m))
+    if demand.spread < 0.01 * demand.median:
+        yield (
+            "The demand has next to no scatter, so β is far too high until capacity falls to it. "
+            'Give it a distribution, such as { distribution = "normal", mean = …, cov = 0.1 }.'
+        )
+
+
+def caveats(study: Study, uses_water: bool) -> Iterator[str]:
+    """Defaults that were used, and keys that were not. `uses_water`: some model needs its keys."""
+    strand, exposure, loads, analysis = study.strand, study.exposure, study.loads, study.analysis
+    if loads.demand_factor.mean != 1:
+        yield (
+            f"demand_factor is {loads.demand_factor.mean:g}, not 1: the demand is not that of the "
+            "stated loads."
+        )
+    if not strand.model_fields_set & {"area_mm2", "muts_kN"}:
+        yield "No strand size is given, so each is taken as 15.2 mm: 140 mm² and 260.7 kN."
+    external = [tendon for tendon in study.present if tendon.kind == "external"]
+    idle = {
+        "no tendon is wet-dry": () if uses_water else WATER_KEYS,
+        "no tendon is external": AIR_KEYS if not external else (),
+        f"the air needs all of {', '.join(AIR_KEYS)}": (
+            AIR_KEYS if external and not exposure.describes_air else ()
+        ),
+    }
+    for reason, keys in idle.items():
+        if given := [key for key in keys if getattr(exposure, key) is not None]:
+            yield f"Not used: {', '.join(given)}, since {reason}."
+    if loads.live_load == "HS20" and loads.tandem_axle_kN is not None:
+        yield "Not used: tandem_axle_kN, since HS20 has no tandem."
+    crude = analysis.method == "monte-carlo"
+    others = {"target_beta_se"} if crude else {"target_cov", "max_samples"}
+    if given := sorted(others & analysis.model_fields_set):
+        yield f"Not used: {', '.join(given)}, since the method is {analysis.method}."

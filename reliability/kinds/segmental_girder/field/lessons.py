@@ -1,0 +1,197 @@
+"""What the findings taught, as tables and in plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from ....results.findings import found_text, percent, predicted_text
+from ....results.labels import labelled
+from ..condition.laws import NO_VOID, ROLES
+from ..condition.likelihood import edge_of_breaks
+from ..condition.roles import Cast, roles_in_use
+from ..condition.tendons import Nodes, Observation
+from ..condition.weighing import Verdict, Weighed, unweighed
+from ..tables import AtLeast, Bound
+from .curves import Carried
+
+SURPRISING = 0.01
+_MOST_NAMED = 3
+
+
+def _observed(seen: Observation) -> tuple[float, int]:
+    """The number found, and +1 or −1 if it is only a lower or an upper bound."""
+    given = getattr(seen.finding, seen.key)
+    if isinstance(given, AtLeast | Bound):
+        return (given.at_least, 1) if given.at_least is not None else (vars(given)["at_most"], -1)
+    return float(given), 0
+
+
+def inspections(verdicts: Sequence[Verdict]) -> xr.Dataset:
+    """Each thing found, beside what was predicted for it."""
+    rows = sorted(verdicts, key=lambda verdict: verdict.observation.finding.year)
+    seen = [row.observation for row in rows]
+    columns = {
+        "tendon": ([item.finding.tendon for item in seen], "the tendon's name"),
+        "year": ([item.finding.year for item in seen], "age in years"),
+        "quantity": ([item.key for item in seen], "what was looked at"),
+        "observed": ([float(_observed(item)[0]) for item in seen], "what was found"),
+        "bound": ([_observed(item)[1] for item in seen], "+1: at least this; -1: at most"),
+        "predicted": ([row.predicted for row in rows], "its mean, given the findings before it"),
+        "predicted_sd": ([row.predicted_sd for row in rows], "its standard deviation"),
+        "tail_probability": ([row.tail_probability for row in rows], "chance of one as extreme"),
+        "use": ([row.use for row in rows], "weighed, fact or left out"),
+    }
+    variables = {name: ("finding", *column) for name, column in columns.items()}
+    return labelled(variables, finding=(np.arange(len(rows)) + 1, "its place, by year"))
+
+
+def _described(verdict: Verdict) -> str:
+    key, finding = verdict.observation
+    found = found_text(key, *_observed(verdict.observation))
+    return f'{found} in "{finding.tendon}" in year {finding.year:g}'
+
+
+def _some(parts: list[str]) -> str:
+    more = f"; and {len(parts) - _MOST_NAMED} more" if len(parts) > _MOST_NAMED else ""
+    return "; ".join(parts[:_MOST_NAMED]) + more
+
+
+def surprises(verdicts: Sequence[Verdict]) -> Iterator[str]:
+    """Warnings of the findings that the models did not expect, or cannot give."""
+    if facts := [_described(v) for v in verdicts if v.use == "fact"]:
+        yield (
+            f"The study's models cannot explain {_some(facts)}. Such a count is applied as a fact "
+            "and teaches nothing, so whatever caused it is missing from the forecast. Check the "
+            "tendon's exposure, section_loss and [field]."
+        )
+    if impossible := [_described(v) for v in verdicts if v.use == "left out"]:
+        yield (
+            f"The study's models rule out {_some(impossible)}, so that is left out. An internal or "
+            "replaced tendon has no void here and does not corrode."
+        )
+    unlikely = [
+        f"{_described(v)}, for {predicted_text(v.observation.key, v.predicted, v.predicted_sd)} "
+        f"(tail probability {v.tail_probability:.1g})"
+        for v in sorted(verdicts, key=lambda verdict: verdict.tail_probability)
+        if v.use == "weighed" and v.tail_probability < SURPRISING
+    ]
+    if unlikely:
+        yield (
+            f"Far from what was predicted: {_some(unlikely)}. Check the finding. If it is right, "
+            "the models or [field] are too narrow for this bridge, and so is the band."
+        )
+
+
+def factor_quantiles(weighed: Weighed, level: float) -> np.ndarray:
+    """The lower end, median and upper end of κ_b."""
+    shares, weights = [(1 - level) / 2, 0.5, (1 + level) / 2], weighed.weights.sum(axis=0)
+    return np.quantile(weighed.bridges.factor, shares, weights=weights, method="inverted_cdf")
+
+
+def _tendon_today(nodes: Nodes, year: float, localised: bool) -> np.ndarray:
+    """For each bridge: the chance of a void, and the expected broken strands."""
+    strands = nodes.life.strands_at(year)
+    edge = np.maximum(edge_of_breaks(nodes, year, localised), nodes.edges.max(-1, initial=-np.inf))
+    sure, open_, chance = nodes.broken_below(edge, strands)
+    expected = np.maximum(sure + open_ * chance, nodes.broken.max(axis=-1, initial=0))
+    broken = nodes.life.tendon.strands - strands + expected
+    return np.array([(nodes.weight * x).sum(axis=1) for x in (nodes.states != NO_VOID, broken)])
+
+
+def tendons_today(parts: Sequence[Carried], shares: Mapping[int, float], year: float) -> xr.Dataset:
+    """For one tendon of each entry."""
+    names = [group.nodes.life.name for group in parts[0].groups(year)]
+    void, broken = totals = np.zeros((2, len(names)))
+    for part in parts:
+        for entry, group in enumerate(part.groups(year)):
+            by_bridge = _tendon_today(group.nodes, year, bool(part.localised))
+            totals[:, entry] += shares[part.localised] * (by_bridge * part.weights).sum(axis=1)
+    variables = {
+        "void_probability": ("tendon", np.clip(void, 0, 1), "chance of a void"),
+        "broken_strands": ("tendon", broken, "expected broken strands today"),
+    }
+    return labelled(variables, tendon=(names, "the entry's name"))
+
+
+def _rivals(weighed: Weighed, cast: Cast) -> list[tuple[str, str, float, float]]:
+    """The role, name, prior and posterior probability of each rival."""
+    schedule, weights = weighed.bridges.schedule, weighed.weights.sum(axis=0)
+    return [
+        (ROLES[role], source.name, prior, float(weights[schedule.roles[role].chosen == i].sum()))
+        for role in sorted(roles_in_use(schedule.study))
+        for i, (source, prior) in enumerate(cast[role].items())
+        if len(cast[role]) > 1
+    ]
+
+
+def unknowns(weighed: Weighed, cast: Cast) -> xr.Dataset:
+    """The bridge's unknowns before and after the findings."""
+    study = weighed.bridges.schedule.study
+    level = study.analysis.credible_level
+    factors = [factor_quantiles(each, level) for each in (unweighed(weighed.bridges), weighed)]
+    localised = [study.strand.localised_probability, weighed.weights[1].sum()]
+    data = labelled(
+        {
+            "localised_probability": ("stage", localised, "probability of localised section loss"),
+            "bridge_factor": (("stage", "quantile"), factors, "field over lab wet time"),
+        },
+        stage=(["before", "after"], "the findings"),
+        quantile=([(1 - level) / 2, 0.5, (1 + level) / 2], "of the factor"),
+    )
+    if rivals := _rivals(weighed, cast):
+        roles, names, *chances = map(list, zip(*rivals, strict=True))
+        variables = {
+            "rival_role": ("rival", roles, "the role"),
+            "rival_name": ("rival", names, "the posterior"),
+            "rival_probability": (("stage", "rival"), chances, "probability that it holds"),
+        }
+        data = data.assign(labelled(variables).data_vars).assign_coords(rival=range(len(names)))
+    return data
+
+
+def sentences(weighed: Weighed, cast: Cast) -> Iterator[str]:
+    """What is now known of the bridge as a whole."""
+    study = weighed.bridges.schedule.study
+    prior, after = study.strand.localised_probability, float(weighed.weights[1].sum())
+    if 0 < prior < 1 and study.findings:
+        if not weighed.is_possible(0) and any(f.least_broken for f in study.findings):
+            yield (
+                "The section loss is localised (pitting). That is by assumption: under uniform "
+                "loss no strand breaks until the whole tendon is gone, so one break rules it out."
+            )
+        else:
+            now, before = percent(after), percent(prior)
+            yield f"The chance of pitting (localised loss) is {now}; it was {before}."
+    if study.field.bridge_log_sd and study.findings:
+        level = study.analysis.credible_level
+        low, middle, high = factor_quantiles(weighed, level)
+        first, _, last = factor_quantiles(unweighed(weighed.bridges), level)
+        yield (
+            f"This bridge corrodes about {middle:.2g} times as fast as the lab's strands "
+            f"({100 * level:g}% interval {low:.2g} to {high:.2g}; "
+            f"it was {first:.2g} to {last:.2g})."
+        )
+    rivals = _rivals(weighed, cast) if study.findings else []
+    for role in dict.fromkeys(row[0] for row in rivals):
+        own = [row for row in rivals if row[0] == role]
+        _, name, before, chance = max(own, key=lambda row: row[3] / row[2])
+        if chance - before < 0.05:
+            yield f"The findings hardly tell the rival models of {role} apart."
+        else:
+            moved = f"{percent(chance)}, from {percent(before)}"
+            yield f"For {role}, the findings favour {name}: {moved}."
+
+
+def worst_tendons(today: xr.Dataset) -> str:
+    """The tendons with the most broken strands to be expected."""
+    ranked = today.sortby("broken_strands", ascending=False).isel(tendon=slice(_MOST_NAMED))
+    parts = [
+        f'{broken:.1f} in "{name}" (chance of a void {percent(round(void, 9))})'
+        for name, broken, void in zip(
+            *(ranked[key].values for key in ("tendon", "broken_strands", "void_probability")),
+            strict=True,
+        )
+        if broken >= 0.05
+    ]
+    return f"Broken strands expected today, in each tendon: {'; '.join(parts)}." if parts else ""

@@ -1,0 +1,33 @@
+"""An inspection's findings in words, the same in the terminal and in the report."""
+
+import numpy as np
+
+
+def percent(probability: float) -> str:
+    """A probability that never reads as certain unless it is."""
+    if 0 < probability < 0.005 or 0.995 < probability < 1:
+        return "under 1%" if probability < 0.5 else "over 99%"
+    return f"{probability:.0%}"
+
+
+def found_text(key: str, value: float, bound: int = 0) -> str:
+    """Such as "a void" or "at least 2 broken strands"."""
+    if key == "void":
+        return "a void" if value else "no void"
+    forms = {
+        "broken_strands": f"{value:.3g} broken strand{'s' * (value != 1)}",
+        "capacity_kN": f"{value:.0f} kN",
+        "section_loss_pct": f"{value:.3g}% section loss",
+    }
+    return ("", "at least ", "at most ")[bound] + forms[key]
+
+
+def predicted_text(key: str, mean: float, sd: float) -> str:
+    """What was expected of a finding."""
+    if np.isnan(mean):
+        return "nothing"
+    if key == "void":
+        return f"a {percent(mean)} chance of seeing one"
+    unit = {"broken_strands": "", "capacity_kN": " kN", "section_loss_pct": "%"}[key]
+    digits = int(key == "broken_strands")
+    return f"{mean:z.{digits}f} ± {sd:.{digits}f}{unit}"

@@ -1,0 +1,96 @@
+"""What a segmental girder's findings taught."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from ...reliability.results.findings import found_text, percent, predicted_text
+from ...reliability.results.wording import beta_text, year_text
+from ..cases import Case
+from ..page import Block, Section, Table
+
+
+def years_table(case: Case, curves: Mapping[str, xr.Dataset], caption: str) -> Table:
+    """A column for each curve."""
+    time, now = case.root["time"].values, float(case.root["now"])
+    today = (curve.sel(time=now) for curve in curves.values())
+    rows = [
+        [f"β in year {now:g}", *(beta_text(float(p["beta"]), int(p["beta_bound"])) for p in today)]
+    ]
+    for i, target in enumerate(case.root["target"].values):
+        years = [float(curve["target_year"][i]) for curve in curves.values()]
+        if not np.isnan(years).all():
+            rows.append([f"Year β reaches {target:g}", *(year_text(year, time) for year in years)])
+    return Table(caption, ["", *curves], rows)
+
+
+def _unknowns(case: Case) -> Table:
+    data = case.group("unknowns")
+    learnt = case.has("inspections")
+    stages = [data.sel(stage=stage) for stage in ("before", "after")[: 1 + learnt]]
+    rows = [
+        [
+            "Chance of pitting (localised loss)",
+            *(percent(float(s["localised_probability"])) for s in stages),
+        ]
+    ]
+    if np.ptp(data["bridge_factor"].values):
+        cells = ("{1:.2g} ({0:.2g} to {2:.2g})".format(*s["bridge_factor"].values) for s in stages)
+        rows.append([f"Corrosion rate over the lab's ({case.level} interval)", *cells])
+    for i in range(data.sizes.get("rival", 0)):
+        label = (
+            f"Chance that {data['rival_name'].values[i]} holds for {data['rival_role'].values[i]}"
+        )
+        rows.append([label, *(percent(float(s["rival_probability"][i])) for s in stages)])
+    header = ["Before the findings", "After"] if learnt else ["As the study gives it"]
+    return Table("What is not known about the bridge as a whole.", ["", *header], rows)
+
+
+def _inspections(data: xr.Dataset) -> Table:
+    rows = []
+    for row in data.to_dataframe().dropna(subset="year").to_dict("records"):
+        tail = "–" if np.isnan(row["tail_probability"]) else f"{row['tail_probability']:.2g}"
+        rows.append(
+            [
+                str(row["tendon"]),
+                f"{row['year']:g}",
+                found_text(row["quantity"], row["observed"], int(row["bound"])),
+                predicted_text(row["quantity"], row["predicted"], row["predicted_sd"]),
+                tail
+                + {"weighed": "", "fact": " (applied as a fact)"}.get(row["use"], " (left out)"),
+            ]
+        )
+    return Table(
+        "Each finding beside its prediction (mean ± SD) from the prior and the findings before it, "
+        "voids first. The tail probability is the chance of one as extreme.",
+        ["Tendon", "Year", "Found", "Predicted", "Tail probability"],
+        rows,
+        left=4,
+    )
+
+
+def _today(case: Case) -> Table:
+    frame = case.group("tendons_today")[["void_probability", "broken_strands"]].to_dataframe()
+    rows = [
+        [str(name), percent(round(void, 9)), f"{broken:.1f}"]
+        for name, void, broken in frame.dropna().itertuples()
+    ]
+    caption = f"One tendon of each entry, in year {float(case.root['now']):g}."
+    return Table(caption, ["Tendon", "Chance of a void", "Expected broken strands"], rows)
+
+
+def _blocks(case: Case) -> Iterator[Block]:
+    if case.has("before_findings"):
+        curves = {"Before the findings": case.group("before_findings"), "After": case.root}
+        yield years_table(case, curves, "What the findings changed.")
+    yield _unknowns(case)
+    if case.has("inspections"):
+        yield _inspections(case.group("inspections"))
+    yield _today(case)
+
+
+def sections(case: Case) -> Iterator[Section]:
+    """The unknowns, the findings, and the tendons today."""
+    title = "What the findings taught" if case.has("inspections") else "What is not known"
+    yield Section(title, [*_blocks(case)])

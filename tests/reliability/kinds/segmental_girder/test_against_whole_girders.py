@@ -1,0 +1,217 @@
+"""Findings against brute force: whole girders are drawn from the prior, strand by strand, and kept
+where they show what was found. Only the model equations, the section and the demand are shared."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from strandcal import calib, reliability
+from strandcal.models.strand import MODELS
+from strandcal.reliability.kinds.segmental_girder import Study
+from strandcal.reliability.kinds.segmental_girder.demand import demand_quantiles
+from strandcal.reliability.kinds.segmental_girder.girder import girder_of
+from strandcal.reliability.mechanics.unbonded import moment_capacity
+
+MUTS, ULTIMATE = 260.7, 260.7e3 / 140
+NEW = np.exp(MODELS["model1"].theta[0])
+
+
+class Simulation:
+    """`size` girders of a study whose wet tendons are wet from the start."""
+
+    def __init__(self, data, size, rng):
+        self.study, self.rng, self.size = Study.model_validate(data), rng, size
+        study = self.study
+        self.localised = rng.random(size) < study.strand.localised_probability
+        self.factor = np.exp(study.field.bridge_log_sd * rng.standard_normal(size))
+        rivals = study.models.rivals("wet_dry_void")
+        self.rival = rng.choice(
+            len(rivals), size, p=np.array([*rivals.values()]) / sum(rivals.values())
+        )
+        self.posteriors = [calib.load(name) for name in rivals]
+        self.draw, self.tendons = rng.random(size), {}
+
+    def keep(self, kept):
+        for name in ("localised", "factor", "rival", "draw"):
+            setattr(self, name, getattr(self, name)[kept])
+        self.tendons = {k: {n: x[kept] for n, x in t.items()} for k, t in self.tendons.items()}
+        self.size = len(self.draw)
+
+    def tendon(self, name, copy=0):
+        """Drawn when first asked for, which saves drawing the girders that are not kept."""
+        if (name, copy) not in self.tendons:
+            rng, study = self.rng, self.study
+            strands = next(t.strands for t in study.tendons if t.name == name)
+            self.tendons[name, copy] = {
+                "void": rng.random(self.size) < study.exposure.void_probability.mean,
+                "damaged": rng.random(self.size) < study.exposure.damage_probability.mean,
+                "factor": np.exp(study.field.tendon_log_sd * rng.standard_normal(self.size)),
+                "shared": rng.standard_normal((self.size, 1)),
+                "own": rng.standard_normal((self.size, strands)),
+                "loss": study.strand.prestress_loss_MPa.at(
+                    rng.standard_normal((self.size, strands))
+                ),
+            }
+        return self.tendons[name, copy]
+
+    def law(self, entry, tendon, year):
+        x = {
+            "exposure_years": year,
+            "rh_pct": np.where(tendon["damaged"], 70, 50),
+            "temperature_C": 21,
+            "grout_chloride_pct": 0.092,
+        }
+        air = np.minimum(MODELS["model2"].mean(MODELS["model2"].theta, x), NEW)
+        mean = np.where(tendon["void"], air, NEW)
+        sd = np.where(tendon["void"], MODELS["model2"].sigma, 0.0049)
+        if entry.is_wet:
+            wet_time = year * self.factor * tendon["factor"]
+            x = {"exposure_years": wet_time, "chloride_pct": 0.018, "wet_fraction": 2 / 12}
+            wet, wet_sd = MODELS["model3"].mean(MODELS["model3"].theta, x), MODELS["model3"].sigma
+            for number, tree in enumerate(self.posteriors):
+                model, follows = (
+                    MODELS[tree.attrs["model"]],
+                    tendon["void"] & (self.rival == number),
+                )
+                *theta, sigma = (
+                    (values := tree["posterior"][name].values.ravel())[
+                        (self.draw * len(values)).astype(int)
+                    ]
+                    for name in (*model.parameters, "sigma")
+                )
+                wet, wet_sd = (
+                    np.where(follows, model.mean(theta, x), wet),
+                    np.where(follows, sigma, wet_sd),
+                )
+            wet = np.minimum(wet, NEW)
+            mean, sd = np.minimum(mean, wet), np.where(wet <= mean, wet_sd * (wet != 0), sd)
+        return mean[:, None], sd[:, None]
+
+    def ratios(self, entry, year, copy=0, own=None):
+        tendon, rho = self.tendon(entry.name, copy), self.study.strand.correlation_in_tendon
+        mean, sd = self.law(entry, tendon, year)
+        own = tendon["own"] if own is None else own
+        return mean + sd * (rho**0.5 * tendon["shared"] + (1 - rho) ** 0.5 * own)
+
+    def look(self, name, key, year, detection=1.0, error_pct=0.0):
+        """What an inspection of each girder would report."""
+        entry, tendon = next(t for t in self.study.tendons if t.name == name), self.tendon(name)
+        if key == "void":
+            return tendon["void"] & (self.rng.random(self.size) < detection)
+        if key == "capacity_kN":
+            return (
+                MUTS * self.ratios(entry, year, own=self.rng.standard_normal((self.size, 1)))[:, 0]
+            )
+        ratios = self.ratios(entry, year)
+        if key == "section_loss_pct":
+            true = 100 * (1 - np.maximum(ratios, 0).mean(axis=1) / 1.011)
+            return true + error_pct * self.rng.standard_normal(self.size)
+        pitted = (ratios * ULTIMATE <= 0.7 * ULTIMATE - tendon["loss"]).sum(axis=1)
+        thinned = entry.strands * (self.law(entry, tendon, year)[0][:, 0] <= 0)
+        return np.where(self.localised, pitted, thinned)
+
+    def keep_those_that_show(self, finding):
+        name, year = finding["tendon"], finding["year"]
+        options = {key: finding[key] for key in ("detection", "error_pct") if key in finding}
+        # A window adds at most 4% to the variance of its measurement.
+        windows = {"void": 0, "broken_strands": 0, "capacity_kN": 2.5, "section_loss_pct": 1.5}
+        for key in (key for key in windows if key in finding):
+            seen, found = self.look(name, key, year, **options), finding[key]
+            if isinstance(found, dict):
+                self.keep(seen >= found["at_least"])
+            else:
+                self.keep(np.abs(1.0 * seen - found) <= windows[key])
+
+    def failure_probabilities(self, year):
+        """Of each girder, over the demand alone."""
+        study = self.study
+        each = [(entry, copy) for entry in study.tendons for copy in range(entry.count)]
+        ratios = np.hstack([self.ratios(entry, year, copy) for entry, copy in each])
+        losses = np.hstack([self.tendon(entry.name, copy)["loss"] for entry, copy in each])
+        strengths = study.girder.concrete_strength_MPa.at(self.rng.standard_normal(self.size))
+        moments = np.empty(self.size)
+        for localised in (False, True):
+            own, girder = (
+                self.localised == localised,
+                girder_of(study)._replace(localised=localised),
+            )
+            moments[own] = moment_capacity(girder, strengths[own], ratios[own], losses[own])[0]
+        return special.ndtr(-demand_quantiles(study, study.girder.span_m.mean).score(moments))
+
+    def beta(self, year):
+        terms = self.failure_probabilities(year)
+        beta = -special.ndtri(terms.mean())
+        return beta, terms.std() / self.size**0.5 * (2 * np.pi) ** 0.5 * np.exp(beta**2 / 2)
+
+
+FINDINGS = [
+    [
+        {"tendon": "A", "year": 8, "void": True, "broken_strands": 0},
+        {"tendon": "A", "year": 12, "broken_strands": {"at_least": 2}},
+        {"tendon": "B", "year": 10, "void": False, "detection": 0.7},
+    ],
+    [
+        {"tendon": "A", "year": 6, "section_loss_pct": 22, "error_pct": 5},
+        {"tendon": "B", "year": 12, "void": True, "capacity_kN": {"at_least": 150}},
+    ],
+    [
+        {"tendon": "A", "year": 9, "void": True, "broken_strands": {"at_least": 1}},
+        {"tendon": "A", "year": 11, "broken_strands": 7},
+    ],
+    [
+        {"tendon": "A", "year": 7, "void": True, "capacity_kN": 215},
+        {"tendon": "B", "year": 12, "broken_strands": 0},
+    ],
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(len(FINDINGS)))
+def test_random_studies_with_several_findings(field_box, seed):
+    rng = np.random.default_rng(seed)
+    a, others, dry = field_box["tendons"]
+    field_box["tendons"] = [
+        a | {"strands": 7},
+        a | {"name": "B", "strands": 9, "depth_mm": rng.uniform(1600, 2300)},
+        others | {"count": 2, "strands": 7},
+        dry | {"count": 2, "strands": 12},
+    ]
+    field_box["girder"]["flange_width_mm"] = rng.uniform(2500, 5000)
+    field_box["strand"]["correlation_in_tendon"] = rng.uniform(0.1, 0.6) * (seed != 2)
+    field_box["strand"]["section_loss"] = {"localised": rng.uniform(0.3, 0.7)}
+    field_box["field"] = {
+        "bridge_log_sd": rng.uniform(0.3, 0.7),
+        "tendon_log_sd": rng.uniform(0.2, 0.5),
+    }
+    field_box["models"] = {
+        "wet_dry_void": {"published:AV": 1, "published:model4": rng.uniform(0.5, 2)}
+    }
+    field_box["exposure"]["void_probability"] = rng.uniform(0.4, 0.7)
+    demand = {"distribution": "normal", "mean": rng.uniform(12_000, 14_000), "cov": 0.12}
+    field_box["loads"] = {"demand_moment_kNm": demand}
+    field_box["analysis"] |= {"years": [7, 12, 20], "draws": 512}
+    simulation = Simulation(field_box, 150_000, rng)
+    for finding in FINDINGS[seed]:
+        simulation.keep_those_that_show(finding)
+    simulation.keep(slice(20_000))
+    result = reliability.assess(field_box | {"findings": FINDINGS[seed]})
+
+    kept, worth = simulation.size, 1 / (1 / simulation.size + 1 / 1000)
+    assert kept > 1000
+    for year in (7, 12, 20):
+        (beta, se), ours = simulation.beta(year), result.to_dataset().sel(time=year)
+        error = np.linalg.norm([se, ours["beta_se"], ours["beta_se_posterior"]])
+        assert ours["beta"].item() == pytest.approx(beta, abs=3.5 * error)
+    unknowns = result["unknowns"].to_dataset().sel(stage="after")
+    shares = {
+        result["localised_probability"].item(): simulation.localised,
+        unknowns["rival_probability"][1].item(): simulation.rival,
+        0.5: simulation.factor < unknowns["bridge_factor"][1].item(),
+        result["tendons_today"]["void_probability"][1].item(): simulation.tendon("B")["void"],
+    }
+    for share, holds in shares.items():
+        assert share == pytest.approx(holds.mean(), abs=3.5 * 0.5 / worth**0.5)
+    for entry, name in enumerate(["A", "B"]):
+        broken = simulation.look(name, "broken_strands", 12)
+        expected = result["tendons_today"]["broken_strands"][entry].item()
+        assert expected == pytest.approx(broken.mean(), abs=3.5 * broken.std() / worth**0.5 + 1e-6)
