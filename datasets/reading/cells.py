@@ -20,7 +20,16 @@ class Percent:
         return float(Decimal(repr(self.fraction)).scaleb(2))
 
 
-Cell = str | float | Percent
+@dataclass(frozen=True)
+class Formatted:
+    """A spreadsheet cell whose number format shows a > or <, or a unit, beside its number."""
+
+    value: float
+    bound: str = ""
+    unit: str = ""
+
+
+Cell = str | float | Percent | Formatted
 """An empty cell is ""."""
 
 
@@ -39,12 +48,19 @@ MISSING = Numeral(nan, nan)
 
 _MISSING = re.compile(
     r"[-‐‑‒–—―−.?/]*|n[./ ]?[ad]\.?|nan|null|none|missing|not (tested|measured|available)|<na>"
-    r"|k\.a\.|#(n/a|nv|div/0!|value!|ref!|num!|name\?)",
+    r"|k\.a\.",
+    re.IGNORECASE,
+)
+UNCALCULATED = "#NO STORED RESULT!"
+"""Stands for a formula that no spreadsheet has calculated yet."""
+_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d][\w/. ]*[!?]|#(n/[ad]|nv|н/д|getting_data)|(err|fehler) ?:\d{3}|#{3,}",
     re.IGNORECASE,
 )
 _NUMERAL = re.compile(
     r"(?P<bound>[<>]=?|[≤≥])? ?(?P<sign>[-+−–]?)(?P<digits>[.,]?[0-9](?:[0-9.,'’]| (?=[0-9]))*)"
-    r"(?P<exponent>[eE][-+]?[0-9]+)? ?(?P<unit>%|°? ?[^\W\d_]+\.?)?"
+    r"(?P<exponent>[eE][-+]?[0-9]+)? ?"
+    r"(?P<unit>(?:%|°? ?[^\W\d_]+(?:/[^\W\d_]+)?[²³]?\.?|(?:N/)?(?:mm|cm|in)2)(?: ?(?:Na)?Cl)?)?"
 )
 _PLAIN = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,30})")
 
@@ -60,8 +76,15 @@ _SPELLINGS = (_spelling(".", ","), _spelling(",", "."))
 _NOT_DIGITS = str.maketrans("", "", ".,'’ ")
 
 
+def is_error(cell: Cell) -> bool:
+    """Whether the cell is a formula that failed, such as #REF!, or that has no stored result."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
+
+
 def numeral(cell: Cell) -> Numeral | None:
-    """The cell as a number; `MISSING` for an empty cell, n/a or a dash; None for other text."""
+    """The cell as a number; `MISSING` if empty, n/a, a dash or an error; None for other text."""
+    if isinstance(cell, Formatted):
+        return Numeral(cell.value, cell.value, cell.bound, cell.unit)
     if isinstance(cell, Percent):
         return Numeral(cell.shown, cell.shown, unit="%")
     if not isinstance(cell, str):
@@ -74,7 +97,7 @@ def numeral(cell: Cell) -> Numeral | None:
     plain = "".join(c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", c) for c in cell)
     found = _NUMERAL.fullmatch(plain)
     if not found:
-        return MISSING if _MISSING.fullmatch(plain) else None
+        return MISSING if _MISSING.fullmatch(plain) or is_error(plain) else None
     sign = "" if found["sign"] in ("", "+") else "-"
     point, comma = (
         float(f"{sign}0{parts[1].translate(_NOT_DIGITS)}.{parts[2] or 0}{found['exponent'] or ''}")
@@ -88,8 +111,16 @@ def numeral(cell: Cell) -> Numeral | None:
     return Numeral(point, comma, bound, found["unit"] or "")
 
 
+def is_number(cell: Cell) -> bool:
+    """Whether the cell holds a number, with or without a bound or a unit."""
+    return (found := numeral(cell)) is not None and found is not MISSING
+
+
 def text(cell: Cell) -> str:
     """The cell as a spreadsheet shows it."""
+    if isinstance(cell, Formatted):
+        sign = {"lower": ">", "upper": "<"}.get(cell.bound, "")
+        return f"{sign}{text(cell.value)} {cell.unit}".rstrip()
     if isinstance(cell, Percent):
         return f"{text(cell.shown)}%"
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")

@@ -8,14 +8,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .cells import MISSING, Cell, Numeral, Percent, numeral, quoted
+from .cells import MISSING, Cell, Formatted, Numeral, Percent, numeral, quoted
 from .limits import check_size
 
 _BLANKS = " \t\r\n\v\f\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
@@ -27,8 +27,10 @@ def as_cell(value: Any) -> Cell:
         return value.strip(_BLANKS)
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
-    if isinstance(value, Percent):
+    if isinstance(value, Percent | Formatted):
         return value
+    if isinstance(value, datetime.timedelta):
+        return Formatted(value.total_seconds() / 3600, unit="h")
     if isinstance(value, numbers.Integral) and abs(int(value)) > 2**53:
         return str(value)
     if isinstance(value, numbers.Real):
@@ -80,6 +82,15 @@ class Column:
             )
 
 
+class Merge(NamedTuple):
+    """Merged cells: their first and last row numbers, and first and last column indices."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
 @dataclass(frozen=True)
 class Grid:
     """The rows that are not empty."""
@@ -95,8 +106,8 @@ class Grid:
     fields: NDArray[np.integer] | None = None
     """In delimited text, how many fields each row had."""
     header_fields: int = 0
-    merged: Sequence[tuple[int, int, int]] = ()
-    """Cells merged downwards: first row number, last row number, column index."""
+    merged: Sequence[Merge] = ()
+    sheet: str = ""
     notes: list[str] = field(default_factory=list)
 
     def row(self, position: int) -> list[Cell]:
@@ -113,6 +124,13 @@ class Grid:
         """Some of the rows."""
         fields = None if self.fields is None else self.fields[positions]
         return replace(self, codes=self.codes[positions], rows=self.rows[positions], fields=fields)
+
+    def with_column(self, index: int, cells: Sequence[Cell], places: NDArray[Any]) -> "Grid":
+        """With a column replaced, or added after the last. `places` index `cells`, row by row."""
+        new = np.array([0 if c == "" else len(self.cells) + i for i, c in enumerate(cells)])
+        codes = np.pad(self.codes, ((0, 0), (0, max(index + 1 - self.codes.shape[1], 0))))
+        codes[:, index] = new[places]
+        return replace(self, cells=[*self.cells, *cells], codes=codes)
 
 
 def from_rows(source: str, rows: Iterable[Sequence[Any]]) -> Grid:
@@ -149,7 +167,9 @@ def from_frame(source: str, frame: pd.DataFrame) -> Grid:
     codes = np.zeros((len(frame) + 1, frame.shape[1]), np.int32)
     for index, (name, series) in enumerate(frame.items()):
         found, distinct = pd.factorize(series.map(as_cell) if series.dtype == object else series)
-        header = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        levels = name if isinstance(name, tuple) else (name,)
+        named = [str(level) for level in levels if "_level_" not in str(level)]
+        header = " ".join(named or map(str, levels))
         new = [as_cell(value) for value in (header, *distinct.tolist())]
         places = [0 if cell == "" else len(cells) + i for i, cell in enumerate(new)]
         codes[0, index] = places[0]

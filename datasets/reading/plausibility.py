@@ -1,15 +1,19 @@
 """Whole columns that cannot be what their header says. One odd value is left to `check`."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...models.strand import MUTS_KN
 from ..errors import InputError
-from .cells import quoted
-from .grid import Column
-from .values import fitting_unit
+from . import vocabulary as words
+from .cells import quoted, squashed
+from .grid import Column, Grid
+from .headings import Heading
+from .values import fitting_unit, rough_numbers
 from .vocabulary import CAPACITY
 
 Values = Mapping[str, NDArray[Any]]
@@ -18,6 +22,55 @@ _AS_RECEIVED_RANGE = (0.8, 1.25)
 """Of capacity / MUTS. The next strand size down, 12.7 mm, has 0.70 of the default MUTS."""
 _EXPOSED_RANGE = (0.3, 1.5)
 """Kips read as kN give at most 0.25, and kN read as kips over 1.5 until two thirds is lost."""
+_USUAL_SIZES = {"diameter": (15.24, 0.6), "area": (140.0, 0.217, 1.4)}
+"""Of the strand that has the default MUTS: in mm, inches and, for the area, cm."""
+
+
+def rows_text(rows: NDArray[np.integer]) -> str:
+    """Such as "rows 3, 4"."""
+    numbers = list(dict.fromkeys(rows.tolist()))
+    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+
+
+def check_strand_size(grid: Grid, headings: Sequence[Heading], notes: list[str]) -> None:
+    """For a table with no MUTS: warn if a diameter or an area shows that the default is wrong."""
+    for index, heading in enumerate(headings):
+        found = re.fullmatch(
+            r"(?:nominal|nom|strand|steel|crosssection(?:al)?)*(?:(dia(?:meter)?|size)|area)"
+            r"(?:mm2?|in2?|inch|inches|cm2)?",
+            squashed(heading.name),
+        )
+        sizes = rough_numbers(grid.column(index)) if found else np.empty(0)
+        if found and (sizes > 0).any():
+            usual = np.array(_USUAL_SIZES["diameter" if found[1] else "area"])
+            other = (sizes > 0) & (np.abs(sizes[:, None] / usual - 1) > 0.025).all(axis=1)
+            if other.any():
+                notes.append(
+                    f"Warning: {quoted(heading.name)} is {sizes[other][0]:g} in row "
+                    f"{grid.rows[other][0]}, but the MUTS is taken as {MUTS_KN} kN, that of a "
+                    "15.2 mm strand. For another size, add a column muts_kN."
+                )
+                return
+
+
+def question_gaps(columns: Mapping[str, Column], values: Values, notes: list[str]) -> None:
+    """Zeros that may mean "not tested", and empty cells that may mean "as above"."""
+    capacity, rows = values["capacity_kN"], columns["capacity_kN"].rows
+    if (zeros := (capacity == 0) & (values["censoring"] == "")).any():
+        notes.append(
+            f"Warning: is the capacity really 0 in {rows_text(rows[zeros])}? That is read as a "
+            "strand that had corroded through. A formula over an empty reading also gives zero: "
+            "if there was no test, empty the cell."
+        )
+    for name in ("exposure_years", "chloride_pct"):
+        if name in columns and not np.isnan(values[name][0]):
+            empty = np.isnan(values[name]) & ~np.isnan(capacity)
+            if empty.sum() * 3 > len(rows):
+                notes.append(
+                    f"Column {quoted(columns[name].header)} is empty in {rows_text(rows[empty])}. "
+                    "If that means the value above, as merged cells do, fill it down."
+                )
 
 
 def check_capacity(column: Column, unit: str, values: Values) -> None:
@@ -46,11 +99,10 @@ def check_capacity(column: Column, unit: str, values: Values) -> None:
     typical, strength = float(np.median(capacity[known])), float(np.median(muts[known]))
     written = typical / CAPACITY.units.get(unit, float)(1.0)
     likely = fitting_unit(written, strength)
-    if likely and unit and likely != unit:
-        mend = (
-            f"They look like {likely} under a {unit} header. Correct the header, or pass "
-            f'--column "capacity_{likely}={column.header}".'
-        )
+    if unit in words.MPA_PER:
+        mend = "Check their unit and the area; for another size of strand, add a muts_kN column."
+    elif likely and unit and likely != unit:
+        mend = f"They look like {likely} under a {unit} header. If they are, correct the header."
     else:
         mend = "Check their unit; for another size of strand, add a muts_kN column."
     if what == "capacities" and typical < strength:
@@ -104,36 +156,3 @@ def check_other_units(columns: Mapping[str, Column], values: Values, notes: list
                 f"Column {quoted(columns[name].header)} reaches {largest:g} {unit}, which is "
                 f"much for a lab test. Check that it is not in {other}."
             )
-
-
-def unlabelled_mean(values: Values, filled: NDArray[np.bool_], unit: str) -> int | None:
-    """The position of a row near the foot that averages those above, whatever its label.
-
-    Its capacity is their mean to the last digit written in `unit`. A specimen may match by
-    chance, so the row must also differ in kind: it lacks a cell that all the others have
-    (`filled` is rows × standard columns), or its exposure and chloride are means too, at which
-    nothing was tested.
-    """
-    capacity = values["capacity_kN"] / CAPACITY.units.get(unit, float)(1.0)
-    exposure = values.get("exposure_years", np.zeros(len(capacity)))
-
-    def mean_above(numbers: NDArray[Any], at: int) -> float:
-        above = numbers[:at][~np.isnan(numbers[:at])]
-        return above.mean() if len(above) > 2 else np.nan
-
-    def is_untested_mean(name: str, at: int) -> bool:
-        levels = values.get(name, np.zeros(len(capacity)))
-        close = np.isclose(levels[at], mean_above(levels, at), rtol=0.02, atol=0)
-        return bool(close) and (levels == levels[at]).sum() == 1
-
-    for at in range(max(len(capacity) - 6, 3), len(capacity)):
-        digits = next((d for d in range(6) if abs(capacity[at].round(d) - capacity[at]) < 1e-8), 6)
-        if not abs(capacity[at] - mean_above(capacity, at)) <= 0.501 * 10.0**-digits:
-            continue
-        is_control = exposure[at] == 0 and (exposure[:at] > 0).any()
-        if not is_control and (
-            (filled[:at].all(axis=0) & ~filled[at:].any(axis=0)).any()
-            or (is_untested_mean("exposure_years", at) and is_untested_mean("chloride_pct", at))
-        ):
-            return at
-    return None

@@ -1,73 +1,48 @@
-"""Which rows are specimens, and which are titles, units, notes or statistics."""
+"""Which rows are specimens, and which are titles, sub-headings, notes or statistics."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .cells import MISSING, Cell, numeral, quoted, squashed, text
+from .cells import UNCALCULATED, Cell, is_error, is_number, numeral, quoted, text
+from .conditions import only_conditions
 from .grid import Grid
-from .headers import Request
-from .vocabulary import SUMMARY, UNITS, header_meaning
+from .headings import Head, is_units_row
+from .request import Request
+from .vocabulary import BESIDE_SUMMARY, SUMMARY
 
 LeftOut = list[tuple[int, str]]
 _REMARK = re.compile(r"(notes?|remarks?|source)\b.*|.*:", re.IGNORECASE | re.DOTALL)
+_FOOTNOTE = re.compile(r"(notes?|remarks?|source)\b.*|\*.*", re.IGNORECASE | re.DOTALL)
 _SENTENCE = re.compile(r"\*.*|\S+\s+\S+\s.*", re.DOTALL)
-_COUNT = re.compile(r"n ?[:=]?", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d]{4}.*", re.DOTALL)
+RECALCULATE = (
+    "Open the file in a spreadsheet and save it, so that its formulas' results are stored."
+)
 
 
-def _is_number(cell: Cell) -> bool:
-    return numeral(cell) not in (None, MISSING)
+def _joined(row: Sequence[Cell]) -> str:
+    return " ".join(text(cell) for cell in row if cell != "")
 
 
 def _shown(row: Sequence[Cell]) -> str:
-    return quoted(" ".join(text(cell) for cell in row if cell != ""))
+    return quoted(_joined(row))
 
 
-def _is_units_row(row: Sequence[Cell]) -> bool:
-    units = (squashed(cell) in UNITS or text(cell).startswith(("(", "[")) for cell in row)
-    return any(units) and not any(map(_is_number, row))
-
-
-def split(
-    grid: Grid, request: Request, notes: list[str], left_out: LeftOut
-) -> tuple[list[Cell], list[Cell], Grid]:
-    """The header, the units row (empty cells if there is none) and the rows below them."""
-    at = request.header_position(grid)
-    header, titles = grid.row(at), []
-    for position in range(at):
-        row = grid.row(position)
-        if sum(map(_is_number, row)) > 1:
-            left_out.append((int(grid.rows[position]), f"above the header: {_shown(row)}"))
-        elif grid.rows[position] >= 0:
+def report_titles(head: Head, notes: list[str], left_out: LeftOut) -> None:
+    """Say what stands above the header."""
+    titles = []
+    for position, number in enumerate(head.above.rows.tolist()):
+        row = head.above.row(position)
+        if sum(map(is_number, row)) > 1:
+            left_out.append((number, f"above the header: {_shown(row)}"))
+        elif number >= 0:
             titles.append(_shown(row))
     if titles:
-        notes.append(f"Not read, above the header in row {grid.rows[at]}: {', '.join(titles)}.")
-    has_units = at + 1 < len(grid.rows) and _is_units_row(grid.row(at + 1))
-    units: list[Cell] = grid.row(at + 1) if has_units else [""] * len(header)
-    header = [
-        below if top == "" and header_meaning(below) else top
-        for top, below in zip(header, units, strict=True)
-    ]
-    body = grid.take(slice(at + 1 + has_units, None))
-    fields = 0 if grid.fields is None else int(grid.fields[at])
-    return header, units, replace(body, header_fields=fields)
-
-
-def fill_merged(body: Grid, measured: int) -> Grid:
-    """Give a cell merged over several rows to each, unless it is the measurement itself."""
-    if not body.merged:
-        return body
-    codes = body.codes.copy()
-    for first, last, column in body.merged:
-        top, end = np.searchsorted(body.rows, (first, last + 1))
-        if top < end and body.rows[top] == first and measured != column < codes.shape[1]:
-            codes[top:end, column] = codes[top, column]
-    return replace(body, codes=codes)
+        notes.append(f"Not read, above the header in row {head.rows.rows[0]}: {', '.join(titles)}.")
 
 
 def _labelled(body: Grid, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
@@ -91,7 +66,8 @@ def _refuse_second_table(
     body: Grid, position: int, known: Sequence[Sequence[Cell]], request: Request
 ) -> None:
     row = body.row(position)
-    if row not in known and (request.score(row) > 1 or (_is_units_row(row) and any(known[1]))):
+    other_units = is_units_row(row) and any(map(is_units_row, known[1:]))
+    if row not in known and (request.score(row) > 1 or other_units):
         raise InputError(
             f"{body.source}, row {body.rows[position]}: a second header, whose columns or units "
             f"differ from the first ({_shown(row)}). Keep one table on a sheet."
@@ -114,54 +90,96 @@ def _refuse_extra_fields(specimens: Grid) -> None:
         )
 
 
+def _statistics(
+    body: Grid, numeric: Sequence[int], name: int | None, complete: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Which rows are labelled as a mean, an SD or the like."""
+    count, labels = len(body.rows), _labelled(body, SUMMARY)
+    if not labels.any():
+        return np.zeros(count, bool)
+    everyone = np.arange(count)
+    named = body.codes[:, name] != 0 if name is not None else np.zeros(count, bool)
+    # A label counts among names or numbers, as in replicates 1, 2, 3, Mean. In a column of
+    # remarks, "average" describes the specimen, if the row is otherwise whole.
+    telling = [*numeric, *([] if name is None else [name])]
+    for index in np.flatnonzero(labels.any(axis=0)).tolist():
+        others = (body.codes[:, index] != 0) & ~labels[:, index]
+        if others.any() and body.column(index).is_number()[others].mean() > 0.9:
+            telling.append(index)
+    summary = labels[:, telling].any(axis=1)
+    leads = labels[everyone, np.argmax(body.codes != 0, axis=1)]
+    last_plain = max(everyone[complete & ~leads][-1:], default=count)
+    summary |= leads & (~named | (everyone > last_plain))
+    summary |= labels.any(axis=1) & ~named & (~complete | named.any())
+    for _ in range(4):  # Mean, then perhaps SD, COV, Min and Max
+        beside = (np.roll(summary, 1) | np.roll(summary, -1)) & ~summary
+        summary |= _starts_with(body, BESIDE_SUMMARY, beside)
+    return summary
+
+
 def specimen_rows(
+    head: Head,
     body: Grid,
-    head: Sequence[Sequence[Cell]],
+    measured: Sequence[int],
     numeric: Sequence[int],
     name: int | None,
     request: Request,
     left_out: LeftOut,
-) -> Grid:
-    """The specimens; every other row goes to `left_out`, with the reason.
+) -> tuple[Grid, dict[int, str]]:
+    """The specimens, and the sub-headings among them by row. All else goes to `left_out`.
 
-    `head` is the header and the units row. `numeric` indexes the columns of numbers, the
-    measured one first, and `name` the column of specimen names.
+    `measured` indexes the one or more measured columns, `numeric` the other columns of numbers,
+    and `name` the column of specimen names.
     """
     count = len(body.rows)
     everyone = np.arange(count)
-    numbers = np.column_stack([body.column(index).is_number() for index in numeric])
-    complete = numbers.sum(axis=1) >= min(2, len(numeric))
-    first_filled = np.argmax(body.codes != 0, axis=1)
+    has_result = np.any([body.column(index).is_number() for index in measured], axis=0)
+    numbers = np.column_stack([has_result, *(body.column(i).is_number() for i in numeric)])
+    complete = numbers.sum(axis=1) >= min(2, numbers.shape[1])
+    columns = [*measured, *numeric]
+    summary = _statistics(body, columns, name, complete)
+    known = [head.rows.row(position) for position in range(len(head.rows.rows))]
+    repeats = np.any([(head.body.codes == c).all(axis=1) for c in head.rows.codes], axis=0)
 
-    # "Average" in a column of remarks describes the specimen, if the row is otherwise whole.
-    labels = _labelled(body, SUMMARY)
-    named = body.codes[:, name] != 0 if name is not None else np.zeros(count, bool)
-    summary = labels[:, [*numeric, *([] if name is None else [name])]].any(axis=1)
-    leads = labels[everyone, first_filled]
-    last_plain = max(everyone[complete & ~leads][-1:], default=count)
-    summary |= leads & (~named | (everyone > last_plain))
-    summary |= labels.any(axis=1) & ~named & (~complete | named.any())
-    summary |= _starts_with(body, _COUNT, np.roll(summary, 1) | np.roll(summary, -1))
-
-    remark = _starts_with(body, _REMARK, numbers.sum(axis=1) < max(len(numeric), 2))
-    whole = np.flatnonzero(complete & numbers[:, 0] & ~summary & ~remark)
+    remark = _starts_with(body, _REMARK, numbers.sum(axis=1) < max(numbers.shape[1], 2))
+    whole = np.flatnonzero(complete & has_result & ~summary & ~remark)
     foot = everyone > (whole[-1] if len(whole) else count)
     # A last specimen with a mistyped or missing number is still a specimen; a sentence is not.
     prose = _starts_with(body, _SENTENCE, foot)
-    prose |= _starts_with(body, _WORD, foot & np.isin(first_filled, numeric))
-    note = ~numbers.any(axis=1) | (foot & (remark | (prose & ~complete)))
+    prose |= _starts_with(body, _WORD, foot & np.isin(np.argmax(body.codes != 0, axis=1), columns))
+    note = repeats | ~numbers.any(axis=1) | (foot & (remark | (prose & ~complete)))
+    # A sub-heading such as "12 months" may stand in a column of numbers.
+    for position in np.flatnonzero(~has_result & ~note & ((body.codes != 0).sum(axis=1) == 1)):
+        note[position] = bool(only_conditions(_joined(body.row(int(position)))))
 
+    subheadings: dict[int, str] = {}
     for position in np.flatnonzero(summary | note).tolist():
-        row = body.row(position)
-        if not foot[position] and not numbers[position].any():
-            _refuse_second_table(body, position, head, request)
+        row, number = body.row(position), int(body.rows[position])
+        if not (foot[position] or repeats[position] or numbers[position].any()):
+            _refuse_second_table(body, position, known, request)
         why = "statistics, not a specimen" if summary[position] else "a note or an incomplete row"
-        why = "repeats the header" if row in head else why
-        left_out.append((int(body.rows[position]), f"{why}: {_shown(row)}"))
+        if repeats[position] or row in known:
+            why = "repeats the header"
+        elif not (summary[position] or foot[position]) and _is_subheading(row):
+            why, subheadings[number] = "a sub-heading", _joined(row)
+        left_out.append((number, f"{why}: {_shown(row)}"))
     specimens = body.take(np.flatnonzero(~(summary | note)))
     if not len(specimens.rows):
-        raise InputError(
-            f"{body.source}: no specimen below the header. Give one row for each, with numbers."
-        )
+        mend = RECALCULATE if UNCALCULATED in body.cells else "Give one row for each, with numbers."
+        raise InputError(f"{body.source}: no specimen below the header. {mend}")
     _refuse_extra_fields(specimens)
-    return specimens
+    # Where each block has its own header, the first sub-heading stands above that.
+    title = _joined(head.above.row(-1)) if len(head.above.rows) else ""
+    if subheadings and min(subheadings) > specimens.rows[0] and only_conditions(title):
+        subheadings = {int(head.above.rows[-1]): title} | subheadings
+    return specimens, subheadings
+
+
+def _is_subheading(row: Sequence[Cell]) -> bool:
+    """Not a footnote, nor a specimen with no result."""
+    filled = [cell for cell in row if cell != ""]
+    if only_conditions(_joined(row)):
+        return len(filled) == 1 or not any(is_error(cell) for cell in filled)
+    has_words = all(numeral(cell) is None for cell in filled) and len(filled) <= 2
+    is_name = len(filled) == 1 and re.fullmatch(r"\S*\d\S*", text(filled[0]))
+    return has_words and not is_name and not _FOOTNOTE.fullmatch(text(filled[0]))

@@ -1,4 +1,4 @@
-"""What python-calamine does not tell: which cells show as percentages, and a sheet's extent.
+"""What python-calamine does not tell: number formats, failed formulas and a sheet's extent.
 
 The extent must be known first, because calamine allocates the whole rectangle: one stray cell
 in the far corner of a sheet would ask for hundreds of gigabytes.
@@ -11,10 +11,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import IO, Any
 from xml.parsers import expat
 from zipfile import ZipFile
 
+from .cells import UNCALCULATED, is_error
+from .grid import Merge
 from .limits import check_size
+from .number_formats import Look, NumberFormat
 
 Attributes = dict[str, str]
 
@@ -24,10 +28,14 @@ class Formats:
     """Of one sheet. Rows count from 1 and columns from 0."""
 
     source: str
-    percent: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
-    """Row to the columns that are formatted as percentages."""
-    merged: list[tuple[int, int, int]] = field(default_factory=list)
-    """First row, last row and column of merged cells, where calamine does not report them."""
+    looks: defaultdict[int, dict[int, Look | NumberFormat]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    """By row and column, the cells that show more than a number."""
+    errors: defaultdict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
+    """Likewise, those with an error or with no stored result, which calamine gives as empty."""
+    merged: list[Merge] = field(default_factory=list)
+    """Where calamine does not report them."""
     height: int = 0
     width: int = 0
 
@@ -38,9 +46,35 @@ class Formats:
             check_size(self.source, self.height, self.width)
 
 
-def _scales_by_100(number_format: str) -> bool:
-    """A % that is quoted, escaped or padding is only a label."""
-    return "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", number_format).split(";")[0]
+class Archive:
+    """A zip file whose members are found in any case, and with either kind of slash."""
+
+    def __init__(self, raw: bytes) -> None:
+        self.zip = ZipFile(io.BytesIO(raw))
+        self._members = {m.filename.replace("\\", "/").lower(): m for m in self.zip.infolist()}
+
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in self._members
+
+    def open(self, name: str) -> IO[bytes]:
+        """One member."""
+        return self.zip.open(self._members[name.lower()])
+
+    def parse(self, name: str, parser: "expat.XMLParserType") -> None:
+        """Feed one member to an XML parser."""
+        with self.open(name) as stream:
+            parser.ParseFile(stream)
+
+    def elements(self, name: str) -> list[tuple[str, Attributes]]:
+        """Every element of a small XML member, without namespace prefixes."""
+        found: list[tuple[str, Attributes]] = []
+
+        def start(tag: str, attributes: Attributes) -> None:
+            found.append((_local(tag), {_local(key): value for key, value in attributes.items()}))
+
+        if name in self:
+            self.parse(name, xml_parser(start))
+        return found
 
 
 @lru_cache(maxsize=256)
@@ -48,44 +82,33 @@ def _local(name: str) -> str:
     return name.rpartition(":")[2]
 
 
-def _scan(archive: ZipFile, member: str, start: Callable[[str, Attributes], None]) -> None:
+def xml_parser(start: Callable[[str, Attributes], None]) -> "expat.XMLParserType":
+    """A parser that calls `start` at each element."""
     parser = expat.ParserCreate()
     parser.StartElementHandler = start
-    with archive.open(member) as stream:
-        parser.ParseFile(stream)
+    return parser
 
 
-def _elements(archive: ZipFile, member: str) -> list[tuple[str, Attributes]]:
-    """Every element of a small XML file, without namespace prefixes."""
-    found: list[tuple[str, Attributes]] = []
-
-    def start(tag: str, attributes: Attributes) -> None:
-        found.append((_local(tag), {_local(key): value for key, value in attributes.items()}))
-
-    if member in archive.namelist():
-        _scan(archive, member, start)
-    return found
-
-
-def _xlsx_percent_styles(archive: ZipFile) -> set[str]:
+def _xlsx_styles(archive: Archive) -> dict[str, NumberFormat]:
     codes = {"9": "0%", "10": "0.00%"}  # built in: ECMA-376, part 1, 18.8.30
     styles: list[str] = []
     section = ""
-    for tag, attributes in _elements(archive, "xl/styles.xml"):
+    for tag, attributes in archive.elements("xl/styles.xml"):
         if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
             section = tag
         elif (section, tag) == ("numFmts", "numFmt"):
             codes[attributes["numFmtId"]] = attributes["formatCode"]
         elif (section, tag) == ("cellXfs", "xf"):
             styles.append(attributes.get("numFmtId", "0"))
-    return {str(i) for i, style in enumerate(styles) if _scales_by_100(codes.get(style, ""))}
+    found = {str(i): NumberFormat(codes[style]) for i, style in enumerate(styles) if style in codes}
+    return {style: form for style, form in found.items() if not form.is_plain}
 
 
-def _xlsx_member(archive: ZipFile, sheet: str) -> str:
-    sheets = _elements(archive, "xl/workbook.xml")
+def _xlsx_member(archive: Archive, sheet: str) -> str:
+    sheets = archive.elements("xl/workbook.xml")
     key = next(a["id"] for tag, a in sheets if tag == "sheet" and a["name"] == sheet)
-    links = _elements(archive, "xl/_rels/workbook.xml.rels")
-    target = next(a["Target"] for _, a in links if a.get("Id") == key)
+    links = archive.elements("xl/_rels/workbook.xml.rels")
+    target = next(a["Target"] for _, a in links if a.get("Id") == key).replace("\\", "/")
     return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
 
 
@@ -94,7 +117,7 @@ def _column_index(letters: str) -> int:
     return sum((ord(c) - 64) * 26**power for power, c in enumerate(letters.upper()[::-1])) - 1
 
 
-def _refuse_long_xlsx(source: str, archive: ZipFile, member: str) -> None:
+def _refuse_long_xlsx(source: str, archive: Archive, member: str) -> None:
     """Find the last filled row by a byte search, which is far quicker than parsing."""
     with archive.open(member) as stream:
         while chunk := stream.read(1 << 22):
@@ -103,93 +126,94 @@ def _refuse_long_xlsx(source: str, archive: ZipFile, member: str) -> None:
                 check_size(source, int(found[1]))
 
 
-def xlsx_formats(source: str, archive: ZipFile, sheet: str) -> Formats:
-    """Scan one sheet of an xlsx file."""
-    formats, percent_styles = Formats(source), _xlsx_percent_styles(archive)
-    row, column, style = 0, -1, "0"
+class _XlsxScan:
+    """Follows the cells of a sheet. Only of formulas and errors does it read the value."""
 
-    def start(tag: str, attributes: Attributes) -> None:
-        nonlocal row, column, style
+    def __init__(self, formats: Formats, styles: dict[str, NumberFormat]) -> None:
+        self.formats, self.styles = formats, styles
+        self.parser = xml_parser(self._start)
+        self.row, self.column = 0, -1
+        self.cell: Attributes = {}
+        self.value: list[str] | None = None
+        self.zeros: list[tuple[int, int]] = []
+        self.has_results = False
+
+    def _start(self, tag: str, attributes: Attributes) -> None:
         tag = _local(tag)
         if tag == "c":
-            style = attributes.get("s", "0")
+            self.cell = attributes
             if place := attributes.get("r"):
                 letters = place.rstrip("0123456789")
-                row, column = int(place[len(letters) :]), _column_index(letters)
+                self.row, self.column = int(place[len(letters) :]), _column_index(letters)
             else:
-                column += 1
-        elif tag in ("v", "is"):
-            formats.reach(row, column + 1)
-            if style in percent_styles:
-                formats.percent[row].append(column)
+                self.column += 1
+        elif tag in ("v", "is", "f"):
+            self.formats.reach(self.row, self.column + 1)
+            if style := self.styles.get(self.cell.get("s", "0")):
+                self.formats.looks[self.row][self.column] = style
+            if tag == "f" or self.cell.get("t") == "e":
+                self.parser.EndElementHandler = self._end
+            if tag != "f" and self.parser.EndElementHandler:
+                self.value = []
+                self.parser.CharacterDataHandler = self.value.append
         elif tag == "row":
-            row, column = int(attributes.get("r", row + 1)), -1
+            self.row, self.column = int(attributes.get("r", self.row + 1)), -1
 
+    def _end(self, tag: str) -> None:
+        if _local(tag) != "c":
+            return
+        value, kind = "".join(self.value or ()).strip(), self.cell.get("t")
+        if kind == "e":
+            self.formats.errors[self.row][self.column] = value if is_error(value) else "#ERROR!"
+        elif self.value is None or not (value or kind in ("str", "inlineStr")):
+            self.formats.errors[self.row][self.column] = UNCALCULATED
+        elif value == "0":
+            self.zeros.append((self.row, self.column))
+        else:
+            self.has_results = True
+        self.value = self.parser.EndElementHandler = self.parser.CharacterDataHandler = None
+
+
+def xlsx_formats(source: str, archive: Archive, sheet: str) -> Formats:
+    """Scan one sheet of an xlsx file."""
     member = _xlsx_member(archive, sheet)
     _refuse_long_xlsx(source, archive, member)
-    _scan(archive, member, start)
-    return formats
+    scan = _XlsxScan(Formats(source), _xlsx_styles(archive))
+    archive.parse(member, scan.parser)
+    # Some programs store 0 for every formula, and ask the spreadsheet to calculate on opening.
+    settings = dict(archive.elements("xl/workbook.xml")).get("calcPr", {})
+    if not scan.has_results and settings.get("fullCalcOnLoad") in ("1", "true"):
+        for row, column in scan.zeros:
+            scan.formats.errors[row][column] = UNCALCULATED
+    return scan.formats
 
 
-def ods_formats(source: str, archive: ZipFile) -> dict[str, Formats]:
-    """Scan every sheet of an ods file, since calamine loads them all as it opens the file."""
-    sheets: dict[str, Formats] = {}
-    formats = Formats(source)
-    percent_styles: set[str] = set()
-    defaults: list[tuple[int, str]] = []  # the end of each run of columns, and its cells' style
-    row, rows, column = 1, 0, 0
+def open_xls(raw: bytes) -> Any:
+    """The workbook, as xlrd gives it. Some lab software writes sectors that xlrd calls corrupt."""
+    import xlrd
 
-    def start(tag: str, attributes: Attributes) -> None:
-        nonlocal formats, row, rows, column
-        get = attributes.get
-        if tag in ("table:table-cell", "table:covered-table-cell"):
-            first, column = column, column + int(get("table:number-columns-repeated", 1))
-            if kind := get("office:value-type"):
-                formats.reach(row + rows - 1, column)
-                style = get("table:style-name") or next((s for n, s in defaults if first < n), "")
-                if kind == "percentage" or style in percent_styles:
-                    for repeat in range(rows):
-                        formats.percent[row + repeat].extend(range(first, column))
-                if (span := int(get("table:number-rows-spanned", 1))) > 1:
-                    formats.merged.append((row, row + span - 1, first))
-        elif tag == "table:table-row":
-            row, rows, column = row + rows, int(get("table:number-rows-repeated", 1)), 0
-        elif tag == "table:table-column":
-            end = (defaults[-1][0] if defaults else 0) + int(
-                get("table:number-columns-repeated", 1)
-            )
-            defaults.append((end, get("table:default-cell-style-name", "")))
-        elif tag == "table:table":
-            formats = sheets[get("table:name", "")] = Formats(source)
-            row, rows = 1, 0
-            defaults.clear()
-        elif tag == "number:percentage-style" or (
-            tag == "style:style"
-            and (get("style:data-style-name") or get("style:parent-style-name")) in percent_styles
-        ):
-            percent_styles.add(attributes["style:name"])
-
-    for member in ("styles.xml", "content.xml"):
-        if member in archive.namelist():
-            _scan(archive, member, start)
-    return sheets
+    options = {"formatting_info": True, "on_demand": True, "ignore_workbook_corruption": True}
+    return xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), **options)  # pyright: ignore[reportArgumentType]
 
 
-def xls_formats(source: str, raw: bytes, sheet: str) -> Formats:
+def xls_formats(source: str, book: Any, sheet: str) -> Formats:
     """Scan one sheet of an xls file, whose format keeps it within the limits."""
     import xlrd
 
-    book = xlrd.open_workbook(
-        file_contents=raw, formatting_info=True, on_demand=True, logfile=io.StringIO()
-    )
-    percent_styles = {
-        index
-        for index, style in enumerate(book.xf_list)
-        if _scales_by_100(getattr(book.format_map.get(style.format_key), "format_str", "") or "")
-    }
+    styles = [
+        NumberFormat(getattr(book.format_map.get(style.format_key), "format_str", "") or "")
+        for style in book.xf_list
+    ]
+    # xlwt, whose files have no author, stores an empty text as the result of every formula.
+    never_calculated = book.user_name in ("", "None")
     formats, cells = Formats(source), book.sheet_by_name(sheet)
-    for row in range(cells.nrows if percent_styles else 0):
-        for column in range(cells.ncols):
-            if cells.cell_xf_index(row, column) in percent_styles:
-                formats.percent[row + 1].append(column)
+    for row in range(cells.nrows):
+        for column, cell in enumerate(cells.row(row)):
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                error = xlrd.error_text_from_code.get(cell.value, "#ERROR!")
+                formats.errors[row + 1][column] = error
+            elif cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and never_calculated:
+                formats.errors[row + 1][column] = UNCALCULATED
+            elif cell.ctype == xlrd.XL_CELL_NUMBER and not styles[cell.xf_index].is_plain:
+                formats.looks[row + 1][column] = styles[cell.xf_index]
     return formats

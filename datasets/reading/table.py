@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..files import PathLike, legible, read_bytes
+from ..files import PathLike
 from . import limits
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .columns import Reader
+    from .reader import Reader
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,8 @@ class LabTable:
 
     rows: "pd.DataFrame"
     """One row a specimen. The index, `row`, is its row number in the spreadsheet, or its label
-    in a DataFrame with an integer index. A missing number is NaN."""
+    in a DataFrame with an integer index. Results that stand side by side share their row's number.
+    A missing number is NaN."""
     source: str
     """The file and sheet, for messages."""
     sha256: str
@@ -57,18 +58,11 @@ def _read_frame(frame: "pd.DataFrame", reader: "Reader") -> tuple["pd.DataFrame"
 def _read_file(
     path: PathLike, sheet: str | None, reader: "Reader"
 ) -> tuple["pd.DataFrame", str, str]:
-    from .delimited import read_delimited
-    from .workbook import is_workbook, read_workbook
+    from .sources import read_grids
 
-    source, raw = os.fspath(path), read_bytes(path, limits.MAX_BYTES)
-    if is_workbook(raw):
-        grid = read_workbook(source, raw, sheet, reader.request.score)
-    elif sheet is not None:
-        raise InputError(f"{source}: a text file has no sheets. Leave out --sheet.")
-    else:
-        grid = read_delimited(source, raw, reader.request.score)
-    digest = hashlib.sha256(raw).hexdigest()
-    del raw
+    found = read_grids(path, sheet, reader.request.score)
+    grid, digest = found.choose(reader.request.merit), found.sha256
+    del found
     return reader.read(grid), grid.source, digest
 
 
@@ -91,8 +85,9 @@ def read_table(
     """
     import pandas as pd
 
-    from .columns import Reader
-    from .headers import Request
+    from .own_columns import OwnReader
+    from .request import Request
+    from .strand_columns import StrandReader
 
     if isinstance(source, LabTable):
         if sheet is not None or columns:
@@ -100,7 +95,8 @@ def read_table(
         if (needed := response or "capacity_kN") not in source.rows:
             raise InputError(f"{source.source}: no column {needed}. Read it again for this model.")
         return source
-    reader = Reader(Request({str(k): str(v) for k, v in (columns or {}).items()}, response))
+    request = Request({str(k): str(v) for k, v in (columns or {}).items()}, response)
+    reader = StrandReader(request) if response is None else OwnReader(request)
     if isinstance(source, pd.DataFrame):
         if sheet is not None:
             raise InputError("A DataFrame has no sheets. Leave out sheet.")
@@ -110,4 +106,4 @@ def read_table(
     else:
         raise InputError(f"A table is a file name or a DataFrame, not a {type(source).__name__}.")
     left_out = tuple(sorted(reader.left_out))
-    return LabTable(rows, legible(name), digest, reader.synthetic, left_out, tuple(reader.notes))
+    return LabTable(rows, name, digest, reader.synthetic, left_out, tuple(reader.notes))

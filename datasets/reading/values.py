@@ -1,7 +1,7 @@
 """A column of cells as numbers in the standard unit, or as one of a few words."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from ...models.strand import MUTS_KN
 from ..errors import InputError
 from . import vocabulary as words
-from .cells import MISSING, Cell, numeral, quoted, squashed, text
+from .cells import MISSING, Cell, Formatted, is_error, numeral, quoted, squashed, text
 from .grid import Column
-from .headers import standard_names
-from .vocabulary import CAPACITY, Header
+from .vocabulary import CAPACITY, Header, Quantity, standard_names
 
 Floats = NDArray[np.float64]
 
@@ -26,6 +25,11 @@ def _readings(column: Column) -> tuple[Floats, Floats]:
         column.spread((number.point for number in found), float),
         column.spread((number.comma for number in found), float),
     )
+
+
+def rough_numbers(column: Column) -> Floats:
+    """Each row's number, the smaller where it can be read in two ways. Only for comparing."""
+    return np.fmin(*_readings(column))
 
 
 def _marks(point: Floats, comma: Floats) -> set[str]:
@@ -112,9 +116,12 @@ def _units(column: Column, meaning: Header) -> NDArray[Any]:
     unknown |= column.spread((number is None for number in column.numerals), bool)
     if unknown.any():
         _refuse_text(column, unknown, quantity is CAPACITY)
+    if meaning.unit == "NaCl" and (own != "").any():  # the heading names the salt, the cells a unit
+        own = np.array([f"{u.removesuffix(' NaCl')} NaCl" if u else u for u in own], object)
+        meaning = meaning._replace(unit="")
     if meaning.unit in quantity.units and meaning.unit:
         column.refuse(
-            (own != "") & (own != meaning.unit),
+            (own != "") & (own != meaning.unit) & (own != meaning.unit.removesuffix(" NaCl")),
             f"is not in the column's unit ({meaning.unit}). Give the whole column in one unit.",
         )
         return np.full(len(own), meaning.unit, object)
@@ -122,33 +129,59 @@ def _units(column: Column, meaning: Header) -> NDArray[Any]:
         (n is not MISSING and bool(n and any(n[:2])) for n in column.numerals), bool
     )
     if meaning.unit or ("" not in quantity.units and (bare & (own == "")).any()):
-        names = standard_names(quantity)
-        cause = f"{quoted(meaning.unit)} is not read as a unit" if meaning.unit else "no unit"
+        names = standard_names(quantity)[:5]
+        if meaning.unit not in ("", "NaCl"):
+            raise InputError(
+                f"{column.source}, column {quoted(column.header)}: {quoted(meaning.unit)} is not "
+                f"read as a unit for the {stem}. Convert the column, and head it "
+                f"{' or '.join(names)}. If it is not the {stem}, rename it."
+            )
         raise InputError(
-            f"{column.source}, column {quoted(column.header)}: {cause} for the {stem}, and none "
-            f"is guessed.{_likely_unit(column) if quantity is CAPACITY else ''} Head it "
-            f'{" or ".join(names)}, or say so with --column "NAME={column.header}".'
+            f"{column.source}, column {quoted(column.header)}: no unit for the {stem}, and none "
+            f"is guessed.{_likely_unit(column) if quantity is CAPACITY else ''} Add the unit to "
+            f'the header, or give it with --column "NAME={column.header}", where NAME is '
+            f"{' or '.join(names)}."
         )
     return own
 
 
 def fitting_unit(typical: float, muts_kN: float) -> str | None:
     """The unit of force in which this number would be a strand's capacity."""
-    fits = (u for u, to_kN in CAPACITY.units.items() if 0.4 < to_kN(typical) / muts_kN < 1.3)
+    forces = {u: to_kN for u, to_kN in CAPACITY.units.items() if u not in words.MPA_PER}
+    fits = (u for u, to_kN in forces.items() if 0.4 < to_kN(typical) / muts_kN < 1.3)
     return next(fits, None)
 
 
 def _likely_unit(column: Column) -> str:
-    values = np.fmin(*_readings(column))
+    values = rough_numbers(column)
     values = values[~np.isnan(values)]
     unit = fitting_unit(float(np.median(values)), MUTS_KN) if len(values) else None
-    return f" The values look like {unit}." if unit else ""
+    # A strand of 270 ksi carries 261 kN, so the numbers cannot tell those two apart.
+    alike = {"kN": "kN, but also like a stress in ksi", "N": "N, but also like a stress in psi"}
+    return f" The values look like {alike.get(unit, unit)}." if unit else ""
+
+
+def _remark_on_conversion(column: Column, units: set[str], notes: list[str]) -> None:
+    steps = []
+    if any(unit.endswith("NaCl") for unit in units):
+        steps.append(f"{words.CHLORIDE_IN_SALT:.1%} of NaCl is chloride")
+    if any(unit.startswith(("g_L", "mg_L")) for unit in units):
+        steps.append("a litre is taken to weigh 1 kg")
+    if steps:
+        notes.append(f"Converted {quoted(column.header)} to % chloride: {', and '.join(steps)}.")
 
 
 def quantity_values(
-    column: Column, meaning: Header, decimals: Decimals, notes: list[str]
+    column: Column,
+    meaning: Header,
+    decimals: Decimals,
+    notes: list[str],
+    area_mm2: Callable[[str], Floats] = lambda unit: np.array(np.nan),
 ) -> Floats:
-    """A standard column of numbers, in its standard unit, NaN where missing."""
+    """A standard column of numbers, in its standard unit, NaN where missing.
+
+    `area_mm2` is asked only if a force is given as a stress, and is told in which unit.
+    """
     column, quantity = _spelt_out(column, meaning), meaning.quantity
     units = _units(column, meaning)
     if quantity is not CAPACITY:
@@ -159,6 +192,11 @@ def quantity_values(
     for unit, convert in quantity.units.items():
         rows = units == unit
         first[rows], second[rows] = convert(first[rows]), convert(second[rows])
+    present = set(units.tolist())
+    if stresses := sorted(present & words.MPA_PER.keys()):
+        factor = np.where(np.isin(units, stresses), area_mm2(stresses[0]) / 1000, 1.0)
+        first, second = first * factor, second * factor
+    _remark_on_conversion(column, present, notes)
 
     # Two readings differ a thousandfold, so often only one is physically possible.
     low, high = (5, 2000) if quantity is CAPACITY else quantity.possible
@@ -210,13 +248,48 @@ def other_values(column: Column, decimals: Decimals, notes: list[str]) -> NDArra
             f"Column {quoted(column.header)} is kept as text: its numbers could have a decimal "
             "mark or a thousands separator. Remove the separator, or add a 0 after the decimals."
         )
-    return column.map(text)
+    return column.map(_text_unless_error)
 
 
-def names(column: Column) -> NDArray[Any]:
+def _text_unless_error(cell: Cell) -> str:
+    return "" if is_error(cell) else text(cell)
+
+
+def without_format_units(column: Column) -> Column:
+    """For a column that stays in its own unit: one that a number format shows is only a label."""
+    if not any(isinstance(cell, Formatted) for cell in column.distinct):
+        return column
+    cells = [
+        (replace(c, unit="") if c.bound else c.value) if isinstance(c, Formatted) else c
+        for c in column.distinct
+    ]
+    units = {cell.unit for cell in column.distinct if isinstance(cell, Formatted)} - {""}
+    return replace(column, distinct=cells) if len(units) < 2 else column
+
+
+def is_as_received(exposure: Column) -> NDArray[np.bool_]:
+    """Which rows of a column of exposure times are 0."""
+    return rough_numbers(_spelt_out(exposure, Header(words.EXPOSURE))) == 0
+
+
+def agree(
+    column: Column, cells: Sequence[Cell], places: NDArray[Any], quantity: Quantity
+) -> NDArray[np.bool_]:
+    """Which rows of a column say the same as their own one of `cells`."""
+    stated = replace(column, distinct=list(cells), codes=places)
+    if quantity.units:
+        own = rough_numbers(_spelt_out(column, Header(quantity)))
+        return np.isclose(own, rough_numbers(stated), rtol=0.05) | np.isnan(own)
+    meanings = words.VOID_TYPES if quantity is words.VOID else words.YES_NO
+    own, other = (c.map(lambda cell: _word(cell, meanings, "")) for c in (column, stated))
+    return (own == other) | (own == "")
+
+
+def names(column: Column, suffixes: NDArray[Any] | None = None) -> NDArray[Any]:
     """Specimen names, less the apostrophe that keeps a spreadsheet from running one."""
     guarded = ("'=", "'+", "'-", "'@")
-    return column.map(lambda cell: (name := text(cell))[name.startswith(guarded) :])
+    found = column.map(lambda cell: (name := _text_unless_error(cell))[name.startswith(guarded) :])
+    return found if suffixes is None else np.where(found == "", found, found + suffixes)
 
 
 def _word(cell: Cell, meanings: Mapping[str, Any], missing: Any) -> Any:

@@ -24,12 +24,22 @@ UNITS: dict[str, str] = _meanings(
         "N": "N, newton, newtons",
         "kips": "kips, kip, klbf",
         "lbf": "lbf, lb, lbs, pounds",
-        "years": "years, year, yr, yrs, y",
-        "months": "months, month, mo, mos, mth, mths",
-        "weeks": "weeks, week, wk, wks",
-        "days": "days, day, d",
+        "MPa": "MPa, N/mm2",
+        "ksi": "ksi",
+        "psi": "psi",
+        "mm2": "mm2, sq mm",
+        "cm2": "cm2",
+        "in2": "in2, sq in",
+        "years": "years, year, yr, yrs, y, Jahre, Jahren, ans, años",
+        "months": "months, month, mo, mos, mth, mths, Monate, Monaten, mois, meses",
+        "weeks": "weeks, week, wk, wks, Wochen, semaines, semanas",
+        "days": "days, day, d, Tage, Tagen, jours, días",
+        "hours": "hours, hour, h, hr, hrs, Stunden, heures, horas",
         "pct": "%, percent, wt%, %wt, %w/w, % by weight, % by mass, mass%, %Cl",
-        "ppm": "ppm",
+        "ppm": "ppm, ppm Cl, mg/kg",
+        "g_L": "g/L, g/L Cl, g Cl/L",
+        "mg_L": "mg/L, mg/L Cl, mg Cl/L",
+        **{f"{unit} NaCl": f"{unit} NaCl" for unit in ("pct", "ppm", "g_L", "mg_L")},
         "C": "C, degC, degrees C, Celsius, degrees Celsius",
         "F": "F, degF, degrees F, Fahrenheit, degrees Fahrenheit",
     }
@@ -42,13 +52,25 @@ _FORCE: Conversions = {
     "N": lambda x: x / 1000,
     "lbf": lambda x: x * units.KN_PER_KIP / 1000,
 }
+MPA_PER = {"MPa": 1.0, "ksi": units.MPA_PER_KSI, "psi": units.MPA_PER_KSI / 1000}
+_FORCE_OR_STRESS: Conversions = _FORCE | {
+    unit: lambda x, factor=factor: x * factor for unit, factor in MPA_PER.items()
+}
+"""A stress comes out in MPa, and has yet to be multiplied by an area."""
 _TIME: Conversions = {
     "months": lambda x: x / 12,
     "years": lambda x: x,
     "weeks": lambda x: x * 7 / 365.25,
     "days": lambda x: x / 365.25,
+    "hours": lambda x: x / (24 * 365.25),
 }
-_CONCENTRATION: Conversions = {"pct": lambda x: x, "ppm": lambda x: x / 10_000}
+CHLORIDE_IN_SALT = 35.453 / 58.443
+_BY_MASS: Conversions = {"pct": lambda x: x, "ppm": lambda x: x / 10_000}
+_AS_CHLORIDE: Conversions = _BY_MASS | {"g_L": lambda x: x / 10, "mg_L": lambda x: x / 10_000}
+_IN_SOLUTION: Conversions = _AS_CHLORIDE | {
+    f"{unit} NaCl": lambda x, convert=convert: convert(x) * CHLORIDE_IN_SALT
+    for unit, convert in _AS_CHLORIDE.items()
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +98,10 @@ CAPACITY = Quantity(
     "breaking load, breaking force, breaking strength, break load, ultimate load, ultimate force,"
     "failure load, fracture load, rupture load, peak load, peak force, max load, max force,"
     "maximum load, maximum force, ultimate tensile load",
-    "load, force",
-    _FORCE,
+    "load, force, strength, tensile strength, ultimate strength, ultimate tensile strength, UTS,"
+    "residual strength, residual tensile strength, breaking stress, ultimate stress,"
+    "failure stress, max stress, maximum stress, peak stress, tensile stress",
+    _FORCE_OR_STRESS,
 )
 EXPOSURE = Quantity(
     "exposure_years",
@@ -93,14 +117,14 @@ CHLORIDE = Quantity(
     "chloride",
     "chlorides, Cl, sCl, chloride concentration, chloride conc, chloride content, chloride level,"
     "Cl concentration, solution chloride, solution Cl, chloride in solution",
-    units=_CONCENTRATION,
+    units=_IN_SOLUTION,
     possible=(0, strand.SATURATED_CHLORIDE_PCT),
 )
 GROUT_CHLORIDE = Quantity(
     "grout_chloride_pct",
     "grout_chloride",
     "gCl, grout Cl, chloride in grout, grout chloride content, grout chloride concentration",
-    units=_CONCENTRATION,
+    units=_BY_MASS,
     possible=CHLORIDE.possible,
 )
 HUMIDITY = Quantity(
@@ -122,7 +146,12 @@ MUTS = Quantity(
     "muts",
     "GUTS, minimum ultimate tensile strength, nominal capacity, nominal breaking load,"
     "minimum breaking load, minimum breaking strength",
-    units=_FORCE,
+    "nominal strength, nominal tensile strength, nominal ultimate strength, nominal load,"
+    "nominal breaking strength, nominal breaking force, nominal force, specified strength,"
+    "specified breaking load, specified breaking strength, specified capacity, rated strength,"
+    "rated capacity, rated breaking strength, guaranteed ultimate tensile strength, MBL, MBS,"
+    "characteristic strength, characteristic breaking load, minimum breaking force",
+    units=_FORCE_OR_STRESS,
     possible=(5, 2000),
 )
 WET_FRACTION = Quantity(
@@ -148,10 +177,46 @@ STRESSED = Quantity("stressed", "stressed", "prestressed, is stressed, stress st
 CENSORING = Quantity("censoring", "censoring", "censored, censor, censoring type", "bound")
 SYNTHETIC = Quantity("synthetic", "synthetic")
 
+# These three serve only to work out a force or an exposure time.
+AREA = Quantity(
+    "area_mm2",
+    "area",
+    "nominal area, strand area, steel area, cross section, cross-section area, Aps,"
+    "cross-sectional area, nominal cross section, nominal cross-sectional area, section area",
+    units={
+        "mm2": lambda x: x,
+        "in2": lambda x: x * units.MM_PER_IN**2,
+        "cm2": lambda x: x * 100,
+    },
+    possible=(3, 1000),
+)
+START = Quantity(
+    "start_date",
+    "start_date",
+    "exposure start, exposure start date, start of exposure, exposure from, exposed from, date in,"
+    "date exposed, date started, immersion date, date immersed, exposure began",
+    "start, started, from, begin, immersed, exposed on, exposure date",
+)
+END = Quantity(
+    "end_date",
+    "end_date",
+    "exposure end, exposure end date, end of exposure, exposure to, exposed to, exposed until,"
+    "date out, date removed, date ended, removal date, finish date",
+    "end, ended, to, until, finish, removed, test date, date tested, date of test, tested,"
+    "tested on",
+)
+AUXILIARY = (AREA, START, END)
+
 QUANTITIES = (
     *(SPECIMEN, CAPACITY, EXPOSURE, CHLORIDE, VOID, HUMIDITY, TEMPERATURE, GROUT_CHLORIDE),
     *(MUTS, WET_FRACTION, STRESSED, CENSORING, SYNTHETIC),
 )
+
+
+def standard_names(quantity: Quantity) -> list[str]:
+    """What `--column` calls the quantity in each of its units."""
+    units = [unit for unit in quantity.units if unit and quantity is not WET_FRACTION]
+    return [f"{quantity.stem}_{unit.replace(' ', '_')}" for unit in units] or [quantity.name]
 
 
 class Header(NamedTuple):
@@ -161,11 +226,17 @@ class Header(NamedTuple):
     unit: str = ""
     """A value of `UNITS`; or, as it was written, a unit that is not read; or ""."""
     loose: bool = False
+    role: str = ""
+    """Which of several such columns it is: see `meanings`."""
+    conditions: tuple[tuple[Quantity, Cell], ...] = ()
+    """What it states of the specimens below, as "Capacity at 12 months" does."""
+    clash: bool = False
+    """Whether its rows state different units."""
 
 
 def _spellings() -> dict[str, Header]:
     found = {}
-    for quantity in QUANTITIES:
+    for quantity in (*QUANTITIES, *AUXILIARY):
         firm = _words(f"{quantity.stem},{quantity.headers}")
         for word in (*firm, *_words(quantity.loose_headers)):
             found[word] = Header(quantity, "", word not in firm)
@@ -178,14 +249,29 @@ def _spellings() -> dict[str, Header]:
 
 HEADERS = _spellings()
 _WITH_SUFFIX = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[,/_]\s*([^\s,/_]+))")
-_OTHER_UNITS = _words(
-    "MN, daN, kg, kgf, t, tf, ton, tons, tonnes, MPa, ksi, psi, h, hr, hours, cycles, K, M"
-)
+_OTHER_FORCES = _words("MN, daN, kg, kgf, t, tf, ton, tons, tonnes, GPa, kPa, kgf/mm2, kgf/cm2")
+_OTHER_TIMES = _words("s, sec, secs, seconds, min, mins, minutes, cycles")
+_OTHER_AMOUNTS = _words("M, mM, mol/L, mmol/L, molar, ppt, ppb, g/kg, kg/m3, lb/yd3, permille")
+_OTHER_UNITS = [*_OTHER_FORCES, *_OTHER_TIMES, *_OTHER_AMOUNTS, "k", "kelvin", "mm", "in", "cm"]
+RELATED_UNITS = {
+    **dict.fromkeys((CAPACITY, MUTS), (*_OTHER_FORCES, "pct")),
+    **dict.fromkeys((CHLORIDE, GROUT_CHLORIDE), (*_OTHER_AMOUNTS, *_IN_SOLUTION)),
+    EXPOSURE: _OTHER_TIMES,
+    TEMPERATURE: ("k", "kelvin"),
+}
+"""Units that such a column may well be in, but that are not read."""
+
+
+def known_unit(written: str) -> str:
+    """A value of `UNITS`, or a unit that is known and not read; else ""."""
+    key = squashed(written.replace("‰", "permille"))
+    return UNITS.get(key) or (key if key in _OTHER_UNITS else "")
 
 
 def stated_unit(cell: Cell) -> str:
     """The unit in a cell of the units row, or after a number."""
-    key = squashed(cell).removeprefix("in")
+    key = squashed(cell)
+    key = key if key in UNITS else key.removeprefix("in")
     return "" if key in ("", "na") else UNITS.get(key, text(cell))
 
 
@@ -197,19 +283,11 @@ def header_meaning(cell: Cell) -> Header | None:
         return known
     parts = _WITH_SUFFIX.fullmatch(" ".join(cell.split()))
     known = HEADERS.get(squashed(parts[1])) if parts else None
-    if not parts or not known or (parts[3] and squashed(parts[3]) not in _OTHER_UNITS):
+    if not parts or not known or (parts[3] and not known_unit(parts[3])):
         return None
     if known.quantity.units:
         return None if known.unit else known._replace(unit=parts[2] or parts[3])
     return None if known.loose else known  # such as "Stressed (Y/N)"
-
-
-def header_unit(header: str) -> str:
-    """The known unit at the end of any header, as in "Fmax [kips]"."""
-    last = re.split(r"[\s(\[,/_]+", header.strip(" )]"))
-    if len(last) < 2 or (len(last[-1]) < 2 and not header.endswith((")", "]"))):
-        return ""
-    return UNITS.get(squashed(last[-1]), "")
 
 
 AS_RECEIVED = _words("as received, as-received strand, pristine, control, unexposed, AR")
@@ -250,13 +328,23 @@ BOUNDS: dict[str, str] = _meanings(
 )
 BOUND_SIGNS = {">": "lower", ">=": "lower", "≥": "lower", "<": "upper", "<=": "upper", "≤": "upper"}
 
+_MEANS = (
+    r"averages?|avge?|ave|means?|median|mittelwert|mittel|durchschnitt|moyenne|moy|promedio"
+    r"|m[ée]dia|gemiddelde?|medelvärde|keskiarvo|średnia|среднее|平均[値值]?|x̄|x-?bar"
+)
+_SPREADS = (
+    r"std?\.? ?dev\w*|standard deviation|standard error|variance|total|subtotal|summe"
+    r"|coefficient of variation|standardabweichung|[ée]cart[- ]type"
+)
+_SHORT = r"std|s\.?d|s\.?e\.?m?|c\.?o\.?v|cv|min|max|minimum|maximum|sum|count|range|mw|σ|μ|ø"
+STATISTIC = re.compile(f"{_MEANS}|{_SPREADS}|{_SHORT}", re.IGNORECASE)
 SUMMARY = re.compile(
-    r"(?:\w+ )?(?:averages?|avg|mean|median|std?\.? ?dev\w*|standard deviation|variance|total"
-    r"|subtotal|coefficient of variation|mittelwert|durchschnitt|standardabweichung|summe"
-    r"|moyenne|[ée]cart[- ]type|promedio|m[ée]dia|gemiddelde|medelvärde|średnia|среднее|平均値?)"
-    r"(?:[.:]*|[.:]?[ (=].*)"
-    r"|(?:std|s\.?d|c\.?o\.?v|cv|min|max|minimum|maximum|sum|count|range|x̄|σ|μ|ø)"
-    r"[.:]*(?: ?[(\[%].*)?",
+    rf"(?:(?:\S+ ){{0,3}}\S*?[\W\d_])?(?:{_MEANS}|{_SPREADS})(?:[\W_].*)?"
+    rf"|(?:{_SHORT})[.:]*(?: ?[(\[%].*)?|av\.|(?:mw|ø|μ)[ _-].*|.*[ _-](?:mw|ø|av\.)",
     re.IGNORECASE,
 )
-"""The label of a row of statistics."""
+"""The label of a row of statistics: "Mean", "B2-avg", "Average of B2", "SD"."""
+BESIDE_SUMMARY = re.compile(
+    rf"n ?[:=]?|.*[ _(-](?:{_SHORT})[.:)]*|(?:{_SHORT})[.:]? (?:of )?\D.*", re.IGNORECASE
+)
+"""Such as "B2-SD", which could be a specimen's name unless it adjoins a row of statistics."""

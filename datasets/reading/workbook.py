@@ -1,10 +1,11 @@
-"""The sheet of an xlsx, xls or ods file that holds the table."""
+"""The cells of the sheets of an xlsx, xls or ods file."""
 
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain, repeat
 from typing import Any
-from zipfile import ZipFile
 
 from python_calamine import (
     CalamineSheet,
@@ -16,9 +17,10 @@ from python_calamine import (
 
 from ..errors import InputError
 from . import limits
-from .cells import Cell, Percent, quoted
-from .grid import Grid, as_cell, from_rows
-from .sheet_formats import Formats, ods_formats, xls_formats, xlsx_formats
+from .cells import quoted
+from .grid import Grid, Merge, as_cell, from_rows
+from .ods_formats import OdsScan
+from .sheet_formats import Archive, Formats, open_xls, xls_formats, xlsx_formats
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -28,41 +30,77 @@ def is_workbook(raw: bytes) -> bool:
     return raw.startswith((_ZIP, _OLE))
 
 
-def _formats_reader(source: str, raw: bytes) -> Callable[[str], Formats]:
+@contextmanager
+def _parsing(source: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except BaseException as error:
+        # Four parsers report damage in their own ways; a Rust panic is not even an Exception.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        if isinstance(error, PasswordError) or str(error) == "Workbook is encrypted":
+            raise InputError(f"{source}: has a password. Save a copy without one.") from None
+        raise InputError(
+            f"{source}: truncated, damaged or not a workbook. Open it in a spreadsheet and save "
+            "it again as xlsx or CSV."
+        ) from error
+
+
+def _place(source: str, sheet: str) -> str:
+    return f"{source}, sheet {quoted(sheet)}"
+
+
+def _scanner(source: str, raw: bytes) -> tuple[bytes, Callable[[str], Formats | InputError]]:
+    """The file as calamine may safely open it, and what gives each sheet's formats."""
     if raw.startswith(_OLE):
-        return lambda sheet: xls_formats(source, raw, sheet)
-    archive = ZipFile(io.BytesIO(raw))
-    if sum(member.file_size for member in archive.infolist()) > limits.MAX_UNPACKED_BYTES:
+        if "EncryptedPackage".encode("utf-16-le") in raw:
+            raise PasswordError
+        book = open_xls(raw)
+        return raw, lambda sheet: xls_formats(_place(source, sheet), book, sheet)
+    archive = Archive(raw)
+    if sum(member.file_size for member in archive.zip.infolist()) > limits.MAX_UNPACKED_BYTES:
         raise InputError(
             f"{source}: unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES / 1e6:,.0f} "
             "MB. Save the one sheet as CSV."
         )
-    if "xl/workbook.xml" in archive.namelist():
-        return lambda sheet: xlsx_formats(source, archive, sheet)
-    if "content.xml" in archive.namelist():
-        return ods_formats(source, archive).__getitem__
+    if "encryption-data" in dict(archive.elements("META-INF/manifest.xml")) or any(
+        member.flag_bits & 1 for member in archive.zip.infolist()
+    ):
+        raise PasswordError
+    if "xl/workbook.xml" in archive:
+        return raw, lambda sheet: xlsx_formats(_place(source, sheet), archive, sheet)
+    if "content.xml" in archive:
+        scan = OdsScan(lambda sheet: _place(source, sheet), archive)
+        return scan.within_limits(archive) if scan.too_large else raw, scan.sheets.__getitem__
     raise InputError(f"{source}: not an xlsx, xls or ods workbook. Save it as one, or as CSV.")
 
 
 def _rows(sheet: CalamineSheet, formats: Formats) -> Iterator[list[Any]]:
     """Every row from the first, with every column from A."""
-    if sheet.end is None:
-        return
-    for number, found in enumerate(sheet.iter_rows(), 1):
-        row: list[Any] = [""] * (sheet.end[1] + 1 - len(found))
+    height, width = (0, 0) if sheet.end is None else (sheet.end[0] + 1, sheet.end[1] + 1)
+    below = repeat([], max(max(formats.errors, default=0) - height, 0))
+    for number, found in enumerate(chain(sheet.iter_rows() if height else (), below), 1):
+        row: list[Any] = [""] * (width - len(found))
         row += [as_cell(value) if isinstance(value, bool) else value for value in found]
-        for column in formats.percent.get(number, ()):
+        for column, look in formats.looks.get(number, {}).items():
             if column < len(row) and isinstance(row[column], int | float):
-                row[column] = Percent(float(row[column]))
+                row[column] = look.of(float(row[column]))
+        for column, error in formats.errors.get(number, {}).items():
+            row += [""] * (column + 1 - len(row))
+            row[column] = error
         yield row
 
 
-def _grid(source: str, book: CalamineWorkbook, name: str, formats: Formats) -> Grid:
+def _grid(book: CalamineWorkbook, name: str, formats: Formats | InputError) -> Grid:
+    if isinstance(formats, InputError):
+        raise formats
     sheet = book.get_sheet_by_name(name)
     ranges = sheet.merged_cell_ranges or ()
-    merged = [(top + 1, end + 1, left) for (top, left), (end, _) in ranges if end > top]
-    grid = from_rows(f"{source}, sheet {quoted(name)}", _rows(sheet, formats))
-    return replace(grid, fields=None, merged=merged or formats.merged)
+    merged = [Merge(top + 1, end + 1, left, right) for (top, left), (end, right) in ranges]
+    grid = from_rows(formats.source, _rows(sheet, formats))
+    return replace(grid, fields=None, merged=merged or formats.merged, sheet=name)
 
 
 def _named(source: str, names: list[str], sheet: str) -> str:
@@ -77,55 +115,21 @@ def _named(source: str, names: list[str], sheet: str) -> str:
     )
 
 
-def _read(
-    source: str, raw: bytes, sheet: str | None, score: Callable[[Sequence[Cell]], int]
-) -> Grid:
-    formats = _formats_reader(source, raw)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+def read_workbook(source: str, raw: bytes, sheet: str | None) -> dict[str, Grid | InputError]:
+    """The named sheet, or else each visible one: its cells, or why they cannot be read."""
+    with _parsing(source):
+        raw, formats = _scanner(source, raw)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     sheets = [item for item in book.sheets_metadata if item.typ == SheetTypeEnum.WorkSheet]
-    if sheet is not None:
-        name = _named(source, [item.name for item in sheets], sheet)
-        return _grid(source, book, name, formats(name))
-
-    names = [item.name for item in sheets if item.visible == SheetVisibleEnum.Visible]
-    filled: list[str] = []
-    tables: list[str] = []
-    chosen = from_rows(source, [])
+    if sheet is None:
+        names = [item.name for item in sheets if item.visible == SheetVisibleEnum.Visible]
+    else:
+        names = [_named(source, [item.name for item in sheets], sheet)]
+    found: dict[str, Grid | InputError] = {}
     for name in names:
-        grid = _grid(source, book, name, formats(name))
-        top = range(min(len(grid.rows), limits.MARGIN_ROWS))
-        if is_table := any(score(grid.row(position)) for position in top):
-            tables.append(name)
-        if top:
-            filled.append(name)
-            chosen = grid if is_table or not tables else chosen
-    if len(tables or filled) > 1:
-        raise InputError(
-            f"{source}: the table could be on any of the sheets "
-            f"{', '.join(map(quoted, tables or filled))}. Choose one with --sheet."
-        )
-    if others := [name for name in filled if tables and name not in tables]:
-        chosen.notes.append(
-            f"Read sheet {quoted(tables[0])}; found no table on {', '.join(map(quoted, others))}."
-        )
-    return chosen
-
-
-def read_workbook(
-    source: str, raw: bytes, sheet: str | None, score: Callable[[Sequence[Cell]], int]
-) -> Grid:
-    """The cells of the named sheet, or of the only visible one with a header that scores."""
-    try:
-        return _read(source, raw, sheet, score)
-    except PasswordError:
-        raise InputError(f"{source}: has a password. Save a copy without one.") from None
-    except (InputError, MemoryError):
-        raise
-    except BaseException as error:
-        # Four parsers report damage in their own ways; a Rust panic is not even an Exception.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-            raise
-        raise InputError(
-            f"{source}: truncated, damaged or not a workbook. Open it in a spreadsheet and save "
-            "it again as xlsx or CSV."
-        ) from error
+        try:
+            with _parsing(_place(source, name)):
+                found[name] = _grid(book, name, formats(name))
+        except InputError as error:
+            found[name] = error
+    return found

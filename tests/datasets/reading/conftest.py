@@ -1,11 +1,12 @@
 import csv
 import io
 import itertools
+import re
 
 import pytest
 
 from strandcal import datasets
-from strandcal.datasets.reading.cells import Percent
+from strandcal.datasets.reading.cells import Percent, text
 
 
 def _csv(path, rows, delimiter=",", encoding="utf-8", ending="\n", sep_line=False, quoting=0):
@@ -29,8 +30,8 @@ def _xlsx(path, sheets, merged):
                 elif value != "":
                     cell = sheet.cell(r, c, value)
                     cell.data_type = "s" if isinstance(value, str) else cell.data_type
-        for top, end, c in merged:
-            sheet.merge_cells(None, top + 1, c + 1, end + 1, c + 1)
+        for top, end, left, right in merged:
+            sheet.merge_cells(None, top + 1, left + 1, end + 1, right + 1)
     book.save(path)
 
 
@@ -46,15 +47,16 @@ def _xls(path, sheets, merged):
                     sheet.write(r, c, value.fraction, percent)
                 elif value != "":
                     sheet.write(r, c, value)
-        for top, end, c in merged:
-            sheet.merge(top, end, c, c)
+        for merge in merged:
+            sheet.merge(*merge)
     book.save(str(path))
 
 
 def _ods(path, sheets, merged):
     from odf import opendocument, table, text
 
-    book, spans = opendocument.OpenDocumentSpreadsheet(), {(t, c): e - t + 1 for t, e, c in merged}
+    book = opendocument.OpenDocumentSpreadsheet()
+    spans = {(top, left): (end - top + 1, right - left + 1) for top, end, left, right in merged}
     for name, rows in sheets.items():
         sheet = table.Table(name=name)
         for r, row in enumerate(rows):
@@ -70,9 +72,9 @@ def _ods(path, sheets, merged):
                 else:
                     kind = {"valuetype": "float", "value": repr(value)}
                 count = len(list(run))
-                cell = table.TableCell(
-                    numbercolumnsrepeated=count, numberrowsspanned=spans.get((r, c), 1), **kind
-                )
+                down, across = spans.get((r, c), (1, 1))
+                kind |= {"numberrowsspanned": down, "numbercolumnsspanned": across}
+                cell = table.TableCell(numbercolumnsrepeated=count, **kind)
                 if isinstance(value, str) and value:
                     cell.addElement(text.P(text=value))
                 line.addElement(cell)
@@ -94,6 +96,39 @@ def save(tmp_path):
             sheets = rows if isinstance(rows, dict) else {"Tests": rows}
             {"xlsx": _xlsx, "xls": _xls, "ods": _ods}[kind](path, sheets, merged)
         return path
+
+    return write
+
+
+def _drawn(picture):
+    """Rows and merges from lines of cells between bars. < merges leftwards, and ^ upwards."""
+    marks = [[cell.strip() for cell in line.split("|")] for line in picture.strip().splitlines()]
+    marks = [row + [""] * (max(map(len, marks)) - len(row)) for row in marks]
+    merged = []
+    for r, row in enumerate(marks):
+        for c, mark in enumerate(row):
+            across = len(list(itertools.takewhile("<".__eq__, row[c + 1 :])))
+            down = len(list(itertools.takewhile("^".__eq__, (x[c] for x in marks[r + 1 :]))))
+            if mark not in ("<", "^") and (across or down):
+                merged.append((r, r + down, c, c + across))
+
+    def value(mark):
+        return (
+            "" if mark in ("<", "^") else float(mark) if re.fullmatch(r"\d*\.?\d+", mark) else mark
+        )
+
+    return [[value(mark) for mark in row] for row in marks], merged
+
+
+@pytest.fixture
+def draw(save):
+    """Save a picture of a sheet, as `_drawn` takes it. CSV loses the merges, as exports do."""
+
+    def write(picture, kind="xlsx"):
+        rows, merged = _drawn(picture)
+        if kind == "csv":
+            return save([[text(cell) for cell in row] for row in rows])
+        return save(rows, kind, merged)
 
     return write
 

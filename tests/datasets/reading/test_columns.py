@@ -197,12 +197,11 @@ def test_column_option(read, refusal):
     columns = {"capacity_kips": "bruchlast", "exposure": "Dauer (months)", "specimen": "Probe"}
     rows = read(content, columns=columns).rows
     assert rows.iloc[0, :4].tolist() == ["A", 56 * KIP, 1.75, 1]
-    relabelled = read("Capacity (kN)\n56\n", columns={"capacity_kips": "Capacity (kN)"})
-    assert relabelled.rows["capacity_kN"].item() == 56 * KIP
     for wrong, message in [
         ({"capacity_kips": "Last"}, '"Bruchlast"'),
         ({"capcity_kN": "Bruchlast"}, "Did you mean capacity_kN?"),
         ({"capacity": "Bruchlast"}, "no unit"),
+        ({"capacity_kips": "Capacity (kN)"}, "disagrees"),
         ({"exposure_years": "Dauer (months)"}, "exposure_months"),
         ({"capacity_kN": "Probe", "capacity_N": "Bruchlast"}, "twice"),
     ]:

@@ -1,4 +1,5 @@
 import datetime
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -68,7 +69,7 @@ def test_sheets(save, kind):
 @kinds
 def test_merged_conditions_apply_to_each_row(save, kind):
     rows = [["exposure_years", "capacity_kN"], [1, 250], ["", 240], [2, 230]]
-    assert read_table(save(rows, kind, merged=[(1, 2, 0)])).rows["exposure_years"].tolist() == [
+    assert read_table(save(rows, kind, merged=[(1, 2, 0, 0)])).rows["exposure_years"].tolist() == [
         1,
         1,
         2,
@@ -111,3 +112,76 @@ def test_limits_of_ods(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="unpacks"):
         read_table(save(ROWS, "ods"))
+
+
+def edited(save, **cells):
+    """The two specimens and a column for censoring, with some cells' values or formats changed."""
+    path = save([[*HEAD, "Censoring"], *ROWS[1:]], "xlsx")
+    book = openpyxl.load_workbook(path)
+    for place, (value, number_format) in cells.items():
+        book.active[place], book.active[place].number_format = value, number_format
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("number_format", "bound"),
+    [
+        (r"\>0.0", "lower"),
+        ('"≥ "0.0" kN"', "lower"),
+        ('[Red]"<"General', "upper"),
+        ('[>=250]">"0;0', "lower"),
+        ('[>=260]">"0;0', ""),
+        ("#,##0.00_);[Red](#,##0.00)", ""),
+    ],
+)
+def test_a_bound_that_only_the_format_shows(save, number_format, bound):
+    rows = read_table(edited(save, D2=(251.125, number_format))).rows
+    assert rows.loc[2, ["capacity_kN", "censoring"]].tolist() == [251.125, bound]
+
+
+def test_a_unit_that_only_the_format_shows(save):
+    path = edited(save, B1=("Exposure", "General"), B2=(8766, '0" h"'), B3=(2, r"0\ \y\r"))
+    assert read_table(path).rows["exposure_years"].tolist() == [1, 2]
+    with pytest.raises(InputError, match="not in the column's unit"):
+        read_table(path, columns={"exposure_days": "Exposure"})
+    path = edited(save, D2=(251, '0" kN"'))
+    assert read_table(path, response="Capacity (kN)").rows["Capacity (kN)"][2] == 251
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"), [('=IF(D2>250,"lower","")', "never calculated"), ("#REF!", "error")]
+)
+def test_a_failed_formula_is_not_an_empty_cell(save, cell, message):
+    path = edited(save, F2=(cell, "General"))
+    for response in (None, "Capacity (kN)"):
+        with pytest.raises(InputError, match=f'row 2, column "Censoring".*{message}'):
+            read_table(path, response=response)
+
+
+def test_an_error_in_a_number_is_missing_and_said(save, refusal):
+    table = read_table(edited(save, D2=("#DIV/0!", "General")))
+    assert table.rows["capacity_kN"].isna().tolist() == [True, False]
+    assert "formula in row 2" in table.notes[0]
+    for column in ("censoring", "muts_kN", "wet_fraction", "stressed"):
+        assert "formula's error" in refusal(f"capacity_kN,{column}\n250,#SPILL!\n")
+
+
+@kinds
+def test_other_sheets_never_block_the_table(save, kind, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 20)
+    readings = [["Time (s)", "Load (kN)"], [0, 0], [1, 20]]
+    path = save({"Wide": [list(range(30))], "Raw": readings, "Blank": [HEAD], "Tests": ROWS}, kind)
+    table = read_table(path)
+    assert (table.source.endswith('"Tests"'), len(table.rows)) == (True, 2)
+    assert all(f'"{name}"' in " ".join(table.notes) for name in ("Wide", "Raw"))
+    with pytest.raises(InputError, match="20 columns"):
+        read_table(path, sheet="Wide")
+
+
+def test_files_that_only_some_programs_write():
+    odd = Path(__file__).parent / "workbooks"
+    for name in ("shared-sector.xls", "backslash-entries.xlsx"):
+        assert read_table(odd / name).rows["capacity_kN"].tolist()[:3] == [264.1, 266.3, 251.5]
+    with pytest.raises(InputError, match="has a password"):
+        read_table(odd / "password.xlsx")

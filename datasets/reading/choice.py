@@ -1,0 +1,218 @@
+"""Which column holds each standard quantity. Where that is open, the user is asked."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from . import vocabulary as words
+from .cells import is_number, quoted, squashed
+from .conditions import only_conditions
+from .headings import Heading
+from .meanings import OTHER_FORCE, REPLICATE, STATISTIC, UNCLEAR, meaning_of, stated_unit
+from .request import as_capacity, listed, mapped_columns, only_one
+from .vocabulary import CAPACITY, Header, Quantity, header_meaning, standard_names
+
+_RESHAPE = (
+    "Give one row for each specimen, with a column for its exposure time and one for its "
+    'capacity: a cell 251.5 under "12 months" becomes a row with exposure_months 12 and '
+    'capacity_kN 251.5. Or head each column as in "Capacity at 12 months (kN)".'
+)
+
+
+def _requested(name: str) -> Header:
+    meaning = header_meaning(name)
+    if meaning is None:
+        quantities = (*words.QUANTITIES, *words.AUXILIARY)
+        names = [name for quantity in quantities for name in standard_names(quantity)]
+        close = difflib.get_close_matches(name, names, n=1)
+        mend = f"Did you mean {close[0]}?" if close else f"The names are {', '.join(names)}."
+        raise InputError(f"--column {name}: not a standard name. Write NAME=HEADER. {mend}")
+    return meaning
+
+
+def _requested_unit(source: str, name: str, meaning: Header, heading: Heading) -> str:
+    """The unit of `--column`, which may supply one that the heading lacks, but not overrule it."""
+    quantity, own = meaning.quantity, meaning_of(heading.parts, heading.has_text)
+    is_own = own and own.quantity is quantity and own.unit in quantity.units
+    stated = (own.unit if own and is_own else "") or stated_unit(heading.parts, quantity)
+    if stated == "NaCl" and meaning.unit:
+        stated = f"{meaning.unit.removesuffix(' NaCl')} NaCl"
+    if not stated or not meaning.unit or stated in (meaning.unit, f"{meaning.unit} NaCl"):
+        return stated or meaning.unit
+    if stated in quantity.units:
+        right = f"{quantity.stem}_{stated.replace(' ', '_')}"
+        mend = f"Name the unit that the column is in ({right}), or correct the header."
+    else:
+        mend = f"That unit is not read. Convert the column to {quantity.name}, and head it so."
+    raise InputError(
+        f"{source}: --column {name} disagrees with the unit of {quoted(heading.label)}. {mend}"
+    )
+
+
+@dataclass
+class Choice:
+    """Finds the standard columns among a table's headings."""
+
+    source: str
+    headings: Sequence[Heading]
+    notes: list[str]
+    candidates: dict[Quantity, dict[int, Header]] = field(default_factory=dict)
+    given: set[Quantity] = field(default_factory=set)
+    """The quantities that `--column` names."""
+
+    def gather(self, columns: Mapping[str, str]) -> None:
+        """Find each column that could hold each quantity."""
+        meanings = {name: _requested(name) for name in columns}
+        for name, indices in mapped_columns(self.source, self.headings, columns).items():
+            quantity, wanted = meanings[name].quantity, columns[name]
+            if quantity in self.given:
+                raise InputError(f"--column gives the {quantity.stem} twice. Keep one.")
+            self.given.add(quantity)
+            if quantity is not CAPACITY:
+                indices = [only_one(self.source, self.headings, indices, wanted)]
+            for index in indices:
+                heading, found = self.headings[index], Header(quantity)
+                own = meaning_of(heading.parts, heading.has_text)
+                if len(indices) > 1:
+                    found = as_capacity(heading, wanted)
+                elif own and own.quantity is quantity:
+                    found = found._replace(conditions=own.conditions, clash=own.clash)
+                unit = _requested_unit(self.source, name, meanings[name], heading)
+                self.candidates.setdefault(quantity, {})[index] = found._replace(unit=unit)
+        taken = {index for found in self.candidates.values() for index in found}
+        for index, heading in enumerate(self.headings):
+            found = None if index in taken else meaning_of(heading.parts, heading.has_text)
+            if found and found.quantity not in self.given:
+                if heading.shared and found.quantity is not CAPACITY:
+                    continue
+                self.candidates.setdefault(found.quantity, {})[index] = found
+
+    def _ask(self, rivals: Mapping[int, Header], mend: str = "") -> InputError:
+        headings, found = [self.headings[i] for i in rivals], next(iter(rivals.values()))
+        quantity = found.quantity
+        unit = found.unit if found.unit in quantity.units else ""
+        name = f"{quantity.stem}_{unit.replace(' ', '_')}" if unit else quantity.name
+        if len({heading.label for heading in headings}) < len(headings):
+            how = (
+                "Rename or delete all but one; put tables that stand side by side below each other."
+            )
+        else:
+            options = [f'--column "{name}={" ".join(h.label.split())}"' for h in headings[:4]]
+            how = f"Choose one: {' or '.join(options)}{' or …' * (len(headings) > 4)}."
+        return InputError(
+            f"{self.source}: the columns {listed(headings)} could each be the "
+            f"{quantity.stem.replace('_', ' ')}. {how} {mend}".rstrip()
+        )
+
+    def _took(self, quantity: Quantity, chosen: Mapping[int, Header]) -> dict[int, Header]:
+        for index, found in chosen.items():
+            if found.clash:
+                raise InputError(
+                    f"{self.source}, column {quoted(self.headings[index].label)}: the header and "
+                    "the units row disagree. Correct one of them."
+                )
+        others = [self.headings[i] for i in self.candidates[quantity] if i not in chosen]
+        if others or any(found.role == UNCLEAR for found in chosen.values()):
+            taken = listed([self.headings[index] for index in chosen])
+            rest = f", not {listed(others)}" if others else ""
+            self.notes.append(f"Took {quantity.name} from {taken}{rest}.")
+        return dict(chosen)
+
+    def _best(self, rivals: Mapping[int, Header]) -> dict[int, Header]:
+        """Those whose heading is clearest."""
+
+        def rank(found: Header) -> tuple[bool, bool, bool]:
+            units = found.quantity.units
+            usable = not units or (found.unit in units and found.unit not in words.MPA_PER)
+            return found.role != UNCLEAR, usable, not found.loose
+
+        top = max(map(rank, rivals.values()))
+        best = {index: found for index, found in rivals.items() if rank(found) == top}
+        # A firm header without a unit is not overruled by a loose one that happens to have one.
+        if not top[2] and next(iter(best.values())).quantity is CAPACITY:
+            best |= {i: found for i, found in rivals.items() if not found.loose and not found.role}
+        return best
+
+    def one(self, quantity: Quantity) -> dict[int, Header]:
+        """The column for a quantity, if any. Between equals, the user must choose."""
+        if quantity not in self.candidates:
+            return {}
+        best = self._best(self.candidates[quantity])
+        index, found = next(iter(best.items()))
+        if len(best) > 1 and not (quantity is words.SPECIMEN and (found.loose or found.role)):
+            raise self._ask(best)
+        return self._took(quantity, {index: found})
+
+    def _no_capacity(self) -> InputError:
+        over_time = [h for h in self.headings if h.parts and _is_a_time(h)]
+        if len(over_time) > 1:
+            return InputError(
+                f"{self.source}: the columns {listed(over_time)} look like one for each exposure "
+                f"time, but do not say what they hold. {_RESHAPE}"
+            )
+        return InputError(
+            f"{self.source}: no capacity column among {listed(self.headings)}. Head it capacity_kN "
+            'or capacity_kips, or name it, as in --column "capacity_kN=HEADER".'
+        )
+
+    def capacities(self) -> dict[int, Header]:
+        """The column of capacities, or several: replicates, or one for each condition."""
+        found = self.candidates.get(CAPACITY, {})
+        rivals = {i: each for i, each in found.items() if each.role not in (OTHER_FORCE, STATISTIC)}
+        if not rivals:
+            raise self._no_capacity()
+        best = self._best(rivals)
+        plain = {
+            index: each
+            for index, each in best.items()
+            if each.role != REPLICATE and not each.conditions and not self.headings[index].shared
+        }
+        index = next(iter(best))
+        following = self.headings[min(index + 1, len(self.headings) - 1)]
+        is_first = following.shared or bool(re.search(r"(?<!\d)2\b|\.1$", following.label))
+        if len(plain) == 1 and not (index in plain and index + 1 in best and is_first):
+            if next(iter(plain.values())).role == UNCLEAR and len(found) > 1:
+                raise self._ask(found)
+            return self._took(CAPACITY, plain)
+        counters = [self.headings[i].parts[-1] for i, each in best.items() if not each.conditions]
+        numbers = [int(part) for part in counters if part.isdecimal()]
+        is_count = len(numbers) < 2 or numbers == list(range(len(plain) + 1, len(counters) + 1))
+        if not is_count or any(
+            re.fullmatch(r"[\d.,]+", part) and not part.isdecimal() for part in counters
+        ):
+            raise self._ask(best, f"If they are exposure times: {_RESHAPE}")
+        stated = {frozenset(dict(each.conditions)) for each in best.values()}
+        labels = [self.headings[i].label for i in best if not self.headings[i].shared]
+        if len(plain) > 1 or len(stated) > 1 or len(set(labels)) < len(labels):
+            raise self._ask(best, 'If they are replicates, number them: "Capacity 1 (kN)", …')
+        vary = len({each.conditions for each in best.values()}) > 1
+        if vary and any(quantity in self.candidates for quantity in stated.pop()):
+            raise self._ask(best, "Or delete the column that their headings contradict.")
+        units = {each.unit for each in best.values()}
+        if len(units) > 1:
+            raise self._ask(best, "Or give them all one unit.")
+        return self._took(CAPACITY, best)
+
+    def remark_on_unused(self, used: Mapping[int, Header]) -> None:
+        """A misspelt optional column would otherwise give way to its default unnoticed."""
+        present = [found.quantity for found in used.values()]
+        absent = {
+            squashed(q.stem.removesuffix("_type")): q for q in words.QUANTITIES if q not in present
+        }
+        known = {index for found in self.candidates.values() for index in found}
+        for index, heading in enumerate(self.headings):
+            if index in known or heading.shared:
+                continue
+            key = squashed(heading.name)
+            close = [stem for stem in absent if len(stem) > 3 and stem in key]
+            if close := close or difflib.get_close_matches(key, absent, n=1, cutoff=0.8):
+                self.notes.append(
+                    f"Column {quoted(heading.name)} is not used. If it is "
+                    f"{absent[close[0]].name}, say so with --column."
+                )
+
+
+def _is_a_time(heading: Heading) -> bool:
+    return is_number(heading.parts[-1]) or words.EXPOSURE in only_conditions(heading.parts[-1])

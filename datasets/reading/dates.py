@@ -1,0 +1,79 @@
+"""Dates as any country writes them. Whether 03/04 is in March is never guessed."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import MISSING, Cell, numeral, text
+from .grid import Column
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(
+    r"[ T,]+(\d{1,2}):(\d\d)(?::\d\d(?:\.\d+)?)? ?([ap]m)?(?:Z|[-+]\d\d:?\d\d)?$", re.IGNORECASE
+)
+_SERIALS = (20_000, 80_000)
+"""Spreadsheets count days from the end of 1899. These are the years 1954 to 2119."""
+_SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
+
+
+def _day(year: str, month: str, day: str) -> float:
+    number = int(year) + (len(year) == 2) * (2000 if int(year) < 69 else 1900)
+    try:
+        is_date = len(year) in (2, 4) and len(day) <= 2
+        return datetime.date(number, int(month), int(day)).toordinal() if is_date else nan
+    except (ValueError, OverflowError):
+        return nan
+
+
+def readings(cell: Cell) -> tuple[float, float]:
+    """The day's number if the day is written first, and if the month is; NaN where it cannot be."""
+    written, hours = text(cell).lower(), 0.0
+    if re.fullmatch(r"\d{5}([.,]\d+)?", written):
+        serial = float(written.replace(",", "."))
+        day = _SERIAL_ZERO + serial if _SERIALS[0] < serial < _SERIALS[1] else nan
+        return day, day
+    if clock := _CLOCK.search(written):
+        hour = int(clock[1]) % 12 + 12 * (clock[3] == "pm") if clock[3] else int(clock[1])
+        written, hours = written[: clock.start()], hour + int(clock[2]) / 60
+    numbers = re.findall(r"[0-9]{1,9}", written)
+    months = [word[:3] for word in re.findall(r"[a-z]{3,}", written) if word[:3] in _MONTHS]
+    if len(numbers) == 2 and len(months) == 1:
+        year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+        found = (_day(year, str(_MONTHS.index(months[0]) + 1), day),) * 2
+    elif len(numbers) != 3 or re.search("[a-z]", written):
+        found = nan, nan
+    elif len(numbers[0]) == 4:
+        found = (_day(*numbers),) * 2
+    else:
+        first, second, year = numbers
+        day_first = _day(year, second, first)
+        found = day_first, day_first if "." in written else _day(year, first, second)
+    return found[0] + hours / 24, found[1] + hours / 24
+
+
+def has_dates(column: Column) -> bool:
+    """Whether any cell is a date."""
+    return any(not np.isnan(readings(cell)).all() for cell in column.distinct)
+
+
+def days(columns: Sequence[Column]) -> list[NDArray[np.float64]]:
+    """Each column's dates as numbers of days, NaN where missing. All share one order."""
+    both = [np.array([readings(cell) for cell in c.distinct])[c.codes] for c in columns]
+    for column, read in zip(columns, both, strict=True):
+        filled = column.map(lambda cell: numeral(cell) is not MISSING, bool)
+        column.refuse(filled & np.isnan(read).all(axis=1), "is not a date. Write it as 2024-03-28.")
+    dated = np.concatenate(both)
+    dated = dated[~np.isnan(dated).all(axis=1)]
+    orders = [order for order in (0, 1) if not np.isnan(dated[:, order]).any()]
+    if len(orders) != 1:
+        for column, read in zip(columns, both, strict=True):
+            column.refuse(
+                (read[:, 0] != read[:, 1]) & ~np.isnan(read).all(axis=1),
+                "could have the day or the month first, and the other dates do not settle which. "
+                "Write dates as 2024-03-28.",
+            )
+    return [read[:, orders[0]] for read in both]

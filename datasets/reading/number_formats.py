@@ -1,0 +1,72 @@
+"""What a cell's number format adds to its number: a percentage, a > or <, or a unit."""
+
+import operator
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from .cells import Cell, Formatted, Percent, numeral
+
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
+_SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])+|(?<![^;])')
+_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=)\s*(-?[\d.]+)\]")
+_COMPARE = {
+    **{"<": operator.lt, "<=": operator.le, "=": operator.eq},
+    **{">": operator.gt, ">=": operator.ge, "<>": operator.ne},
+}
+_DIGITS = re.compile(r"general|[0#?][0#?.,]*(?:e[-+]0+)?", re.IGNORECASE)
+
+
+class Look(NamedTuple):
+    """What is shown beside the digits."""
+
+    is_percent: bool = False
+    bound: str = ""
+    unit: str = ""
+    divisor: int = 1
+
+    def of(self, value: float) -> Cell:
+        """A number with this look."""
+        if self.is_percent:
+            shown = Percent(value)
+            return Formatted(shown.shown, self.bound, "%") if self.bound else shown
+        if self.bound or self.unit:
+            return Formatted(value / self.divisor, self.bound, self.unit)
+        return value
+
+
+@lru_cache(maxsize=256)
+def look_around(before: str, after: str, is_percent: bool = False) -> Look:
+    """The look of a number that is shown between these two texts."""
+    signed, with_unit = numeral(f"{before.strip()}1"), numeral(f"1 {after.strip()}")
+    bound = signed.bound if signed else ""
+    return Look(is_percent, bound, with_unit.unit if with_unit else "")
+
+
+def _section_look(section: str) -> Look:
+    # Literals are set aside first: a quoted % is only a label, and a quoted 0 is no digit.
+    bare = _LITERAL.sub(lambda found: "\0" * len(found[0]), section)
+    if not (digits := _DIGITS.search(bare)):
+        return Look()
+    before, after = (
+        _LITERAL.sub(lambda found: found[1] or found[2] or "", part)
+        for part in (section[: digits.start()], section[digits.end() :])
+    )
+    thousands = len(digits[0]) - len(digits[0].rstrip(","))
+    return look_around(before, after, "%" in bare)._replace(divisor=1000**thousands)
+
+
+class NumberFormat:
+    """A format code of xlsx or xls, such as `">"0.0` or `0.0 "kips"`."""
+
+    def __init__(self, code: str) -> None:
+        sections = _SECTION.findall(code)[:3] or [""]
+        self._sections = [(_CONDITION.search(part), _section_look(part)) for part in sections]
+        self.is_plain = all(look[:3] == Look()[:3] for _, look in self._sections)
+
+    def of(self, value: float) -> Cell:
+        """The cell that a number in this format is."""
+        for condition, look in self._sections:
+            if not condition or _COMPARE[condition[1]](value, float(condition[2])):
+                return look.of(value)
+        return value

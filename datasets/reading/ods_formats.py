@@ -1,0 +1,120 @@
+"""The `Formats` of the sheets of an ods file."""
+
+import io
+import re
+from collections.abc import Callable
+from typing import Any
+from zipfile import ZipFile
+
+from ..errors import InputError
+from .cells import UNCALCULATED, is_error
+from .grid import Merge
+from .number_formats import Look, look_around
+from .sheet_formats import Archive, Attributes, Formats, xml_parser
+
+_SHOWN_NUMBER = re.compile(r"(\D*?)[-−]?\d(?:[\d.,'’\s]*\d)?(?:[eE][-+]?\d+)?(.*)", re.DOTALL)
+
+
+class OdsScan:
+    """Every sheet of an ods file, since calamine loads them all as it opens the file."""
+
+    def __init__(self, place: Callable[[str], str], archive: Archive) -> None:
+        self.sheets: dict[str, Formats | InputError] = {}
+        self.too_large: list[tuple[int, int]] = []
+        """Where, in content.xml, the rows of each sheet beyond the limits lie."""
+        self._place, self._name, self._formats = place, "", Formats("")
+        self._percent_styles: set[str] = set()
+        self._defaults: list[tuple[int, str]] = []  # the end of each run of columns, and its style
+        self._row, self._rows, self._first, self._column, self._offset = 1, 0, 0, 0, 0
+        self._cell: Attributes = {}
+        self._shown: list[str] | None = None
+        self._in_comment = False
+        for member in ("styles.xml", "content.xml"):
+            if member in archive:
+                self._parser = xml_parser(self._start)
+                self._parser.EndElementHandler = self._end
+                archive.parse(member, self._parser)
+
+    def _start(self, tag: str, attributes: Attributes) -> None:
+        get = attributes.get
+        self._offset = self._offset or self._parser.CurrentByteIndex
+        if tag in ("table:table-cell", "table:covered-table-cell"):
+            self._cell, self._shown, self._first = attributes, None, self._column
+            self._column += int(get("table:number-columns-repeated", 1))
+        elif tag == "text:p" and self._shown is None and not self._in_comment:
+            self._shown = []
+            self._parser.CharacterDataHandler = self._shown.append
+        elif tag == "office:annotation":
+            self._in_comment = True
+        elif tag == "table:table-row":
+            self._row, self._column = self._row + self._rows, 0
+            self._rows = int(get("table:number-rows-repeated", 1))
+        elif tag == "table:table-column":
+            end = self._defaults[-1][0] if self._defaults else 0
+            end += int(get("table:number-columns-repeated", 1))
+            self._defaults.append((end, get("table:default-cell-style-name", "")))
+        elif tag == "table:table":
+            self._name = get("table:name", "")
+            self._formats = self.sheets[self._name] = Formats(self._place(self._name))
+            self._row, self._rows, self._offset, self._defaults = 1, 0, 0, []
+        elif tag == "number:percentage-style" or (
+            tag == "style:style"
+            and (get("style:data-style-name") or get("style:parent-style-name"))
+            in self._percent_styles
+        ):
+            self._percent_styles.add(attributes["style:name"])
+
+    def _end(self, tag: str) -> None:
+        if tag == "text:p":
+            self._parser.CharacterDataHandler = None
+        elif tag == "office:annotation":
+            self._in_comment = False
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            if self.sheets[self._name] is self._formats:
+                try:
+                    self._record(self._cell.get, "".join(self._shown or ()))
+                except InputError as error:
+                    self.sheets[self._name] = error
+        elif tag == "table:table" and self.sheets[self._name] is not self._formats:
+            self.too_large.append((self._offset, self._parser.CurrentByteIndex))
+
+    def _record(self, get: Callable[..., Any], shown: str) -> None:
+        kind, formats = get("office:value-type"), self._formats
+        if not (kind or get("table:formula")):
+            return
+        formats.reach(self._row + self._rows - 1, self._column)
+        rows, columns = range(self._row, self._row + self._rows), range(self._first, self._column)
+        down, across = (int(get(f"table:number-{way}-spanned", 1)) for way in ("rows", "columns"))
+        if down > 1 or across > 1:
+            formats.merged.append(
+                Merge(self._row, self._row + down - 1, self._first, self._first + across - 1)
+            )
+        error = ""
+        if get("calcext:value-type") == "error" or (get("table:formula") and is_error(shown)):
+            error = shown if is_error(shown) else "#ERROR!"
+        elif not kind and self._shown is None:
+            error = UNCALCULATED
+        if error:
+            for row in rows:
+                formats.errors[row].update(dict.fromkeys(columns, error))
+        elif kind in ("float", "percentage"):
+            inherited = (style for end, style in self._defaults if self._first < end)
+            style = get("table:style-name") or next(inherited, "")
+            around = _SHOWN_NUMBER.fullmatch(shown)
+            is_percent = kind == "percentage" or style in self._percent_styles
+            look = look_around(*(around.groups() if around else ("", "")), is_percent)
+            for row in rows if look != Look() else ():
+                formats.looks[row].update(dict.fromkeys(columns, look))
+
+    def within_limits(self, archive: Archive) -> bytes:
+        """The file with the sheets that are too large emptied."""
+        with archive.open("content.xml") as stream:
+            content = stream.read()
+        for start, end in reversed(self.too_large):
+            content = content[:start] + content[end:]
+        with ZipFile(packed := io.BytesIO(), "w") as copy:
+            copy.writestr("content.xml", content)
+            for name in ("mimetype", "META-INF/manifest.xml"):
+                with archive.open(name) as stream:
+                    copy.writestr(name, stream.read())
+        return packed.getvalue()

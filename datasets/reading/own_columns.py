@@ -1,0 +1,76 @@
+"""The table of a user's own model, whose columns keep their headers and units."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import reshaping, values
+from . import vocabulary as words
+from .cells import quoted, squashed
+from .headings import Head
+from .reader import Arrays, Reader, refuse_errors, refuse_uncalculated
+from .request import own_names
+
+
+class OwnReader(Reader):
+    """Reads a table whose request names a response."""
+
+    def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
+        response = self.request.response or ""
+        names, side_by_side = own_names(head.body.source, head.headings, self.request, response)
+        side_by_side = reshaping.with_unheaded_replicates(head.body, head.headings, side_by_side)
+        measured = side_by_side[0]
+        roles = {
+            found.quantity: index
+            for index, found in reversed(list(enumerate(map(words.header_meaning, names))))
+            if found and not found.loose and index not in side_by_side
+        }
+        name = names.index("specimen") if "specimen" in names else roles.get(words.SPECIMEN)
+        top = head.body.take(slice(200))
+        numeric = [
+            index
+            for index in range(len(names))
+            if index not in (*side_by_side, name)
+            and top.column(index).is_number().sum() * 2 > len(top.rows)
+        ]
+        grid, subheadings = self._specimens(head, side_by_side, numeric, name)
+        if subheadings:
+            self.notes.append(reshaping.unused_subheadings([*map(quoted, subheadings.values())]))
+        grid, _, suffixes = self._stack(
+            grid, head.headings, side_by_side, roles.get(words.CENSORING)
+        )
+        columns = {
+            index: values.without_format_units(grid.column(index, heading.name))
+            for index, heading in enumerate(head.headings)
+            if (heading.name or grid.codes[:, index].any()) and index not in side_by_side[1:]
+        }
+        evidence = [columns[index] for index in (measured, *numeric) if index in columns]
+        decimals = values.Decimals.of(evidence, grid.point_is_decimal)
+
+        found: Arrays = {}
+        refuse_uncalculated(columns[measured])
+        for index, column in columns.items():
+            self._remark_on_errors(column)
+            if index == measured:
+                found[response] = values.response_values(column, decimals)
+                continue
+            found[names[index]] = values.other_values(column, decimals, self.notes)
+            if names[index] not in ("specimen", "censoring"):
+                self.kept[names[index]] = index
+            if index in numeric and not values.is_numeric(column):
+                odd = column.spread((n is None or bool(n.bound) for n in column.numerals), bool)
+                if odd.any():
+                    self.notes.append(
+                        f"Column {quoted(column.header)} is kept as text, since row "
+                        f"{grid.rows[np.argmax(odd)]} is not a number."
+                    )
+        if name is not None and name != measured:
+            found["specimen"] = values.names(columns[name], suffixes)
+        found["censoring"] = values.bounds(columns[measured])
+        if (index := roles.get(words.CENSORING)) is not None:
+            refuse_errors(columns[index], ~np.isnan(found[response]))
+            found["censoring"] = values.censoring(columns[index], found["censoring"])
+        if (index := roles.get(words.SYNTHETIC)) is not None:
+            self.synthetic = any(words.YES_NO.get(squashed(c)) for c in columns[index].distinct)
+        return found, grid.rows
