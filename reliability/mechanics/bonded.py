@@ -16,7 +16,7 @@ from ...models import concrete as en1992
 from .compiled import in_parallel, kernel
 
 # A section is one row: concrete, then two numbers for each rectangle, then each layer.
-_STRENGTH, _K, _PEAK, _CRUSH, _EC, _CRACK, _RECTANGLES = range(7)
+_STRENGTH, _K, _N, _PEAK, _CRUSH, _EC, _CRACK, _RECTANGLES = range(8)
 _AREA, _DEPTH, _E, _YIELD, _HARDEN, _ULTIMATE, _RUPTURE, _PRESTRAIN, _PUSH, _WIDTH = range(10)
 _NODES, _WEIGHTS = (np.polynomial.legendre.leggauss(5) + np.array([[1.0], [0.0]])) / 2
 _ITERATIONS = 200
@@ -39,12 +39,20 @@ def _forces(s: np.ndarray, layers: int, top: float, curvature: float) -> tuple[f
     for i in range(_RECTANGLES, layers, 2):
         area, height = s[i] * s[i + 1], s[i + 1]
         first, rise = top + curvature * y, curvature * height
-        a, b = _between(first, first + rise, -math.inf, 0.0)
+        plateau = -math.inf
+        if s[_N] > 0:
+            plateau = -s[_PEAK]
+            a, b = _between(first, first + rise, -math.inf, plateau)
+            part = s[_STRENGTH] * area * max(b - a, 0.0)
+            force, moment = force - part, moment - part * (y + (a + b) / 2 * height)
+        a, b = _between(first, first + rise, plateau, 0.0)
         for j in range(len(_NODES) if b > a else 0):
             t = a + (b - a) * _NODES[j]
             eta = min(-first - rise * t, s[_CRUSH]) / s[_PEAK]
-            # EN 1992-1-1 Eq. 3.14
-            stress = s[_STRENGTH] * max(s[_K] - eta, 0.0) * eta / (1 + (s[_K] - 2) * eta)
+            if s[_N] > 0:  # EN 1992-1-1 Eq. 3.17
+                stress = s[_STRENGTH] * (1 - max(1 - eta, 0.0) ** s[_N])
+            else:  # Eq. 3.14
+                stress = s[_STRENGTH] * max(s[_K] - eta, 0.0) * eta / (1 + (s[_K] - 2) * eta)
             part = stress * area * (b - a) * _WEIGHTS[j]
             force, moment = force - part, moment - part * (y + t * height)
         if s[_CRACK] > 0:
@@ -200,12 +208,37 @@ class Concrete:
     """E_cm; by Table 3.1 if left out."""
     tensile_strength: Any = 0.0
     """Linear up to this stress, and nothing beyond it."""
+    grade: Any = None
+    """f_ck, where `strength` is no mean. It then sets the strain at which the concrete crushes."""
+
+    @property
+    def crushing_strain(self) -> Any:
+        """ε_cu1."""
+        return en1992.crushing_strain(self.strength if self.grade is None else self.grade + 8)
 
     def _columns(self) -> list[Any]:
         modulus = en1992.secant_modulus(self.strength) if self.modulus is None else self.modulus
-        peak, crush = en1992.peak_strain(self.strength), en1992.crushing_strain(self.strength)
+        peak, cracks = en1992.peak_strain(self.strength), self.tensile_strength / modulus
         k = 1.05 * modulus * peak / self.strength
-        return [self.strength, k, peak, crush, modulus, self.tensile_strength / modulus]
+        return [self.strength, k, 0.0, peak, self.crushing_strain, modulus, cracks]
+
+
+@dataclass(frozen=True)
+class DesignConcrete:
+    """The parabola and rectangle of EN 1992-1-1 Eq. 3.17, with no tension."""
+
+    strength: Any
+    """f_cd."""
+    grade: Any
+    """f_ck, which sets the strains."""
+
+    @property
+    def crushing_strain(self) -> Any:
+        """ε_cu2."""
+        return en1992.parabola_rectangle(self.grade)[2]
+
+    def _columns(self) -> list[Any]:
+        return [self.strength, 0.0, *en1992.parabola_rectangle(self.grade), 0.0, 0.0]
 
 
 @dataclass(frozen=True)
@@ -261,7 +294,7 @@ class Section:
 
     rectangles: Sequence[tuple[Any, Any]]
     """(width, height), from the top down."""
-    concrete: Concrete
+    concrete: Concrete | DesignConcrete
     layers: Sequence[Layer]
 
     @property
@@ -294,7 +327,7 @@ class Section:
 
     def _intact(self, state: State) -> State:
         least = np.minimum(state.top_strain, state.strain(self.height))
-        past = least < -en1992.crushing_strain(self.concrete.strength) - 1e-9
+        past = least < -self.concrete.crushing_strain - 1e-9
         for layer in self.layers:
             strain = layer.prestrain + state.strain(layer.depth)
             past = past | ((layer.area > 0) & (strain > layer.rupture_strain + 1e-9))
@@ -307,12 +340,12 @@ class Section:
     def at_curvature(self, curvature: Any) -> State:
         """A point of the moment–curvature relation."""
         reach = np.abs(curvature) * self.height
-        line = (-en1992.crushing_strain(self.concrete.strength) - 1e-9, reach + 1e-3)
+        line = (-self.concrete.crushing_strain - 1e-9, reach + 1e-3)
         return self._intact(self._solve(_on_line, line[0], curvature, line[1], curvature))
 
     def at_strain(self, depth: Any, strain: Any) -> State:
         """The sagging state in which the concrete at a depth (above 0) has this strain."""
-        low, high = -en1992.crushing_strain(self.concrete.strength) - 1e-9, strain
+        low, high = -self.concrete.crushing_strain - 1e-9, strain
         return self._intact(self._solve(_on_line, low, (strain - low) / depth, high, 0.0))
 
     def at_moment(self, moment: Any) -> State:

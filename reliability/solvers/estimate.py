@@ -1,7 +1,8 @@
 """What `failure_probability` returns, and the limit state as its methods see it."""
 
+import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from ...datasets.errors import InputError
+from .problem import Problem
 
 Status = Literal["converged", "several-design-points", "imprecise", "bound", "not-converged"]
 
@@ -19,8 +21,8 @@ class Estimate:
     """A probability of failure, with how it was obtained and how far it can be trusted."""
 
     status: Status
-    """`bound`: the samples all fell on one side, and pf and beta are 95% bounds. `imprecise`:
-    the target COV was not reached. `not-converged`: pf and beta are NaN."""
+    """`bound`: too few samples fell on one side, and pf and beta are 95% bounds. `imprecise`:
+    the target COV was missed, or a check was. `not-converged`: pf and beta are NaN."""
     pf: float = math.nan
     beta: float = math.nan
     cov: float = math.nan
@@ -34,13 +36,34 @@ class Estimate:
     """Direction cosines at the design point: positive for a load, negative for a resistance."""
 
 
-class LimitState:
-    """A user's g as a function of standard normal scores, one row a point."""
+Function = Callable[..., Any]
 
-    def __init__(self, g: Callable[..., Any], variables: Mapping[str, Any]) -> None:
+
+def _arguments(modes: Sequence[Function], names: list[str]) -> list[list[str]]:
+    """The variables that each limit state of a list takes."""
+    if not modes or not all(map(callable, modes)):
+        raise InputError("g: must be a function, or a list of one or more functions.")
+    taken = []
+    for mode in modes:
+        parameters = inspect.signature(mode).parameters
+        takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+        taken.append([name for name in names if takes_all or name in parameters])
+    if unused := [name for name in names if not any(name in some for some in taken)]:
+        raise InputError(f"variables: no function of g takes {unused[0]}. Check its spelling.")
+    return taken
+
+
+class LimitState(Problem):
+    """A user's g, or several in series, as a function of standard normal scores."""
+
+    reach = 25.0
+
+    def __init__(self, g: Function | Sequence[Function], variables: Mapping[str, Any]) -> None:
         from scipy import stats
 
-        self._g, self.evaluations = g, 0
+        self._g = list(g) if isinstance(g, Sequence) else [g]
+        self._takes = [list(variables)] if callable(g) else _arguments(self._g, list(variables))
+        self.modes, self.evaluations = len(self._g), 0
         self.random: dict[str, Any] = {}
         self._fixed: dict[str, float] = {}
         self._normal: dict[str, tuple[float, float]] = {}
@@ -66,6 +89,7 @@ class LimitState:
                 self._normal[name] = (float(median), float(frozen.std()))
         if not self.random:
             raise InputError("variables: none is random. Give at least one distribution.")
+        self.size = len(self.random)
 
     def physical(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """The variables at the scores `u`, accurate in both tails."""
@@ -81,10 +105,12 @@ class LimitState:
             values[name][~upper] = frozen.ppf(tail[~upper])
         return values
 
-    def __call__(self, u: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+    def of_mode(self, mode: int, u: np.ndarray) -> np.ndarray:
+        """One of the limit states."""
         self.evaluations += len(u)
         with np.errstate(all="ignore"):
-            value = np.asarray(self._g(**self.physical(u)))
+            x = self.physical(u)
+            value = np.asarray(self._g[mode](**{name: x[name] for name in self._takes[mode]}))
         if value.shape != (len(u),) or value.dtype.kind not in "fiu":
             raise InputError(
                 f"g returned {value.dtype} of shape {value.shape} for {len(u)} points. It must "
@@ -92,6 +118,29 @@ class LimitState:
                 "element-wise functions, such as np.minimum."
             )
         return value.astype(float)
+
+    def margin(self, u: np.ndarray, state: np.ndarray, mode: np.ndarray) -> np.ndarray:
+        value = np.empty(len(u))
+        for each in np.unique(mode):
+            value[mode == each] = self.of_mode(each, u[mode == each])
+        return value
+
+    def starts(self, state: np.ndarray, mode: np.ndarray) -> np.ndarray:
+        """The origin, and eight opposite pairs around it."""
+        shell = np.random.default_rng(0).standard_normal((8, 1, self.size))
+        shell *= 3 / np.linalg.norm(shell, axis=-1, keepdims=True)
+        return np.tile(np.concatenate([0 * shell[:1], shell, -shell]), (1, len(mode), 1))
+
+    def in_like_units(self, rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]:
+        """The least of the limit states, each over its own scatter."""
+
+        def each(u: np.ndarray) -> np.ndarray:
+            return np.array([self.of_mode(mode, u) for mode in range(self.modes)])
+
+        with np.errstate(all="ignore"):
+            scatter = each(rng.standard_normal((100, self.size))).std(1, keepdims=True)
+        scatter = np.where(np.isfinite(scatter) & (scatter > 0), scatter, 1.0)
+        return lambda u: (each(u) / scatter).min(0)
 
 
 UNDEFINED = Estimate(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ _OFF_SURFACE = 1e-5  # the distance from g = 0 that a design point may have
 _OFF_NORMAL = 2e-3  # its distance from the normal through the origin; β errs by the square
 _LONGEST_MOVE = 3.0
 _HALVINGS = 16
+_EDGE_STEPS = 120
+_OFF_DIRECTION = 0.03
 _CHUNK = 2_000_000  # numbers in the largest working array
 
 
@@ -24,6 +27,23 @@ class DesignPoints:
     """NaN where the search failed, and ±inf where it left its reach without meeting g = 0."""
     alpha: np.ndarray
     """Direction cosines −∇g/|∇g|: positive for a load, negative for a resistance."""
+
+    @classmethod
+    def none(cls, *shape: int) -> "DesignPoints":
+        """All NaN, with `alpha` of this shape."""
+        return cls(np.full(shape[:-1], np.nan), np.full(shape, np.nan))
+
+    def __getitem__(self, index: Any) -> "DesignPoints":
+        return DesignPoints(self.beta[index], self.alpha[index])
+
+    def __setitem__(self, index: Any, other: "DesignPoints") -> None:
+        self.beta[index], self.alpha[index] = other.beta, other.alpha
+
+    def sorted_by(self, key: np.ndarray) -> "DesignPoints":
+        """A copy in rising order of `key` along the first axis, with NaN last."""
+        order = key.argsort(0, kind="stable")
+        alpha = np.take_along_axis(self.alpha, order[..., None], 0)
+        return DesignPoints(np.take_along_axis(self.beta, order, 0), alpha)
 
     @property
     def converged(self) -> np.ndarray:
@@ -49,6 +69,11 @@ def around(g: LimitStates, u: np.ndarray, rows: np.ndarray, step: np.ndarray | f
     count, size = u.shape
     points = u[:, None, :] + np.reshape(step, (-1, 1, 1)) * np.eye(size)
     return g(points.reshape(-1, size), np.repeat(rows, size)).reshape(count, size)
+
+
+def gradients(g: LimitStates, u: np.ndarray, rows: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """∇g by forward differences, where g is `value`."""
+    return (around(g, u, rows, _STEP) - value[:, None]) / _STEP
 
 
 def verified(g: LimitStates, found: DesignPoints, rows: np.ndarray, within: float) -> DesignPoints:
@@ -83,17 +108,19 @@ def line_search(
     merit = _dot(u, u) / 2 + penalty * abs(value)
     slope = np.minimum(_dot(u, move) - penalty * abs(value), 0.0)
     share, reached = np.minimum(1.0, _LONGEST_MOVE / _norm(move)), value.copy()
-    trying = np.arange(len(u))
-    for _ in range(_HALVINGS):
-        trial = u[trying] + share[trying, None] * move[trying]
-        there = g(trial, rows[trying])
-        gain = _dot(trial, trial) / 2 + penalty[trying] * abs(there) - merit[trying]
-        good = gain <= 1e-4 * share[trying] * slope[trying]
-        reached[trying[good]] = there[good]
-        trying = trying[~good]
-        if not len(trying):
-            break
-        share[trying] /= 2
+    trying, tried = np.arange(len(u)), 0
+    while len(trying) and tried < _HALVINGS:
+        # Where few are left, a call of g costs more than its points, so it takes several halvings.
+        many = int(np.clip(100 // len(trying), 1, _HALVINGS - tried)) if tried else 1
+        i, shares = np.repeat(trying, many), np.outer(share[trying], 0.5 ** np.arange(many)).ravel()
+        trial = u[i] + shares[:, None] * move[i]
+        there = g(trial, rows[i])
+        gain = _dot(trial, trial) / 2 + penalty[i] * abs(there) - merit[i]
+        good = (gain <= 1e-4 * shares * slope[i]).reshape(-1, many)
+        first, done = many * np.arange(len(trying)) + good.argmax(1), good.any(1)
+        share[trying] = np.where(done, shares[first], share[trying] / 2**many)
+        reached[trying[done]] = there[first[done]]
+        trying, tried = trying[~done], tried + many
     share[trying] = 0.0
     return share, reached
 
@@ -116,7 +143,7 @@ def _search(
     beta, alpha = np.full(count, np.nan), np.full((count, size), np.nan)
     live, value = np.arange(count), g(u, rows)
     inverse = np.tile(np.eye(size), (count, 1, 1))
-    gradient = (around(g, u, rows, _STEP) - value[:, None]) / _STEP
+    gradient = gradients(g, u, rows, value)
     stalls, penalty = np.zeros(count, int), np.zeros(count)
     for _ in range(iterations):
         length = _norm(gradient)
@@ -141,7 +168,7 @@ def _search(
 
         s, bs = share[:, None] * move, -share[:, None] * (u + multiplier[:, None] * gradient)
         u, previous = u + s, gradient
-        gradient = (around(g, u, rows[live], _STEP) - value[:, None]) / _STEP
+        gradient = gradients(g, u, rows[live], value)
         inverse = _bfgs(inverse, s, s + multiplier[:, None] * (gradient - previous), bs)
         # Far from the surface the multiplier means nothing, and so does the curvature from it.
         afresh = ~np.isfinite(inverse).all((1, 2)) | (_norm(move) > _LONGEST_MOVE) | (share < 1e-3)
@@ -169,9 +196,25 @@ def design_points(
     return DesignPoints(beta, alpha)
 
 
-def nearest(found: DesignPoints, starts: int) -> DesignPoints:
-    """The best of several starts, where row `s * count + i` is start `s` of limit state `i`."""
-    beta = found.beta.reshape(starts, -1)
-    best = np.where(np.isnan(beta), np.inf, np.minimum(abs(beta), 1e300)).argmin(0)
-    rows = best * beta.shape[1] + np.arange(beta.shape[1])
-    return DesignPoints(found.beta[rows], found.alpha[rows])
+@np.errstate(all="ignore")
+def edge_points(g: LimitStates, count: int, size: int) -> DesignPoints:
+    """Design points on an edge of g = 0, such as where bars start to harden.
+
+    No normal of the surface passes through the origin there, so FORM's own test never holds.
+    This follows the surface along a running average of its normals instead, and accepts a point
+    whose direction is the mean of the normals that it keeps meeting.
+    """
+    rows, beta, alpha, normals = np.arange(count), np.zeros(count), np.zeros((count, size)), []
+    for step in range(_EDGE_STEPS):
+        if np.isnan(beta).all():
+            return DesignPoints.none(count, size)
+        u = np.nan_to_num(beta[:, None] * alpha)
+        value = g(u, rows)
+        descent = -gradients(g, u, rows, value)
+        normals.append(descent / _norm(descent)[:, None])
+        turned = alpha + (normals[-1] - alpha) / (1 + step / 3)
+        turned /= _norm(turned)[:, None]
+        on_plane = (value + _dot(descent, u)) / _dot(descent, turned)
+        beta, alpha = np.clip(on_plane, beta - _LONGEST_MOVE, beta + _LONGEST_MOVE), turned
+    settled = _norm(np.mean(normals[_EDGE_STEPS // 2 :], 0) - alpha) < _OFF_DIRECTION
+    return verified(g, DesignPoints(np.where(settled, beta, np.nan), alpha), rows, 0.01)

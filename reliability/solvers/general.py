@@ -1,7 +1,8 @@
 """`failure_probability`: one limit state, by any of the methods."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Literal, get_args
 
@@ -9,81 +10,104 @@ import numpy as np
 from scipy import special
 
 from ...datasets.errors import InputError
-from . import openturns_methods
-from .estimate import UNDEFINED, Estimate, LimitState
-from .form import DesignPoints, design_points
-from .mixture import MIN_HITS, Mixture, mean_and_error
-from .surface import surface_design_points
+from .beta import beta_error
+from .driver import FIRST_ORDER_TOLERANCE, Search, mixture_of, quick_sample
+from .estimate import UNDEFINED, Estimate, Function, LimitState
+from .mixture import Mixture
+from .second_order import second_order_beta
+from .sequence import sampled_curve
+from .subset import subset
 
 Method = Literal["form", "response-surface", "importance", "monte-carlo", "sorm", "subset"]
 
-_STARTS = 8  # opposite pairs, beside the origin
 _RIVAL_SHARE = 0.1
+_SECOND_ORDER_TOLERANCE = 0.1
+_LARGEST_CORRECTION = 1.0
 
 
-def _distinct_points(g: LimitState, method: Method) -> DesignPoints:
-    """The design points found from the origin and from a shell around it, nearest first."""
-    size = len(g.random)
-    shell = np.random.default_rng(0).standard_normal((_STARTS, size))
-    shell *= 3 / np.linalg.norm(shell, axis=1, keepdims=True)
-    search = surface_design_points if method == "response-surface" else design_points
-    found = search(g, np.vstack([np.zeros(size), shell, -shell]))
-    u, kept = found.u, []
-    for i in np.argsort(abs(found.beta), kind="stable"):
-        if found.converged[i] and all(np.linalg.norm(u[i] - u[j]) > 0.5 for j in kept):
-            kept.append(i)
-    return DesignPoints(found.beta[kept], found.alpha[kept])
+def _converged(beta: float, cov: float = np.nan) -> Estimate:
+    return Estimate("converged", float(special.ndtr(-beta)), float(beta), float(cov))
 
 
-def _approximate(g: LimitState, points: DesignPoints, method: Method) -> Estimate:
-    if not len(points.beta):
+def _weakest_mode(search: Search) -> int:
+    return int(np.nan_to_num(search.points.beta[0, 0], nan=np.inf).argmin())
+
+
+def _approximate(state: LimitState, search: Search, method: Method, seed: int) -> Estimate:
+    """FORM or SORM at the nearest design point, if a quick sample bears it out."""
+    mode = _weakest_mode(search)
+    nearest = search.points[0, 0, mode]
+    beta = form = float(nearest.beta)
+    if not nearest.converged:
         return Estimate(
             "not-converged",
             message="No design point was found on g = 0: g may be flat, jump, or never change "
-            'sign. Try "monte-carlo" or "subset".',
+            'sign. Try "importance" or "subset".',
         )
-    beta, tails = float(points.beta[0]), special.ndtr(-abs(points.beta))
-    estimate = Estimate("converged", float(special.ndtr(-beta)), beta)
     if method == "sorm":
-        estimate = openturns_methods.sorm(g, beta, points.u[0])
-    if estimate.status == "converged" and tails[1:].sum() > _RIVAL_SHARE * tails[0]:
+        beta = second_order_beta(partial(state.of_mode, mode), form, nearest.alpha)
+        if not abs(beta - form) <= _LARGEST_CORRECTION:
+            return Estimate(
+                "not-converged",
+                message="The surface bends too sharply at its design point for SORM's correction "
+                'to be believed. Try "importance" or "subset".',
+            )
+    tails = special.ndtr(-np.sign(form) * search.points.beta[search.points.converged])
+    if tails.sum() > (1 + _RIVAL_SHARE) * special.ndtr(-abs(form)) and (
+        form > 0 or state.modes == 1
+    ):
         message = (
             f"There are at least {len(tails)} design points, and this counts the nearest alone. "
             'Try "importance" or "subset".'
         )
-        return replace(estimate, status="several-design-points", message=message)
-    return estimate
+        return replace(_converged(beta), status="several-design-points", message=message)
+    sampled, error, bound = np.ravel(quick_sample(search, seed, np.inf))
+    tolerance = _SECOND_ORDER_TOLERANCE if method == "sorm" else FIRST_ORDER_TOLERANCE
+    if abs(sampled - beta) <= tolerance + 2 * error:
+        return _converged(beta)
+    evidence = f"gives β = {sampled:.2f}" if bound == 0 else "could not confirm it"
+    evidence = "met points where g is NaN" if np.isnan(sampled) else evidence
+    message = f'This β may be far out: a quick sample {evidence}. Try "importance" or "subset".'
+    return replace(_converged(beta), status="imprecise", message=message)
 
 
-def _simulate(g: LimitState, mixture: Mixture, seed: int, target: float, budget: int) -> Estimate:
+def _simulate(
+    state: LimitState, mixture: Mixture, seed: int, target: float, budget: int
+) -> Estimate:
     """Sample until the rarer of failure and survival has the target COV."""
-    rng, count, sums = np.random.default_rng(seed), 0, np.zeros((3, 2))
-    while True:
-        size = min(max(count // 2, 10_000), 1 + 2_000_000 // len(g.random), budget - count)
-        u, weight = mixture.sample(size, rng)
-        value = g(u)
-        if np.isnan(value).any():
-            return UNDEFINED
-        sums += [np.bincount(value > 0, weight**power, 2) for power in range(3)]
-        count += size
-        hits, (mean, error) = sums[0], mean_and_error(sums[1], sums[2], count)
-        side = int(mean.argmin())
-        reached = hits[side] >= MIN_HITS and error[side] <= target * mean[side]
-        if reached or count >= budget:
-            break
-    tail = float(mean[side]) if hits[side] else min(mixture.unseen(count), 1.0)
-    pf, beta = (1 - tail, special.ndtri(tail)) if side else (tail, -special.ndtri(tail))
-    if not hits[side]:
-        what, end = ("survived", "lower") if side else ("failed", "upper")
-        message = f"None of {count:,} samples {what}: pf is a 95% {end} bound."
-        return Estimate("bound", pf, float(beta), message=message)
-    estimate = Estimate("converged", pf, float(beta), float(error[side] / pf))
-    message = f"{count:,} samples did not reach the target COV. Raise max_evaluations."
+    curve = sampled_curve(
+        state.first_failure, 1, mixture, budget, seed, target_cov=target, limit=np.inf
+    )
+    beta, error, bound = np.ravel(curve)
+    if np.isnan(beta):
+        return UNDEFINED
+    if bound:
+        what, end = ("failed", "upper") if bound > 0 else ("survived", "lower")
+        message = f"Too few of {budget:,} samples {what}: pf is a 95% {end} bound."
+        return replace(_converged(beta), status="bound", message=message)
+    estimate = _converged(beta, error / beta_error(beta, special.ndtr(-beta)))
+    message = f"{budget:,} samples did not reach the target COV. Raise max_evaluations."
+    reached = curve.cov[0] <= target
     return estimate if reached else replace(estimate, status="imprecise", message=message)
 
 
+def _checked_subset(estimate: Estimate, search: Search, seed: int) -> Estimate:
+    """The levels follow the mode with the smallest numbers, and may pass a likelier one by."""
+    if estimate.status not in ("converged", "imprecise"):
+        return estimate
+    sampled, error, _ = np.ravel(quick_sample(search, seed, np.inf))
+    own_error = beta_error(np.array(estimate.beta), np.array(estimate.cov * estimate.pf))
+    if not estimate.beta - sampled > 0.05 + 3 * np.hypot(error, own_error):
+        return estimate
+    message = (
+        f"The levels missed a way to fail: a quick sample gives β = {sampled:.2f}. Try "
+        '"importance", or give g as a list of its modes.'
+    )
+    return replace(estimate, status="imprecise", message=message)
+
+
 def failure_probability(
-    g: Callable[..., Any],
+    g: Function | Sequence[Function],
     variables: Mapping[str, Any],
     method: Method = "form",
     *,
@@ -94,8 +118,9 @@ def failure_probability(
     """P(g ≤ 0) for independent variables.
 
     `variables` maps names to frozen scipy distributions or numbers, and `g` takes them as
-    keyword arrays. The sampling methods stop at `target_cov`, or after `max_evaluations`
-    samples. `sorm` and `subset` need OpenTURNS. Read `status` before using `pf` or `beta`.
+    keyword arrays. A list of functions is a series system, and each takes the variables that it
+    names. The sampling methods stop at `target_cov`, or after `max_evaluations` samples. Read
+    `status` before using `pf` or `beta`.
     """
     if method not in get_args(Method):
         raise InputError(f"method: {method!r} is unknown. Use {', '.join(get_args(Method))}.")
@@ -105,27 +130,24 @@ def failure_probability(
         raise InputError(f"target_cov: must lie between 0 and 1, not {target_cov!r}.")
     if not 100 <= max_evaluations < np.inf:
         raise InputError(f"max_evaluations: must be 100 or more, not {max_evaluations!r}.")
-    if method in ("sorm", "subset"):
-        openturns_methods.openturns()
     state, budget = LimitState(g, variables), int(max_evaluations)
 
-    points = DesignPoints(np.empty(0), np.empty((0, len(state.random))))
-    if method not in ("monte-carlo", "subset"):
-        points = _distinct_points(state, method)
-    if method == "subset":
-        estimate = openturns_methods.subset(state, seed, target_cov, budget)
-    elif method in ("importance", "monte-carlo"):
-        # Square roots, since FORM's own ranking of its points may be far out.
-        mixture = Mixture.about(points.u, np.sqrt(special.ndtr(-abs(points.beta))))
-        estimate = _simulate(state, mixture, seed, target_cov, budget)
+    if method == "monte-carlo":
+        plain = Mixture.about(np.empty((0, state.size)))
+        estimate = _simulate(state, plain, seed, target_cov, budget)
+    elif method == "subset":
+        estimate = _checked_subset(subset(state, seed, target_cov, budget), Search(state), seed)
     else:
-        estimate = _approximate(state, points, method)
-
-    if len(points.beta):
-        values = state.physical(points.u[:1])
-        estimate = replace(
-            estimate,
-            design_point={name: float(values[name][0]) for name in state.random},
-            alpha=dict(zip(state.random, points.alpha[0].tolist(), strict=True)),
-        )
+        search = Search(state, method)
+        if method == "importance":
+            estimate = _simulate(state, mixture_of([search]), seed, target_cov, budget)
+        else:
+            estimate = _approximate(state, search, method, seed)
+        if (nearest := search.points[0, 0, _weakest_mode(search)]).converged:
+            values = state.physical(nearest.u[None])
+            estimate = replace(
+                estimate,
+                design_point={name: float(values[name][0]) for name in state.random},
+                alpha=dict(zip(state.random, nearest.alpha.tolist(), strict=True)),
+            )
     return replace(estimate, method=method, evaluations=state.evaluations)

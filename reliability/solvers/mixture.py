@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 _DEFENSIVE_SHARE = 0.2
-MIN_HITS = 10
-"""With fewer samples in a tail, their scatter says too little about the error."""
+_MERGED_WITHIN = 0.8
+_MOST_CENTRES = 400
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,20 @@ class Mixture:
         rest = (1 - _DEFENSIVE_SHARE) * shares[usable] / shares[usable].sum()
         return cls(centres, np.append(_DEFENSIVE_SHARE, rest))
 
+    @classmethod
+    def merged(cls, points: np.ndarray, shares: np.ndarray) -> "Mixture":
+        """As `about`, but a point takes over those near it that have a smaller share."""
+        order = np.argsort(-shares, kind="stable")
+        left, kept, summed = order[shares[order] > 1e-4 * shares.max(initial=0)], [], []
+        while len(left) and len(kept) < _MOST_CENTRES:
+            near = np.linalg.norm(points[left] - points[left[0]], axis=1) < _MERGED_WITHIN
+            kept.append(left[0])
+            summed.append(shares[left[near]].sum())
+            left = left[~near]
+        # The summed shares favour what many states have in common, and their own what few have.
+        both = np.array([summed, shares[kept]])
+        return cls.about(points[kept], (both / both.sum(1, keepdims=True)).sum(0))
+
     def sample(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Points, and their weights: the standard normal density over the mixture's."""
         u = rng.standard_normal((count, self.centres.shape[1]))
@@ -39,21 +52,7 @@ class Mixture:
             return u, np.ones(count)
         u += self.centres[rng.choice(len(self.shares), count, p=self.shares)]
         offset = np.log(self.shares) - (self.centres**2).sum(1) / 2
-        parts = np.array_split(u, 1 + count * len(offset) // 2_000_000)
-        ratio = [
-            special.logsumexp(np.einsum("ik,jk->ij", part, self.centres) + offset, axis=1)
-            for part in parts
-        ]
-        return u, np.exp(-np.concatenate([np.asarray(part) for part in ratio]))
-
-    def unseen(self, count: int) -> float:
-        """The 95% upper bound on a probability of which `count` samples showed no case."""
-        return float(-np.expm1(np.log(0.05) / count) / self.shares[0])
-
-
-def mean_and_error(
-    total: np.ndarray, squares: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """A probability and its standard error, from the sums of its weights and their squares."""
-    mean = total / count
-    return mean, np.sqrt(np.maximum(squares / count - mean**2, 0) / max(count - 1, 1))
+        parts = np.array_split(u, 1 + count * len(offset) // 200_000)
+        with np.errstate(over="ignore"):  # such a weight is 0
+            ratio = [np.exp(part @ self.centres.T + offset).sum(1) for part in parts]
+        return u, 1 / np.concatenate(ratio)

@@ -8,7 +8,7 @@ from scipy import special
 
 from .beta import BETA_LIMIT, beta_error
 from .form import DesignPoints, design_points
-from .mixture import MIN_HITS, Mixture, mean_and_error
+from .mixture import Mixture
 from .surface import surface_design_points
 
 Method = Literal["importance", "monte-carlo", "form", "response-surface"]
@@ -19,6 +19,9 @@ SEARCHES: dict[str, Callable[..., DesignPoints]] = {
 }
 MAX_SAMPLES = 100_000_000
 _BLOCK = 50_000
+_FIRST_BLOCK = 10_000
+_MIN_HITS = 10
+"""With fewer effective samples in a tail, their scatter says too little about the error."""
 
 
 class Curve(NamedTuple):
@@ -34,14 +37,32 @@ class Curve(NamedTuple):
         beta = np.clip(beta, -BETA_LIMIT, BETA_LIMIT)
         return cls(beta, np.full(beta.shape, np.nan), np.trunc(np.nan_to_num(beta) / BETA_LIMIT))
 
+    @property
+    def cov(self) -> np.ndarray:
+        """The sampling error of the rarer of failure and survival, over its probability."""
+        return self.se / beta_error(self.beta, special.ndtr(-abs(self.beta)))
+
 
 def _tail(sums: np.ndarray, count: int, mixture: Mixture) -> tuple[np.ndarray, ...]:
     """A rising probability: its estimate, error, whether that is sound, and an upper bound."""
-    mean, error = mean_and_error(sums[0], sums[1], count)
-    sound = (sums[0] ** 2 >= (MIN_HITS - 1e-6) * sums[1]) & (sums[1] > 0)
+    mean = sums[0] / count
+    error = np.sqrt(np.maximum(sums[1] / count - mean**2, 0) / max(count - 1, 1))
+    sound = (sums[0] ** 2 >= (_MIN_HITS - 1e-6) * sums[1]) & (sums[1] > 0)
     plain = count * mixture.shares[0]
     ceiling = np.where(sound, mean + 2 * error, special.gammaincinv(mean * plain + 1, 0.95) / plain)
     return mean, error, sound, np.minimum.accumulate(ceiling[::-1])[::-1]
+
+
+def _curve(sums: np.ndarray, count: int, mixture: Mixture, limit: float) -> Curve:
+    """From the sums of the weights, and of their squares, that first fail in each state."""
+    failed = np.array(_tail(sums.cumsum(1)[:, :-1], count, mixture))
+    survived = np.array(_tail(sums[:, :0:-1].cumsum(1), count, mixture))[:, ::-1]
+    side = np.where(failed[0] <= survived[0], 1.0, -1.0)
+    mean, error, sound, ceiling = np.where(side > 0, failed, survived)
+    beta = -side * special.ndtri(np.minimum(np.where(sound, mean, ceiling), 1.0))
+    beta = np.clip(beta, -limit, limit)
+    bound = np.where((sound > 0) & (abs(beta) < limit), 0.0, side)
+    return Curve(beta, np.where(bound == 0, beta_error(beta, error), np.nan), bound)
 
 
 def sampled_curve(
@@ -50,27 +71,28 @@ def sampled_curve(
     mixture: Mixture,
     samples: int,
     seed: int,
+    *,
+    target_cov: float = 0.0,
+    limit: float = BETA_LIMIT,
 ) -> Curve:
     """β in each state. `first_failure(u)` is the index of the first state that each point fails.
 
     It is `states` for a point that survives them all, and −1 where g was NaN, which leaves no
-    answer. Where a tail holds too few samples for an estimate, β is a 95% bound.
+    answer. Where a tail holds too few samples for an estimate, β is a 95% bound. The sampling
+    ends early once every state has the `target_cov`.
     """
-    rng, sums = np.random.default_rng(seed), np.zeros((2, states + 1))
-    for done in range(0, samples, _BLOCK):
-        u, weight = mixture.sample(min(_BLOCK, samples - done), rng)
+    rng, sums, done = np.random.default_rng(seed), np.zeros((2, states + 1)), 0
+    while True:
+        size = max(done // 2, _FIRST_BLOCK) if target_cov else _BLOCK
+        size = min(size, _BLOCK, 1 + 4_000_000 // mixture.centres.shape[1], samples - done)
+        u, weight = mixture.sample(size, rng)
         first = first_failure(u)
         if np.any(first < 0):
             return Curve.unsampled(np.full(states, np.nan))
         sums += [np.bincount(first, weight**power, states + 1) for power in (1, 2)]
-    failed = np.array(_tail(sums.cumsum(1)[:, :-1], samples, mixture))
-    survived = np.array(_tail(sums[:, :0:-1].cumsum(1), samples, mixture))[:, ::-1]
-    side = np.where(failed[0] <= survived[0], 1.0, -1.0)
-    mean, error, sound, ceiling = np.where(side > 0, failed, survived)
-    beta = -side * special.ndtri(np.minimum(np.where(sound, mean, ceiling), 1.0))
-    beta = np.clip(beta, -BETA_LIMIT, BETA_LIMIT)
-    bound = np.where((sound > 0) & (abs(beta) < BETA_LIMIT), 0.0, side)
-    return Curve(beta, np.where(bound == 0, beta_error(beta, error), np.nan), bound)
+        curve = _curve(sums, done := done + size, mixture, limit)
+        if done == samples or (target_cov and np.all(curve.cov <= target_cov)):
+            return curve
 
 
 def sampling_caveats(curve: Curve, method: str) -> list[str]:

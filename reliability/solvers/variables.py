@@ -66,6 +66,12 @@ class Variables:
         """The number of posterior draws; 1 without any."""
         return max((len(means) for means in self.tied.values()), default=1)
 
+    @property
+    def extreme_draws(self) -> list[int]:
+        """The draws in which a tied quantity is least or greatest."""
+        ends = (np.argmin, np.argmax)
+        return sorted({int(end(means)) for means in self.tied.values() for end in ends})
+
     def in_draw(self, index: int | np.ndarray) -> "Variables":
         """The variables in one draw, or in one for each sample."""
         means = {name: means[index] for name, means in self.tied.items()}

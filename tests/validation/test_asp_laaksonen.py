@@ -81,10 +81,11 @@ TABLES_11_12 = by_case(
     (1.074, 0.061, 1.147, 0.097),
     (1.098, 0.066, 1.237, 0.106),
 )
+# Inferred from Table 8's decompression moments, with the paper's 15% loss.
+TENDON_FROM_FACE = by_case(182, 95, 197, 127, 311, 180)
 
 
-@cache
-def assessed(bridge):
+def study_of(bridge):
     """The bundled example with this bridge's figures, and the same assumed covers."""
     study = tomllib.loads(example_path("robustness-b20").read_text("utf-8"))
     del study["exposure"], study["models"]
@@ -96,17 +97,32 @@ def assessed(bridge):
         "flange_width_mm": width,
     }
     study["strand"] |= {"area_mm2": area / 33, "initial_stress_MPa": 1000 * force / area}
-    study["sagging"]["tendon_depth_mm"]["mean"] = height - 150
+    study["strand"]["prestress_loss_MPa"] = 150 * force / area
+    study["sagging"]["tendon_depth_mm"]["mean"] = height - TENDON_FROM_FACE[bridge, "sagging"]
+    study["hogging"]["tendon_depth_mm"]["mean"] = TENDON_FROM_FACE[bridge, "hogging"]
+    study["sagging"]["compression_bar_area_mm2"] = top
+    study["hogging"] |= {
+        "compression_bar_area_mm2": bottom,
+        "compression_bar_depth_mm": height - 60,
+    }
     study["sagging"]["bar_depth_mm"]["mean"] = height - 60
     for section, bars in (("sagging", bottom), ("hogging", top)):
         study[section] |= {"bar_area_mm2": bars, "frequent_kNm": 1000 * TABLE_8[bridge, section][6]}
         for key, moment in zip(LOAD_KEYS, TABLES_6_7[bridge, section], strict=True):
             study[section][f"{key}_kNm"]["mean"] = 1000 * moment
+    return study
+
+
+@cache
+def assessed(bridge, model_cov):
+    study = study_of(bridge)
+    study["girder"]["model_factor"] = {"distribution": "normal", "mean": 1, "cov": model_cov}
+    study["analysis"]["samples"] = 2048
     return reliability.assess(study, method="monte-carlo").to_dataset()
 
 
-def ours(case):
-    return assessed(case[0]).sel(section=case[1])
+def ours(case, model_cov=0.0):
+    return assessed(case[0], model_cov).sel(section=case[1])
 
 
 @pytest.mark.parametrize(
@@ -175,25 +191,58 @@ def test_variable_loads_alone_match_table_4_but_not_table_5():
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_table_8_under_the_assumed_covers_is_missed_by_no_more_than_stated(case):
+def test_table_8_from_the_inferred_tendon_depths(case):
     intact = ours(case).sel(condition="intact")
-    ratio = np.array([intact[name].item() for name in MOMENTS]) / TABLE_8[case][:6] / 1000
-    assert np.all((ratio[:2] > 0.79) & (ratio[:2] < 1.03))
-    assert np.all((ratio[2:] > 1.04) & (ratio[2:] < 1.38))
+    ratios = np.array([intact[name].item() for name in MOMENTS]) / TABLE_8[case][:6] / 1000
+    ultimate, design, *crack_widths, cracking, decompression = ratios
+    assert decompression == pytest.approx(1, abs=0.001)  # the depths were inferred from it
+    assert 0.91 < ultimate < 1.04 and 0.88 < design < 1.01
+    assert all(0.99 < ratio < 1.13 for ratio in crack_widths)
+    assert 1.01 < cracking < 1.24
 
 
-def test_k_red_exceeds_1_in_the_sagging_of_b20_and_b30_as_in_table_9():
+def test_compression_bars_add_9_per_cent_to_b20_in_hogging(example_study):
+    bare = {f"hogging.compression_bar_{key}": None for key in ("area_mm2", "depth_mm")}
+    study = example_study("robustness-b20", bare | {"sagging": None})
+    without = reliability.assess(study, method="monte-carlo")["ultimate_moment"][0, 0].item()
+    with_bars = ours(("B20", "hogging")).ultimate_moment[0].item()
+    assert with_bars / without == pytest.approx(1.09, abs=0.01)
+
+
+def test_k_red_is_higher_than_in_table_9():
     found = [ours(case).k_red.item() for case in CASES]
-    np.testing.assert_allclose(found, [1.19, 0.69, 1.39, 1.19, 0.97, 0.68], atol=0.005)
+    np.testing.assert_allclose(found, [1.46, 0.74, 1.72, 1.36, 1.32, 0.83], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("bridge", "summed", "inferred", "assumed"),
+    [("B20", 3780, 0.48, 0.45), ("B30", 8710, 1.03, 0.90), ("B40", 13_920, 0.56, 0.46)],
+)
+def test_k_red_in_hogging_with_the_frequent_moment_summed(bridge, summed, inferred, assumed):
+    """`assumed` is from a separate implementation, with tendons at 150 mm and no loss."""
+    study = study_of(bridge)
+    del study["sagging"]
+    study["hogging"]["frequent_kNm"], study["analysis"]["samples"] = summed, 256
+    found = [reliability.assess(study, method="monte-carlo")["k_red"].item()]
+    study["hogging"]["tendon_depth_mm"], study["strand"]["prestress_loss_MPa"] = 150, 0
+    found.append(reliability.assess(study, method="monte-carlo")["k_red"].item())
+    assert found == pytest.approx([inferred, assumed], abs=0.006)
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_table_3_alone_gives_less_bias_and_ultimate_scatter_than_tables_11_and_12(case):
+def test_table_3_alone_gives_less_bias_than_tables_11_and_12(case):
     intact = ours(case).sel(condition="intact")
-    bias, cov, cracking_bias, _ = TABLES_11_12[case]
-    assert 0 < bias - intact.ultimate_bias.item() < 0.06
-    assert 0.24 < intact.ultimate_cov.item() / cov < 0.6
-    assert 0 < cracking_bias - intact.cracking_bias.item() < 0.16
+    bias, _, cracking_bias, _ = TABLES_11_12[case]
+    assert 0 < bias - intact.ultimate_bias.item() < 0.07
+    assert 0 < cracking_bias - intact.cracking_bias.item() < 0.15
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_one_fitted_model_error_gives_the_scatter_of_table_11(case):
+    assert ours(case).ultimate_cov[0].item() < 0.6 * TABLES_11_12[case][1]
+    assert ours(case, 0.05).ultimate_cov[0].item() == pytest.approx(
+        TABLES_11_12[case][1], abs=0.009
+    )
 
 
 def beta_from_tables(case):

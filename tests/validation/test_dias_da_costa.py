@@ -47,6 +47,71 @@ def test_initiation_and_the_pitting_factor(example_study):
     assert (pit.args[0], pit.kwds["scale"]) == pytest.approx((5.56, 1 / 1.16), abs=1e-3)
 
 
+@pytest.fixture(scope="module")
+def one_section(example_study):
+    """The paper's own model, for one section with the mean pit."""
+
+    def assess(years, changes=(("repair", None),)):
+        one = {"girder.segment_length_m": 13, "corrosion.pitting_factor": 6.0576}
+        changes = one | {"analysis.years": years} | dict(changes)
+        return reliability.assess(example_study("cfrp-paper", changes))
+
+    return assess
+
+
+def test_the_papers_model_meets_what_was_inferred_and_predicts_its_cosines(one_section):
+    found = one_section([0, 25, 30, 31, 60, 70], {})
+    alpha = found["system"]["alpha"].sel(stage="unstrengthened")
+    assert found["beta"].sel(time=[0, 70]).values == pytest.approx([2.8, 0], abs=0.02)
+    assert alpha.sel(time=0, variable="loads.model_error") == pytest.approx(0.54, abs=0.005)
+    printed = {
+        (0, "girder.model_error"): -0.44,
+        (0, "loads.traffic_factor"): 0.70,
+        (0, "strand.strength_MPa"): -0.16,
+        (0, "loads.dead_kN_m"): 0.08,
+        (60, "corrosion.current_density_uA_cm2"): 0.60,
+    }
+    ours = {key: alpha.sel(time=key[0], variable=key[1]).item() for key in printed}
+    assert ours == pytest.approx(printed, abs=0.015)
+    later = found["system"]["alpha"].sel(stage="strengthened", time=31)
+    assert later.sel(variable="repair.strength_MPa") == pytest.approx(-0.10, abs=0.005)
+    assert found["laminate_area"] / 560 == pytest.approx(0.16, abs=0.01)  # the paper has 0.54
+
+
+def test_equation_13_by_hand_and_that_the_usual_form_is_more_conservative(one_section):
+    def g(theta_r, theta_e, strength, weight, dead, traffic):
+        force = 560 * strength
+        capacity = force * (2059 - 0.55 * force / (1200 * 43)) / 1e6
+        dead_moment = (dead + 0.64325 * weight) * 13**2 / 8
+        traffic_moment = 100 * (13 - 0.6) ** 2 / (2 * 13) + 9 * 13**2 / 8
+        return theta_r * (capacity / theta_e - dead_moment) / traffic_moment - traffic
+
+    given = {
+        "theta_r": ("lognormal", 1, 0.13),
+        "theta_e": ("lognormal", 1.05, 0.105),
+        "strength": ("normal", 1674, 50),
+        "weight": ("normal", 25, 1),
+        "dead": ("normal", 10.83, 1.08),
+        "traffic": ("gumbel", 0.78, 0.117),
+    }
+    variables = {k: reliability.distribution(f, mean=m, sd=sd) for k, (f, m, sd) in given.items()}
+    paper = one_section([0])["beta"].item()
+    assert paper == pytest.approx(reliability.failure_probability(g, variables).beta, abs=0.03)
+    usual = one_section([0], {"repair": None, "girder.model_error_on": "capacity"})["beta"].item()
+    assert usual < paper - 0.2
+
+
+def test_with_pits_drawn_once_the_bounds_close(example_study):
+    changes = {"analysis.years": [0, 30, 50, 70], "repair": None}
+    found = reliability.assess(example_study("cfrp-paper", changes))
+    assert found.attrs["trusted"] and "pitting_factor" not in str(
+        found["system"]["variable"].values
+    )
+    assert (found["beta_ditlevsen_upper"] - found["beta_ditlevsen_lower"]).max() < 0.05
+    sampled = reliability.assess(example_study("cfrp-paper", changes), method="importance")
+    assert sampled["beta"].values == pytest.approx(found["beta"].values, abs=0.12)
+
+
 def test_one_section(example_study):
     """Approximate figures from a separate implementation, whose girder differs."""
     changes = {"girder.segment_length_m": 9, "analysis.years": YEARS, "repair": None}

@@ -11,6 +11,7 @@ from strandcal.reliability import distribution, failure_probability
 ONE_POINT = ["RP8", "RP22", "RP24", "RP31", "RP53", "RP60", "RP63", "RP107"]
 ONE_POINT += ["Axial stressed beam", "R-S"]
 SEVERAL_POINTS = ["RP28", "RP35", "RP55", "RP75", "RP111", "Four-branch serial system"]
+MISLEADING = ["RP24", "RP31", "RP53", "RP63"]
 ALL = [*ONE_POINT, *SEVERAL_POINTS, "RP77"]
 
 
@@ -60,7 +61,8 @@ def openturns_form(g, variables):
 def test_form_agrees_with_openturns(problems, name):
     g, variables, _ = problems[name]
     found = failure_probability(g, variables, "form")
-    assert found.status == "converged"
+    # On these, FORM's own β is 0.26 to 7.9 from the reference.
+    assert found.status == ("imprecise" if name in MISLEADING else "converged")
     assert found.beta == pytest.approx(openturns_form(g, variables), abs=0.01)
 
 
@@ -75,12 +77,11 @@ def test_form_gives_no_number_at_a_jump(problems):
 
 @pytest.mark.parametrize("name", ["RP8", "RP22", "Axial stressed beam"])
 def test_sorm_mends_form_on_smooth_surfaces(problems, name):
-    pytest.importorskip("openturns")
     g, variables, pf = problems[name]
     assert failure_probability(g, variables, "sorm").pf == pytest.approx(pf, rel=0.01)
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if name not in ("RP63", "RP77")])
+@pytest.mark.parametrize("name", [name for name in ALL if name != "RP63"])
 def test_importance_sampling_within_its_error(problems, name):
     g, variables, pf = problems[name]
     found = failure_probability(g, variables, "importance")
@@ -89,7 +90,6 @@ def test_importance_sampling_within_its_error(problems, name):
 
 @pytest.mark.parametrize("name", ALL)
 def test_subset_simulation_within_its_error(problems, name):
-    pytest.importorskip("openturns")
     g, variables, pf = problems[name]
     found = failure_probability(g, variables, "subset", target_cov=0.15)
     assert found.status == "converged" and abs(found.pf - pf) < 3 * found.cov * found.pf

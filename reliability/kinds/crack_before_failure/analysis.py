@@ -7,7 +7,6 @@ import numpy as np
 
 from ....datasets.errors import InputError
 from ....models import robustness as equations
-from ...solvers.draws import Carried
 from ...solvers.variables import Values
 from . import limit_states, loads, section, simulation
 from .inputs import Inputs
@@ -203,7 +202,7 @@ def analyse(place: Place, study: Study, seed: int) -> Arrays:
 
 def solve_limit_states(
     place: Place, shares: np.ndarray, study: Study, seed: int
-) -> dict[str, list[Carried | None]]:
+) -> dict[str, list[limit_states.Solved]]:
     """Failure within a year, and failure before cracking, for each condition."""
     own = (*place.variables.quantities, "share")
 
@@ -213,7 +212,7 @@ def solve_limit_states(
     def warning(x: Values) -> np.ndarray:
         return place.beam(x).ultimate() - place.beam(x).cracking()
 
-    def each_condition(cases: list[Any]) -> list[Carried | None]:
+    def each_condition(cases: list[Any]) -> list[limit_states.Solved]:
         intact, damaged = (place.reduced(share) | place.moments for share in shares)
         first = limit_states.solve(cases, intact, study.analysis, seed)
         same = np.all(shares == 1)

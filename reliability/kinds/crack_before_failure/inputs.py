@@ -75,8 +75,7 @@ def pick(values: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 def check_draws(study: Study, inputs: Variables) -> None:
     """Hold the extreme draws of each tied quantity to the rules that span keys."""
-    ends = {int(end(means)) for means in inputs.tied.values() for end in (np.argmin, np.argmax)}
-    for draw in sorted(ends):
+    for draw in inputs.extreme_draws:
         data: Any = study.model_dump(exclude_none=True, exclude={"analysis", "models"})
         for name, means in inputs.tied.items():
             table, key = name.split(".")

@@ -1,6 +1,6 @@
 """Assess each section of a crack-before-failure study, and label the result."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,6 +27,14 @@ _MAX_YEAR_SAMPLES = 32_768
 _CAPACITIES = ("ultimate_moment", "design_moment", "residual_moment", "ultimate_mean")
 
 
+class Remarks(NamedTuple):
+    """Sentences for the fields of an `Outcome` that have these names."""
+
+    caveats: list[str]
+    failures: list[str]
+    alerts: list[str]
+
+
 def _probabilities(name: str, curve: Curve, found: Fields) -> Fields:
     """What goes with a solved β: its error, whether it is a bound, and Pf."""
     beta, error, bound = curve
@@ -41,11 +49,11 @@ def _probabilities(name: str, curve: Curve, found: Fields) -> Fields:
 
 def _assess_section(
     place: Place, study: Study, seed: int, level: float | None
-) -> tuple[Arrays, Fields, list[str], list[str]]:
-    """The arrays of one section, its variables, its caveats and its failures."""
+) -> tuple[Arrays, Fields, Remarks]:
+    """The arrays of one section, its variables, and what must be said of them."""
     arrays = analysis.analyse(place, study, seed)
     solved = analysis.solve_limit_states(place, arrays["tendon_share"], study, seed)
-    caveats, failures = [], []
+    caveats, failures, alerts = remarks = Remarks([], [], [])
     if any(np.isnan(arrays[name]).any() for name in _CAPACITIES):
         failures.append(
             f"The {place.name} section has no equilibrium for some of its strengths: the concrete "
@@ -53,13 +61,14 @@ def _assess_section(
         )
     curves = {}
     for name, cases in solved.items():
-        for condition, case in zip(CONDITIONS, cases, strict=True):
+        for condition, (case, doubts) in zip(CONDITIONS, cases, strict=True):
+            alerts += [f"In {place.name}, against {_EVENTS[name]}: {line}" for line in doubts]
             what = f"β against {_EVENTS[name]} of the {condition} {place.name} section"
             if case is None:
                 caveats.append(f"{what} is undefined: none of its inputs has any scatter.")
             elif np.isnan(case.beta_draws).any():
                 failures.append(f"{what} did not converge. Try another analysis.method.")
-        known = [case or _UNDEFINED for case in cases]
+        known = [case or _UNDEFINED for case, _ in cases]
         arrays[name] = np.stack(np.broadcast_arrays(*(case.beta_draws.T for case in known)))
         curves[name] = Curve(*np.concatenate([case.curve for case in known], axis=1))
         caveats += sampling_caveats(curves[name], study.analysis.method)
@@ -71,7 +80,7 @@ def _assess_section(
         special.ndtr(-found["beta_no_warning_normal"].values),
         "probability of failure before cracking, for independent normal capacities",
     )
-    return arrays, found, caveats, failures
+    return arrays, found, remarks
 
 
 def _quantile_error(years: np.ndarray, probability: float) -> float:
@@ -166,11 +175,12 @@ def run(study: Study, context: Context) -> Outcome:
         draws = draws if draws > 1 else draw_count([source], wanted)
         corrosion = Corrosion(source, source.draws(draws), inputs.table("exposure"))
 
-    roots, curves, cracks, caveats, failures = [], [], [], [], []
+    roots, curves, cracks, caveats, failures, alerts = [], [], [], [], [], []
     for done, place in enumerate(places):
         context.progress("Assessing sections", done, len(places))
-        arrays, found, doubts, missed = _assess_section(place, study, context.seed, level)
-        caveats, failures = caveats + doubts, failures + missed
+        arrays, found, remarks = _assess_section(place, study, context.seed, level)
+        caveats, failures = caveats + remarks.caveats, failures + remarks.failures
+        alerts += remarks.alerts
         curvature, moment = analysis.moment_curvature(place, arrays["tendon_share"])
         curves.append(
             {
@@ -199,7 +209,7 @@ def run(study: Study, context: Context) -> Outcome:
         groups["corrosion"] = curve.assign(_by_section(cracks, study))
         caveats += corrosion.caveats(study.analysis.time)
     findings = wording.findings(data, groups.get("corrosion"), study)
-    alerts = [*cautions.alerts(study, inputs, places, data, groups.get("corrosion"))]
+    alerts += cautions.alerts(study, inputs, places, data, groups.get("corrosion"))
     alerts += corrosion.alerts(study.analysis.time[-1]) if corrosion else []
     caveats = cautions.caveats(study, data, places) + caveats
     return Outcome(data, findings, caveats, failures, groups, alerts=list(dict.fromkeys(alerts)))

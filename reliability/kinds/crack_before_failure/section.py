@@ -15,7 +15,12 @@ from .inputs import Inputs
 _PLATEAU = 3.0  # bars harden from this multiple of their yield strain
 _CURVE_POINTS = 121
 _LEAST = 1e-3  # stands for a size or strength that a normal tail has taken below 0
-_MAY_VANISH = ("concrete_tensile_strength_MPa", "bar_area_mm2", "strand_prestress_loss_MPa")
+_MAY_VANISH = (
+    "concrete_tensile_strength_MPa",
+    "bar_area_mm2",
+    "compression_bar_area_mm2",
+    "strand_prestress_loss_MPa",
+)
 _STRENGTHS = (
     "concrete_strength_MPa",
     "concrete_tensile_strength_MPa",
@@ -30,7 +35,8 @@ def characteristic_values(inputs: Inputs, given: Values) -> Values:
     """Means, but for the strengths: those are as given, or else 5% fractiles."""
     mean, score = inputs.drawn, special.ndtri(0.05)
     fractiles = {name: inputs.quantities[name].at(score, mean[name]) for name in _STRENGTHS}
-    return mean | fractiles | {"model_factor": np.ones(1)} | given
+    values = mean | fractiles | {"model_factor": np.ones(1)} | given
+    return values | {"concrete_class_MPa": values["concrete_strength_MPa"]}
 
 
 def design_values(characteristic: Values, design: Values) -> Values:
@@ -38,7 +44,7 @@ def design_values(characteristic: Values, design: Values) -> Values:
     concrete = design["long_term_factor"] / design["concrete_factor"]
     strand = characteristic["strand_yield_strength_MPa"] / design["steel_factor"]
     return characteristic | {
-        "concrete_strength_MPa": characteristic["concrete_strength_MPa"] * concrete,
+        "concrete_design_strength_MPa": characteristic["concrete_strength_MPa"] * concrete,
         "strand_yield_strength_MPa": strand,
         "strand_tensile_strength_MPa": strand,
         "bar_yield_strength_MPa": characteristic["bar_yield_strength_MPa"] / design["steel_factor"],
@@ -121,9 +127,21 @@ class Beam:
         strength = self["concrete_tensile_strength_MPa"]
         return equations.remaining_share(frequent, self.decompression(), self.modulus, strength)
 
+    def _bars(self, layer: str) -> bonded.Layer:
+        strength = self["bar_yield_strength_MPa"]
+        return bonded.Layer(
+            self[f"{layer}_area_mm2"],
+            self._depth(f"{layer}_depth_mm"),
+            self["bar_modulus_MPa"],
+            strength,
+            self["bar_ultimate_strain"],
+            strength * np.maximum(self["bar_hardening_ratio"], 1),
+            _PLATEAU * strength / self["bar_modulus_MPa"],
+        )
+
     def fibres(self, tensile_strength: Any = 0.0) -> bonded.Section:
         """The section for strain compatibility."""
-        strand_yield, bar_yield = self["strand_yield_strength_MPa"], self["bar_yield_strength_MPa"]
+        strand_yield = self["strand_yield_strength_MPa"]
         tendon = bonded.Layer(
             self.tendon_area,
             self._depth("tendon_depth_mm"),
@@ -133,17 +151,15 @@ class Beam:
             np.maximum(self["strand_tensile_strength_MPa"], strand_yield),
             prestrain=self.prestress / self["strand_modulus_MPa"],
         )
-        bars = bonded.Layer(
-            self["bar_area_mm2"],
-            self._depth("bar_depth_mm"),
-            self["bar_modulus_MPa"],
-            bar_yield,
-            self["bar_ultimate_strain"],
-            bar_yield * np.maximum(self["bar_hardening_ratio"], 1),
-            _PLATEAU * bar_yield / self["bar_modulus_MPa"],
-        )
-        concrete = bonded.Concrete(self["concrete_strength_MPa"], None, tensile_strength)
-        return bonded.Section(self._outline(), concrete, [tendon, bars])
+        layers = [tendon, self._bars("bar")]
+        if "compression_bar_area_mm2" in self.values:
+            layers.append(self._bars("compression_bar"))
+        grade = self.values.get("concrete_class_MPa")
+        if "concrete_design_strength_MPa" in self.values:
+            concrete = bonded.DesignConcrete(self["concrete_design_strength_MPa"], grade)
+        else:
+            concrete = bonded.Concrete(self["concrete_strength_MPa"], None, tensile_strength, grade)
+        return bonded.Section(self._outline(), concrete, layers)
 
     def ultimate(self) -> np.ndarray:
         """The ultimate moment, times the model factor."""

@@ -118,6 +118,8 @@ class Section(Table):
     tendon_depth_mm: Positive
     bar_area_mm2: NonNegative
     bar_depth_mm: Positive
+    compression_bar_area_mm2: NonNegative | None = None
+    compression_bar_depth_mm: Positive | None = None
     flange_width_mm: Size | None = None
     """The effective width here, if it differs from the girder's."""
     frequent_kNm: Nominal
@@ -230,12 +232,15 @@ def _depths(study: "Study") -> Iterator[Problem]:
         elif abs(stated_mean(section.tendon_depth_mm) - height / 2) > height / 2 - _LEAST_COVER_MM:
             cause = f"lies within {_LEAST_COVER_MM} mm of a face. Give it in mm, from the top fibre"
             yield (name, "tendon_depth_mm"), cause
-        depth = stated_mean(section.bar_depth_mm)
-        from_face = height - depth if name == "sagging" else depth
-        if from_face <= radius or from_face >= height / 2:
-            half = "lower" if name == "sagging" else "upper"
-            cause = f"the tension bars must lie inside the {half} half of the section"
-            yield (name, "bar_depth_mm"), f"{cause}. Measure it from the top fibre"
+        halves = ("lower", "upper") if name == "sagging" else ("upper", "lower")
+        for key, half in zip(("bar_depth_mm", "compression_bar_depth_mm"), halves, strict=True):
+            depth = stated_mean(getattr(section, key))
+            from_face = height - depth if half == "lower" else depth
+            if from_face <= radius or from_face >= height / 2:
+                cause = f"these bars must lie inside the {half} half of the section"
+                yield (name, key), f"{cause}. Measure it from the top fibre"
+        if (section.compression_bar_area_mm2 is None) != (section.compression_bar_depth_mm is None):
+            yield (name,), "give both compression_bar_area_mm2 and compression_bar_depth_mm"
 
 
 def _steel(study: "Study") -> Iterator[Problem]:
@@ -250,10 +255,11 @@ def _steel(study: "Study") -> Iterator[Problem]:
         if force > mean(girder.concrete_strength_MPa) * area:
             cause = "so many would crush this section. Check that strand.area_mm2 is that of one"
             yield (name, "strands"), cause
-        bars = mean(section.bar_area_mm2)
-        if 0 < bars < 0.9 * one_bar or bars > 0.1 * area:
-            size = "less than one bar" if bars < one_bar else "more than a tenth of the section"
-            yield (name, "bar_area_mm2"), f"{size}. Give the area of all tension bars, in mm²"
+        for key in ("bar_area_mm2", "compression_bar_area_mm2"):
+            bars = mean(getattr(section, key))
+            if 0 < bars < 0.9 * one_bar or bars > 0.1 * area:
+                size = "less than one bar" if bars < one_bar else "more than a tenth of the section"
+                yield (name, key), f"{size}. Give the area of all these bars together, in mm²"
 
 
 def _moments(study: "Study") -> Iterator[Problem]:

@@ -64,6 +64,11 @@ def _loads(variables: Variables, girder: Girder) -> Iterator[str]:
 def alerts(study: Study, variables: Variables, girder: Girder) -> Iterator[str]:
     """Inputs that may be slips, and inputs that have no effect."""
     x = variables.means
+    if girder.pit_scores is not None:
+        yield (
+            "β holds for one draw of the pits, as if they had been measured, and changes with the "
+            'seed. For a real girder, use girder.pits = "random".'
+        )
     yield from slips.unusual(x, RANGES)
     yield from slips.odd_scatter(variables.quantities)
     yield from corrosion.alerts(x, study.analysis.time[-1])
@@ -83,9 +88,14 @@ def caveats(study: Study, variables: Variables) -> Iterator[str]:
     yield (
         "β sets the bending capacity of a simple span at each age against one largest traffic "
         "load, so its reference period is that of the load given. It leaves out shear, bars, "
-        "loss of bond, brittle wires, and that the girder has stood so far. A strand's king wire "
-        "never corrodes here, which flatters the late years."
+        "loss of bond, brittle wires, and that the girder has stood so far."
     )
+    if study.strand.pitted_diameter_mm is None:
+        yield "A strand's king wire never corrodes here, which flatters the late years."
+    else:
+        yield "Each strand pits as one round bar, so strand.wire_diameter_mm has no effect."
+    if study.girder.model_error_on == "reserve":
+        yield "girder.model_error acts only on the reserve for traffic, which raises β."
     if "girder.model_error" not in variables.random:
         yield (
             "The capacity has no model uncertainty, so β is on the high side. "

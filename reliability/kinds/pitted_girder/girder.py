@@ -61,18 +61,26 @@ def demand(x: Values, place: Any) -> Any:
     return x["loads.model_error"] * (dead_moment(x, place) + traffic_moment(x, place))
 
 
+def pitted_diameter(x: Values) -> Any:
+    """That of the steel which one pit eats into, in mm."""
+    return x.get("strand.pitted_diameter_mm", x["strand.wire_diameter_mm"])
+
+
 @dataclass(frozen=True)
 class Girder:
-    """The segments and the section. The span is symmetric, so mirrored segments share a place."""
+    """The segments and the section. Mirrored segments share a place, unless pits are known."""
 
     strands: int
     places: np.ndarray
-    """Where each segment of one half is most loaded, as a share of the span; the worst first."""
+    """Where a segment is most loaded, as a share of the span; the worst first."""
     place_of: np.ndarray
     """For each segment along the span, its index in `places`."""
+    pit_scores: np.ndarray | None = None
+    """Where the pits are drawn once: the normal score of the pitting factor at each place."""
+    error_on_reserve: bool = False
 
     @classmethod
-    def of(cls, study: Study, means: Values) -> "Girder":
+    def of(cls, study: Study, means: Values, seed: int = 0) -> "Girder":
         """Cut the span into equal segments."""
         count = segment_count(means["girder.span_m"], study.girder.segment_length_m)
         if count > MAX_SEGMENTS:
@@ -82,9 +90,13 @@ class Girder:
         half = np.arange((count + 1) // 2)
         within = np.minimum((half[:, None] + np.linspace(0, 1, 41)) / count, 0.5)
         places = within[half, demand(means, within).argmax(1)]
+        place_of, scores = np.minimum(np.arange(count), np.arange(count)[::-1]), None
+        if study.girder.pits == "drawn-once":
+            places, place_of = places[place_of], np.arange(count)
+            scores = np.random.default_rng([seed, 1]).standard_normal(count)
         order = np.argsort(-demand(means, places), kind="stable")
-        mirrored = np.minimum(np.arange(count), np.arange(count)[::-1])
-        return cls(study.strand.count, places[order], np.argsort(order)[mirrored])
+        on_reserve = study.girder.model_error_on == "reserve"
+        return cls(study.strand.count, places[order], order.argsort()[place_of], scores, on_reserve)
 
     @property
     def positions(self) -> np.ndarray:
@@ -93,7 +105,8 @@ class Girder:
 
     def section(self, x: Values, age: Any, *laminates: bonded.Layer) -> bonded.Section:
         """The section with what the pits have left of its strands."""
-        left = 1 - pitting.strand_loss(corrosion.pit_depth(x, age), x["strand.wire_diameter_mm"])
+        loss = pitting.wire_loss if "strand.pitted_diameter_mm" in x else pitting.strand_loss
+        left = 1 - loss(corrosion.pit_depth(x, age), pitted_diameter(x))
         strands = bonded.Layer(
             self.strands * x["strand.area_mm2"] * left,
             x["strand.depth_mm"],
@@ -132,11 +145,21 @@ class Girder:
         )
         return self.section(x, states.age, layer).ultimate().moment
 
+    def needed(self, x: Values, place: Any) -> Any:
+        """The calculated capacity M_R at which a segment just fails, in kN·m.
+
+        That is where θ_R·M_R = θ_E·(M_G + M_Q), or with the error on the reserve, where
+        θ_R·(M_R/θ_E − M_G) = M_Q (Dias-da-Costa et al. 2019, Eq. 13).
+        """
+        if not self.error_on_reserve:
+            return demand(x, place) / x["girder.model_error"]
+        traffic = traffic_moment(x, place) / x["girder.model_error"]
+        return x["loads.model_error"] * (dead_moment(x, place) + traffic)
+
     def margin(self, x: Values, place: Any, states: States, bonding_strain: Any) -> np.ndarray:
-        """(R − S) / (R + S): it fails where Eq. 13 does, and is nearly linear in u."""
-        resistance = x["girder.model_error"] * self.capacity(x, states, bonding_strain)
-        load = demand(x, place)
-        return (resistance - load) / (resistance + load)
+        """The capacity less what is needed, over their sum, which is nearly linear in u."""
+        capacity, needed = self.capacity(x, states, bonding_strain), self.needed(x, place)
+        return (capacity - needed) / (capacity + needed)
 
     def first_failure(
         self, x: Values, place: float, states: States, before: np.ndarray

@@ -64,7 +64,7 @@ def _system(solver: Solver, solved: dict[str, Stage]) -> xr.Dataset:
         stage=(list(solved), "stage of the analysis"),
         time=(time, "age in years"),
         segment=(np.arange(len(girder.place_of)) + 1, "segment, from one support"),
-        variable=(solver.variables.random, "key of the study"),
+        variable=(forms[0].segments.variables.random, "key of the study"),
     )
 
 
@@ -172,6 +172,7 @@ def _form_caveats(stage: Stage) -> list[str]:
 def _closed(solver: Solver, solved: dict[str, Stage], outcome: Outcome) -> Outcome:
     """With the system's group, and what limits or spoils each stage."""
     method, caveats, failures = solver.study.analysis.method, [], []
+    doubts = [line for stage in solved.values() for line in stage.alerts]
     general = cautions.caveats(solver.study, solver.variables)
     for name, stage in solved.items():
         age, words = stage.states.age, name.replace("_", " and ")
@@ -188,7 +189,7 @@ def _closed(solver: Solver, solved: dict[str, Stage], outcome: Outcome) -> Outco
     return replace(
         outcome,
         caveats=list(dict.fromkeys([*general, *caveats, *outcome.caveats])),
-        alerts=[*cautions.alerts(solver.study, solver.variables, solver.girder)],
+        alerts=[*doubts[:1], *cautions.alerts(solver.study, solver.variables, solver.girder)],
         failures=failures + outcome.failures,
         groups=outcome.groups | {"system": _system(solver, solved)},
     )
@@ -201,7 +202,7 @@ def run(study: Study, context: Context) -> Outcome:
         targets = [*analysis.target_betas, repair.minimum_beta]
         analysis = analysis.model_copy(update={"target_betas": targets})
     variables = Variables.of(study, context, analysis.draws)
-    solver = Solver(study, context, variables, Girder.of(study, variables.means))
+    solver = Solver(study, context, variables, Girder.of(study, variables.means, context.seed))
     first = solver.stage(States(analysis.time), "Corroding girder")
     bounds = {f"beta_{name}": ("time", first.bounds[name], text) for name, text in _BOUNDS.items()}
     data = carried_curve(analysis, first.carried).assign(labelled(bounds).data_vars)

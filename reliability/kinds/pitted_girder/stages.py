@@ -1,19 +1,20 @@
 """The three stages: corrosion, the choice of a laminate, and the strengthened girder."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...results.curves import crossing_year
 from ...solvers.beta import BETA_LIMIT
 from ...solvers.draws import Carried, over_draws
-from ...solvers.mixture import Mixture
-from ...solvers.sequence import SEARCHES, Curve
+from ...solvers.driver import Driver
+from ...solvers.sequence import Curve
 from ...solvers.variables import Variables
 from ...studies.context import Context
-from . import system
 from .girder import Girder, States
 from .study import Repair, Study
+from .system import FirstOrder, Segments
 
 _AREAS = 25
 
@@ -24,8 +25,9 @@ class Stage:
 
     states: States
     carried: Carried
-    form: system.FirstOrder
+    form: FirstOrder
     bounds: dict[str, np.ndarray]
+    alerts: list[str]
 
 
 @dataclass(frozen=True)
@@ -39,32 +41,16 @@ class Solver:
 
     def stage(self, states: States, label: str, matters_up_to: float = BETA_LIMIT) -> Stage:
         """Solve by the study's method, through every posterior draw."""
-        girder, analysis, seed = self.girder, self.study.analysis, self.context.seed
-        self.context.progress(label, 0, 1)
-        form = system.first_order(girder, self.variables, states, analysis.method)
-        bounds = form.bounds()
-        mixture = Mixture.about(np.empty((0, system.dimensions(girder, self.variables))))
-        if analysis.method == "importance":
-            mixture = system.mixture(form, self.variables, states)
-
-        def solve(draw: Variables) -> Curve:
-            if analysis.method in SEARCHES:
-                same = draw is self.variables
-                found = form if same else system.first_order(girder, draw, states, analysis.method)
-                return Curve.unsampled(found.bounds()["ditlevsen"])
-            curve = system.sampled(girder, draw, states, mixture, analysis.samples, seed)
-            if analysis.method == "monte-carlo":
-                return curve
-            # Beyond their farthest centre the samples bound β only loosely, and FORM decides.
-            far = (curve.bound > 0) & (form.beta[:, 0] > system.FARTHEST)
-            if far.any() and draw is not self.variables:
-                own = system.first_order(girder, draw, states[far], "form")
-                far[far] = own.beta[:, 0] > system.FARTHEST
-            return curve._replace(beta=np.where(far, BETA_LIMIT, curve.beta))
-
-        carried = over_draws(solve, self.variables, self.context.progress, label, matters_up_to)
-        self.context.progress(label, 1, 1)
-        return Stage(states, carried, form, bounds)
+        analysis, progress = self.study.analysis, self.context.progress
+        progress(label, 0, 1)
+        segments = partial(Segments, self.girder, states)
+        driver = Driver(
+            segments, self.variables, analysis.method, analysis.samples, self.context.seed
+        )
+        form = FirstOrder.of(segments(self.variables), driver.search.points[0])
+        carried = over_draws(driver.curve, self.variables, progress, label, matters_up_to)
+        progress(label, 1, 1)
+        return Stage(states, carried, form, form.bounds(), driver.alerts())
 
 
 def reaches(axis: np.ndarray, curve: Curve, target: float) -> float:

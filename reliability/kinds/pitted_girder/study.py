@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -38,6 +38,7 @@ RANGES = corrosion.RANGES | {
     "girder.bottom_flange_thickness_mm": Range((40, 1000), (20, 20_000)),
     "girder.model_error": slips.MODEL_ERROR,
     "strand.area_mm2": Range((20, 230), (5, 1000), _ONE_STRAND),
+    "strand.pitted_diameter_mm": Range((3, 18), (1, 100)),
     "strand.strength_MPa": Range(
         (1200, 1850), (500, 3000), "It is the stress at yield, not the tensile strength or a force"
     ),
@@ -69,7 +70,11 @@ class Girder(schema.Table):
         Real, mean_must(lambda x: 12 <= x <= 98, "be 12 to 98 MPa, the range of EN 1992-1-1")
     ]
     model_error: Positive = fixed(1)
-    """θ_R, a factor on the capacity."""
+    """θ_R."""
+    model_error_on: Literal["capacity", "reserve"] = "capacity"
+    """The paper's Eq. 13 puts θ_R only on the reserve that the dead load leaves for traffic."""
+    pits: Literal["random", "drawn-once"] = "random"
+    """The paper draws each segment's pitting factor once, and then takes it as known."""
 
 
 class Strand(schema.Table):
@@ -78,6 +83,8 @@ class Strand(schema.Table):
     count: int = Field(ge=1, le=10_000)
     area_mm2: Positive
     wire_diameter_mm: Positive
+    pitted_diameter_mm: Positive | None = None
+    """If given, the strand pits as one round bar this thick, and not as six outer wires."""
     depth_mm: Positive
     strength_MPa: Positive
     effective_stress_MPa: NonNegative

@@ -1,72 +1,153 @@
 """The girder as a series system of its segments: by FORM with bounds, and by sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from ...solvers.beta import BETA_LIMIT, beta_of
-from ...solvers.form import DesignPoints, LimitStates, nearest
-from ...solvers.mixture import Mixture
-from ...solvers.sequence import SEARCHES, Curve, sampled_curve
+from ...solvers.form import DesignPoints
+from ...solvers.problem import Problem
 from ...solvers.series import series_bounds
-from ...solvers.variables import Variables, take
+from ...solvers.variables import Values, Variables, take
 from ...studies import corrosion
-from .girder import PIT, Girder, States, demand
+from ...studies.distributions import fixed
+from .girder import PIT, Girder, States, pitted_diameter
 
-_REACH = 12.0
-FARTHEST = BETA_LIMIT + 0.5
-"""No samples are centred farther out."""
 _RISE = 0.05
-_STATES_IN_MIXTURE = 12
-_CENTRES = 200
+
+
+class Segments(Problem):
+    """The girder, whose modes are the places of its segments.
+
+    A mode has one score for each variable. A sample of the whole girder has a further one for each
+    segment's pit.
+    """
+
+    modes_alike = True
+    reach = 12.0
+
+    def __init__(self, girder: Girder, conditions: States, variables: Variables) -> None:
+        self.girder, self.conditions, self._pit = girder, conditions, variables.value
+        if girder.pit_scores is not None:
+            variables = replace(variables, quantities={**variables.quantities, PIT: fixed(1)})
+        self.variables, self.size = variables, len(variables.random)
+        self.states, self.modes = len(conditions), len(girder.places)
+        self.modes_alike = girder.pit_scores is None
+
+    @property
+    def dimensions(self) -> int:
+        return self.size + (len(self.girder.place_of) if PIT in self.variables.random else 0)
+
+    def _at(self, u: np.ndarray, mode: np.ndarray) -> Values:
+        scores = self.girder.pit_scores
+        return self.variables.at(u) | (
+            {} if scores is None else {PIT: self._pit(PIT, scores[mode])}
+        )
+
+    def margin(self, u: np.ndarray, state: np.ndarray, mode: np.ndarray) -> np.ndarray:
+        x, place, now = self._at(u, mode), self.girder.places[mode], self.conditions[state]
+        return self.girder.margin(x, place, now, self.girder.bonding_strain(x, place, now))
+
+    def starts(self, state: np.ndarray, mode: np.ndarray) -> np.ndarray:
+        """The origin, and a point between the flats of g before a pit starts and after the wires.
+
+        Where corrosion alone fails the segment at the origin, that point is on g = 0. Elsewhere the
+        pit is halfway through a wire, or as near to that as is likely.
+        """
+        direction = self.variables.direction(corrosion.HASTENS)
+        low, high = np.full(len(state), -6.0), np.full(len(state), 2.5)
+        sound = low[:, None] * direction
+        fails = (self.margin(0 * sound, state, mode) <= 0) & (self.margin(sound, state, mode) > 0)
+        for _ in range(12):
+            middle = (low + high) / 2
+            u = middle[:, None] * direction
+            x = self._at(u, mode)
+            deep = corrosion.pit_depth(x, self.conditions.age[state]) > pitted_diameter(x) / 2
+            deep[fails] = self.margin(u[fails], state[fails], mode[fails]) <= 0
+            low, high = np.where(deep, low, middle), np.where(deep, middle, high)
+        return np.array([0 * sound, low[:, None] * direction])
+
+    def along_span(self, scores: np.ndarray) -> np.ndarray:
+        """From (…, place, variable) to (…, segment, dimension), each pit in a column of its own."""
+        scores = scores[..., self.girder.place_of, :].copy()
+        if PIT not in self.variables.random:
+            return scores
+        column = self.variables.random.index(PIT)
+        own = scores[..., column, None] * np.eye(len(self.girder.place_of))
+        scores[..., column] = 0.0
+        return np.concatenate([scores, own], axis=-1)
+
+    def centres(self, points: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        some = slice(None, None, 1 + self.states // 24)
+        shares = shares[:, some, self.girder.place_of] / np.bincount(self.girder.place_of).max()
+        points, shares = self.along_span(points[:, some])[shares > 0], shares[shares > 0]
+        # Heavy corrosion under a lesser load can matter without being any segment's design point.
+        corroded = 0.7 * points
+        corroded[:, : self.size] += self.variables.direction(corrosion.HASTENS)
+        return np.vstack([points, corroded]), np.append(shares, shares / 4)
+
+    def first_order(self, points: DesignPoints) -> np.ndarray:
+        return FirstOrder.of(self, points).bounds()["ditlevsen"]
+
+    def first_failure(self, u: np.ndarray) -> np.ndarray:
+        girder, x, pits = self.girder, self.variables.at(u), u[:, self.size :]
+        if not pits.shape[1]:
+            known = 0.0 if girder.pit_scores is None else girder.pit_scores[girder.place_of]
+            pits = np.zeros((len(u), len(girder.place_of))) + known
+        first, deepest = np.full(len(u), self.states), np.full(len(u), -np.inf)
+        its_load = np.zeros(len(u))
+        for index, place in enumerate(girder.places):
+            # A segment with a lighter load and a shallower pit than another cannot fail before it.
+            score, load = pits[:, girder.place_of == index].max(1), girder.needed(x, place)
+            rows = np.flatnonzero(((score > deepest) | (load > its_load)) & (first > 0))
+            here = take(x, rows) | {PIT: self._pit(PIT, score[rows])}
+            first[rows] = girder.first_failure(here, place, self.conditions, first[rows])
+            its_load = np.where(score > deepest, load, its_load)
+            deepest = np.maximum(deepest, score)
+        return first
 
 
 @dataclass(frozen=True)
 class FirstOrder:
     """FORM for each state and place."""
 
-    girder: Girder
-    names: list[str]
+    segments: Segments
     beta: np.ndarray
     """state × place."""
     alpha: np.ndarray
     """state × place × variable."""
-    candidates: DesignPoints
-    """start × state × place: the points of every start, not only the nearest."""
 
-    def _spread(self, alpha: np.ndarray) -> np.ndarray:
-        """From (…, place, variable) to (…, segment, variable), each pit in a column of its own."""
-        alpha = alpha[..., self.girder.place_of, :].copy()
-        if PIT not in self.names:
-            return alpha
-        column = self.names.index(PIT)
-        own = alpha[..., column, None] * np.eye(len(self.girder.place_of))
-        alpha[..., column] = 0.0
-        return np.concatenate([alpha, own], axis=-1)
+    @classmethod
+    def of(cls, segments: Segments, nearest: DesignPoints) -> "FirstOrder":
+        """The states only weaken, so a β that rises is of a local point, and is dropped."""
+        capped = np.minimum(nearest.beta, BETA_LIMIT)
+        missed = capped > np.fmin.accumulate(capped) + _RISE
+        alpha = np.where(missed[..., None], np.nan, nearest.alpha)
+        return cls(segments, np.where(missed, np.nan, nearest.beta), alpha)
 
     def _series(self, beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
         """The four probabilities of `SeriesBounds`, in each state."""
-        segments = self.girder.place_of
-        chunk = max(1, 100_000 // len(segments) ** 2)
+        beta, step = beta[:, self.segments.girder.place_of], 1 + 25_000 // beta.shape[1] ** 2
         parts = [
-            series_bounds(beta[i : i + chunk, segments], self._spread(alpha[i : i + chunk]))
-            for i in range(0, len(beta), chunk)
+            series_bounds(beta[i : i + step], self.segments.along_span(alpha[i : i + step]))
+            for i in range(0, len(beta), step)
         ]
         return np.hstack([[*vars(part).values()] for part in parts])
 
     def bounds(self) -> dict[str, np.ndarray]:
         """β of the system by Eqs. 15, 16 and 18, and the paper's mean of the last two bounds.
 
-        A segment without a design point widens them: it is left out of the lower bounds on Pf,
-        and is as weak as the next more loaded one in the upper. The most loaded must have one.
+        A segment without a design point widens them: it is left out of the lower bounds on Pf. In
+        the upper it is as weak as the next with more load and no shallower a pit, if there is one.
         """
         beta, alpha, lost = self.beta.copy(), self.alpha.copy(), np.isnan(self.beta)
+        pits = self.segments.girder.pit_scores
         for i in range(1, beta.shape[1]):
+            weaker = i - 1 if pits is None else max(np.flatnonzero(pits[:i] >= pits[i]), default=i)
             rows = lost[:, i]
-            beta[rows, i], alpha[rows, i] = beta[rows, i - 1], alpha[rows, i - 1]
+            beta[rows, i], alpha[rows, i] = beta[rows, weaker], alpha[rows, weaker]
         correlated, independent, least, most = self._series(beta, alpha)
-        rows = lost.any(1) & ~lost[:, 0]
+        rows = lost.any(1) & ~np.isnan(beta).any(1)
         if rows.any():
             least[rows] = self._series(np.where(lost, np.inf, beta)[rows], alpha[rows])[2]
         # Segments are positively correlated, so the independent case also bounds Pf.
@@ -84,110 +165,3 @@ class FirstOrder:
             name: np.where(np.isnan(pf), np.nan, beta_of(np.fmax.accumulate(pf)))
             for name, pf in found.items()
         }
-
-    def centres(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The design points in some states, as points of the whole girder, and their shares."""
-        beta = self.candidates.beta[:, states][..., self.girder.place_of]
-        alpha = self._spread(self.candidates.alpha[:, states])
-        beta = np.clip(np.nan_to_num(beta, nan=_REACH), -_REACH, _REACH)
-        # Roots of Pf, since FORM's ranking may be far out. Survival turns on the weakest alone.
-        share = special.softmax(np.where(beta > 0, -(beta**2) / 4, -20 * beta), axis=(0, 2))
-        points = np.clip(beta, -FARTHEST, FARTHEST)[..., None] * alpha
-        return points.reshape(-1, alpha.shape[-1]), share.ravel()
-
-
-def _corroding_start(
-    g: LimitStates, variables: Variables, age: np.ndarray, rows: np.ndarray
-) -> np.ndarray:
-    """Points between the flats that g has before a pit starts and once the wires are gone.
-
-    Where corrosion alone fails the segment at the origin, the point is on g = 0. Elsewhere the
-    pit is halfway through a wire, or as near to that as is likely.
-    """
-    direction = variables.direction(corrosion.HASTENS)
-    low, high = np.full(len(rows), -6.0), np.full(len(rows), 2.5)
-    sound = low[:, None] * direction
-    crossing = np.flatnonzero((g(0 * sound, rows) <= 0) & (g(sound, rows) > 0))
-    for _ in range(12):
-        middle = (low + high) / 2
-        u = middle[:, None] * direction
-        x = variables.at(u)
-        deep = corrosion.pit_depth(x, age) > x["strand.wire_diameter_mm"] / 2
-        deep[crossing] = g(u[crossing], rows[crossing]) <= 0
-        low, high = np.where(deep, low, middle), np.where(deep, middle, high)
-    return low[:, None] * direction
-
-
-def first_order(girder: Girder, variables: Variables, states: States, method: str) -> FirstOrder:
-    """Search from the origin and from a deep pit: each may hold a design point."""
-    shape = (2, len(states), len(girder.places))
-    start, state, place = (index.ravel() for index in np.indices(shape))
-
-    def g(u: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        x, at, now = variables.at(u), girder.places[place[rows]], states[state[rows]]
-        return girder.margin(x, at, now, girder.bonding_strain(x, at, now))
-
-    search = SEARCHES.get(method, SEARCHES["form"])
-    second = np.flatnonzero(start)
-    corroding = _corroding_start(g, variables, states.age[state[second]], second)
-    found = search(g, np.vstack([0 * corroding, corroding]), reach=_REACH)
-    best = nearest(found, 2)
-    beta, alpha = best.beta.reshape(shape[1:]), best.alpha.reshape(*shape[1:], -1)
-    # The states only weaken, so a β that rises is a local point and not the nearest.
-    capped = np.minimum(beta, BETA_LIMIT)
-    missed = capped > np.fmin.accumulate(capped) + _RISE
-    beta[missed], alpha[missed] = np.nan, np.nan
-    every = DesignPoints(found.beta.reshape(shape), found.alpha.reshape(*shape, -1))
-    return FirstOrder(girder, variables.random, beta, alpha, every)
-
-
-def mixture(form: FirstOrder, variables: Variables, states: States) -> Mixture:
-    """About the design points of a dozen states, at the posterior means and the extreme draws."""
-    some = np.unique(np.linspace(0, len(states) - 1, _STATES_IN_MIXTURE).round()).astype(int)
-    found = [form.centres(some)]
-    ends = {int(end(means)) for means in variables.tied.values() for end in (np.argmin, np.argmax)}
-    for draw in sorted(ends):
-        other = first_order(form.girder, variables.in_draw(draw), states[some], "form")
-        found.append(other.centres(np.arange(len(some))))
-    points, shares = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    # A few hundred, drawn systematically by share, stand for them all.
-    marks = (np.arange(_CENTRES) + 0.5) / _CENTRES * shares.sum()
-    kept, counts = np.unique(np.searchsorted(shares.cumsum(), marks), return_counts=True)
-    # Heavy corrosion under a lesser load can matter without being any segment's design point.
-    corroded = 0.7 * points[kept]
-    corroded[:, : len(variables.random)] += variables.direction(corrosion.HASTENS)
-    return Mixture.about(np.vstack([points[kept], corroded]), np.append(counts, counts / 4))
-
-
-def dimensions(girder: Girder, variables: Variables) -> int:
-    """The columns of a sample: the variables, then one pit for each segment."""
-    return len(variables.random) + (len(girder.place_of) if PIT in variables.random else 0)
-
-
-def first_failure(
-    girder: Girder, variables: Variables, states: States, u: np.ndarray
-) -> np.ndarray:
-    """The first state in which any segment fails, for each sample of the whole girder."""
-    x, pits = variables.at(u), u[:, len(variables.random) :]
-    if not pits.shape[1]:
-        pits = np.zeros((len(u), len(girder.place_of)))
-    first, deepest = np.full(len(u), len(states)), np.full(len(u), -np.inf)
-    its_load = np.zeros(len(u))
-    for index, place in enumerate(girder.places):
-        # A segment with a lighter load and a shallower pit than another cannot fail before it.
-        score, load = pits[:, girder.place_of == index].max(1), demand(x, place)
-        rows = np.flatnonzero(((score > deepest) | (load > its_load)) & (first > 0))
-        here = take(x, rows) | {PIT: variables.value(PIT, score[rows])}
-        first[rows] = girder.first_failure(here, place, states, first[rows])
-        its_load = np.where(score > deepest, load, its_load)
-        deepest = np.maximum(deepest, score)
-    return first
-
-
-def sampled(
-    girder: Girder, variables: Variables, states: States, mixture: Mixture, samples: int, seed: int
-) -> Curve:
-    """β of the whole system in each state, with no approximation but that of sampling."""
-    return sampled_curve(
-        lambda u: first_failure(girder, variables, states, u), len(states), mixture, samples, seed
-    )

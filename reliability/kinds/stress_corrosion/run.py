@@ -1,5 +1,6 @@
 """Assess a stress-corrosion study."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...results.labels import labelled
 from ...results.outcome import Outcome
 from ...results.wording import curve_findings
 from ...solvers.draws import over_draws
-from ...solvers.mixture import Mixture
+from ...solvers.driver import Driver
 from ...solvers.sequence import SEARCHES, sampling_caveats, unsolved
 from ...solvers.variables import Values, Variables, take
 from ...studies import corrosion
@@ -120,20 +121,14 @@ def run(study: Study, context: Context) -> Outcome:
     """Pf(t) of one wire against K_ISCC, K_I(t), and the distribution of its service life."""
     analysis, seed = study.analysis, context.seed
     variables = Variables.of(study, context, analysis.draws)
-    mixture = Mixture.about(np.empty((0, len(variables.random))))
-    if analysis.method == "importance" and variables.random:
-        mixture = life.ladder(variables)
-    carried = over_draws(
-        lambda draw: life.curve(draw, analysis, mixture, seed),
-        variables,
-        context.progress,
-        "Solving posterior draws",
-    )
+    problem = partial(life.Life, time=analysis.time)
+    driver = Driver(problem, variables, analysis.method, analysis.samples, seed)
+    carried = over_draws(driver.curve, variables, context.progress, "Solving posterior draws")
     data, wires = carried_curve(analysis, carried), _population(variables, seed)
     lives = _service_life(variables, wires, analysis.credible_level)
     groups = {"intensity": _intensity(variables.means, wires, analysis.time), "service_life": lives}
     if analysis.method in SEARCHES and variables.random:
-        alpha = life.first_order(variables, analysis.time, analysis.method).alpha
+        alpha = driver.search.points.alpha[0, :, 0]
         groups["cosines"] = labelled(
             {"alpha": (("time", "variable"), alpha, "direction cosine; positive for a load")},
             time=(analysis.time, "age in years"),
@@ -148,5 +143,5 @@ def run(study: Study, context: Context) -> Outcome:
         [*cautions.caveats(study, variables), *estimator],
         unsolved("β", analysis.time, carried.curve.beta, 'Try method = "importance".'),
         groups,
-        alerts=[*cautions.alerts(study, variables)],
+        alerts=[*driver.alerts(), *cautions.alerts(study, variables)],
     )

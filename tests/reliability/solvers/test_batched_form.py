@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from strandcal.reliability.solvers.form import design_points
+from strandcal.reliability.solvers.form import design_points, edge_points
 from strandcal.reliability.solvers.surface import surface_design_points
 
 
@@ -36,3 +36,13 @@ def test_a_hopeless_row_spoils_no_other():
 def test_the_search_steps_back_from_where_g_is_undefined():
     found = design_points(lambda u, _: np.log(2.1 - u[:, 0]) + 2, np.zeros((1, 2)))
     assert found.beta[0] == pytest.approx(2.1 - np.exp(-2), abs=1e-5)
+
+
+def test_a_design_point_on_an_edge_is_found():
+    def g(u, rows):
+        return np.maximum(4 - u[:, 0] - 0.2 * u[:, 1], 4.2 - u[:, 0] + 0.3 * u[:, 1])
+
+    corner = np.linalg.solve([[1, 0.2], [1, -0.3]], [4, 4.2])
+    found = edge_points(g, 1, 3)
+    assert found.beta[0] == pytest.approx(np.linalg.norm(corner), abs=0.01)
+    assert np.isnan(edge_points(lambda u, _: 2 + np.sin(u[:, 0]), 1, 2).beta[0])

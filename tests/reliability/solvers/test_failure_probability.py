@@ -1,4 +1,5 @@
-import sys
+import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,8 +13,6 @@ NORMAL = {"x": stats.norm(), "y": stats.norm()}
 
 
 def solve(g, variables, method, **options):
-    if method in ("sorm", "subset"):
-        pytest.importorskip("openturns")
     return failure_probability(g, variables, method=method, **options)
 
 
@@ -62,13 +61,26 @@ def test_the_seed_decides(method):
     assert pf(1) == pf(1) != pf(2)
 
 
-def test_subset_leaves_the_generator_of_openturns_alone():
-    generator = pytest.importorskip("openturns").RandomGenerator
-    state = generator.GetState()
-    expected = generator.Generate()
-    generator.SetState(state)
-    solve(lambda x, y: 1 - x, NORMAL, "subset", target_cov=0.2)
-    assert generator.Generate() == expected
+def test_threads_with_one_seed_agree():
+    def pf(_):
+        return solve(lambda x, y: 3 - x, NORMAL, "subset", target_cov=0.2).pf
+
+    with ThreadPoolExecutor(3) as pool:
+        assert set(pool.map(pf, range(3))) == {pf(0)}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_ctrl_c_is_an_interrupt_and_no_answer(method):
+    def g(x, y):
+        signal.raise_signal(signal.SIGINT)
+        return 3 - x
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(g, NORMAL, method)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_two_design_points_are_flagged_and_both_sampled():
@@ -128,6 +140,8 @@ def test_an_error_in_g_reaches_its_author(method):
         ({"variables": {"x": 1, "y": 1}}, "none is random"),
         ({"g": lambda x, y: x > 3}, "one real number"),
         ({"g": lambda x, y: np.min([x, y])}, "one real number"),
+        ({"g": []}, "list of one or more"),
+        ({"g": [lambda x: 3 - x]}, "no function of g takes y"),
         ({"seed": -1}, "seed"),
         ({"target_cov": 0}, "target_cov"),
         ({"max_evaluations": 3}, "max_evaluations"),
@@ -136,9 +150,3 @@ def test_an_error_in_g_reaches_its_author(method):
 def test_bad_arguments(change, message):
     with pytest.raises(InputError, match=message):
         failure_probability(**{"g": lambda x, y: 3 - x, "variables": NORMAL} | change)
-
-
-def test_the_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "openturns", None)
-    with pytest.raises(InputError, match=r"\.\[openturns\]"):
-        failure_probability(lambda x, y: 3 - x, NORMAL, "sorm")

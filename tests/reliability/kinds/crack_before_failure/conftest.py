@@ -11,16 +11,26 @@ from strandcal.datasets.examples import example_path
 from strandcal.models import strand
 
 
+def plain_b20():
+    """The bundled example in round figures, with no prestress loss and no compression bars."""
+    data = tomllib.loads(example_path("robustness-b20").read_text("utf-8"))
+    data["strand"]["prestress_loss_MPa"] = 0
+    for name, depth in (("sagging", 1050), ("hogging", 150)):
+        data[name]["tendon_depth_mm"]["mean"] = depth
+        del data[name]["compression_bar_area_mm2"], data[name]["compression_bar_depth_mm"]
+    return data
+
+
 @pytest.fixture(scope="session")
 def b20():
-    """The result of the bundled example."""
-    return reliability.assess(example_path("robustness-b20"))
+    """Its result."""
+    return reliability.assess(plain_b20())
 
 
 @pytest.fixture
 def study():
-    """The hogging section of the bundled example, with no corrosion, to edit."""
-    data = tomllib.loads(example_path("robustness-b20").read_text("utf-8"))
+    """Its hogging section, with no corrosion, to edit."""
+    data = plain_b20()
     del data["sagging"], data["exposure"], data["models"]
     data["analysis"] |= {"samples": 1024}
     return data

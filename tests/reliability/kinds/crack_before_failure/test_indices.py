@@ -6,7 +6,6 @@ from scipy import integrate, stats
 
 from strandcal import reliability
 from strandcal.datasets.errors import StrandcalWarning
-from strandcal.reliability.kinds.crack_before_failure import limit_states
 from strandcal.reliability.results.result import notes
 
 
@@ -118,16 +117,6 @@ def test_a_section_that_is_cracked_already_has_no_damaged_state(b20):
     assert found.redundancy.isnull()
     assert found.beta[0] == found.beta[1]
     np.testing.assert_array_equal(found.criterion_redundancy.isnull().all("load_ratio"), [0, 1, 1])
-
-
-def test_a_design_point_on_an_edge_is_found():
-    def g(u, rows):
-        return np.maximum(4 - u[:, 0] - 0.2 * u[:, 1], 4.2 - u[:, 0] + 0.3 * u[:, 1])
-
-    corner = np.linalg.solve([[1, 0.2], [1, -0.3]], [4, 4.2])
-    found = limit_states._corner_point(g, 3)
-    assert found.beta[0] == pytest.approx(np.linalg.norm(corner), abs=0.01)
-    assert np.isnan(limit_states._corner_point(lambda u, _: 2 + np.sin(u[:, 0]), 2).beta[0])
 
 
 def test_no_failure_among_the_samples_gives_a_bound(study):

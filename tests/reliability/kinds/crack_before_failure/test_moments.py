@@ -21,9 +21,10 @@ BARS = {"sagging": 6872, "hogging": 4850}
 FREQUENT = {"sagging": 6700e6, "hogging": 4600e6}
 SECTIONS = list(BARS)
 CHARACTERISTIC = {"fc": 32, "fp": (1570, 1770), "fy": (500, 575)}
+DESIGN = {"fc": 32 * 0.85 / 1.5, "fp": [1570 / 1.15] * 2, "fy": [500 / 1.15] * 2, "design": True}
 
 
-def slices(name, top, bar, share, fc, fp, fy):
+def slices(name, top, bar, share, fc, fp, fy, design=False, pushed=0):
     """Force and moment at a top strain and a strain at the bars, from 2,400 slices."""
     y = (np.arange(2400) + 0.5) / 2
     width = np.where(y < 300 if name == "sagging" else y > 900, 4550, 1350)
@@ -31,11 +32,15 @@ def slices(name, top, bar, share, fc, fp, fy):
     peak = 0.7 * fc**0.31 / 1000
     k, eta = 1.05 * 22000 * (fc / 10) ** 0.3 * peak / fc, np.maximum(-strain[:-1], 0) / peak
     concrete = -fc * (k * eta - eta**2) / (1 + (k - 2) * eta) * width / 2
+    if design:
+        concrete = -fc * (1 - (1 - np.clip(-strain[:-1] / 0.002, 0, 1)) ** 2) * width / 2
     stretch = strain[-1] + 1174.3 / 195e3
     tendon = share * 4950 * np.interp(stretch, [0, fp[0] / 195e3, 0.035], [0, *fp])
     yields = fy[0] / 200e3
     bars = BARS[name] * np.interp(bar, [0, yields, 3 * yields, 0.015], [0, fy[0], *fy])
-    return concrete.sum() + tendon + bars, (concrete @ y + tendon * 1050 + bars * 1140) / 1e6
+    push = pushed * np.clip(200e3 * (top + (bar - top) * 60 / 1140), -fy[0], fy[0])
+    moment = concrete @ y + tendon * 1050 + bars * 1140 + push * 60
+    return concrete.sum() + tendon + bars + push, moment / 1e6
 
 
 def ultimate(name, share, **strengths):
@@ -59,7 +64,7 @@ def test_k_red_and_the_elastic_moments_follow_equation_4(b20, name):
     ("variable", "strengths"),
     [
         ("ultimate_moment", CHARACTERISTIC),
-        ("design_moment", {"fc": 32 * 0.85 / 1.5, "fp": [1570 / 1.15] * 2, "fy": [500 / 1.15] * 2}),
+        ("design_moment", DESIGN),
         ("residual_moment", {"fc": 32, "fp": (1570, 1570), "fy": (575, 575)}),
     ],
 )
@@ -67,6 +72,23 @@ def test_ultimate_moments_agree_with_slices(b20, name, variable, strengths):
     found = b20.to_dataset().sel(section=name)
     expected = [ultimate(name, share, **strengths) for share in found.tendon_share.values]
     np.testing.assert_allclose(found[variable], expected, rtol=2e-4)
+
+
+def test_compression_bars_agree_with_slices(study):
+    study["hogging"] |= {"compression_bar_area_mm2": 6872, "compression_bar_depth_mm": 1140}
+    found = reliability.assess(study, method="monte-carlo").to_dataset().sel(condition="intact")
+    for name, strengths in (("ultimate_moment", CHARACTERISTIC), ("design_moment", DESIGN)):
+        expected = ultimate("hogging", 1, pushed=6872, **strengths)
+        assert found[name].item() == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.parametrize(("grade", "web", "moment"), [(32, 1350, 7849), (70, 400, 6171)])
+def test_the_design_moment_takes_its_strains_from_the_class(study, grade, web, moment):
+    """The figures are from a separate implementation of EN 1992's parabola and rectangle."""
+    study["girder"] |= {"web_width_mm": web, "concrete_strength_MPa": grade + 8}
+    study["characteristic"]["concrete_strength_MPa"] = grade
+    found = reliability.assess(study, method="monte-carlo")["design_moment"]
+    assert found.sel(condition="intact").item() == pytest.approx(moment, abs=1)
 
 
 def test_gamma_q_balances_equation_6(b20):

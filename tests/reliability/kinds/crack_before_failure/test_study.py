@@ -25,6 +25,8 @@ NORMAL = {"distribution": "normal", "mean": 2000, "cov": 0.1}
         ("hogging", {"thermal_yearly_kNm": 100}, "at least thermal_kNm"),
         ("hogging", {"flange_width_mm": 1000}, "hogging.flange_width_mm: must be at least"),
         ("hogging", {"strand": 33}, "Did you mean strands"),
+        ("hogging", {"compression_bar_area_mm2": 5000}, "give both compression_bar"),
+        ("hogging", {"compression_bar_depth_mm": 60}, "inside the lower half"),
         ("girder", {"depth_mm": 1.2}, "depth_mm: must be between 20"),
         ("girder", {"flange_thickness_mm": 1200}, "less than depth_mm"),
         ("girder", {"concrete_strength_MPa": 25}, "exceeds the material's mean of 25"),
@@ -84,7 +86,7 @@ def test_a_sweep_shows_that_bars_widen_the_margin_as_in_the_papers_table_13(stud
 
 def test_the_example_says_what_is_assumed_and_labels_every_variable(b20):
     caveats = " ".join(notes(b20)["caveats"])
-    assert "Assumed: tendons 150 mm" in caveats
+    assert "Assumed: bars 60 mm" in caveats
     assert "no model uncertainty" in caveats
     for node in b20.subtree:
         assert all(values.attrs["long_name"] for values in node.data_vars.values())

@@ -8,6 +8,7 @@ from scipy import special
 from strandcal import calib, reliability
 from strandcal.datasets.errors import InputError, StrandcalWarning
 from strandcal.reliability.kinds.pitted_girder import girder, system
+from strandcal.reliability.solvers.driver import Search
 from strandcal.reliability.solvers.variables import Variables
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
@@ -46,20 +47,22 @@ def test_traffic_envelope_against_a_rolling_tandem(place, spacing):
 
 
 @pytest.mark.parametrize("laminate", [None, np.full(8, 100.0)])
-def test_bisection_and_pruning_equal_trying_every_segment_in_every_year(quick, laminate):
-    beam, variables = parts(quick({"girder.segment_length_m": 1.0}))
+@pytest.mark.parametrize(
+    "paper", [{}, {"girder.pits": "drawn-once", "girder.model_error_on": "reserve"}]
+)
+def test_bisection_and_pruning_equal_trying_every_segment_in_every_year(quick, laminate, paper):
+    beam, variables = parts(quick({"girder.segment_length_m": 1.0} | paper))
     states = girder.States(np.linspace(25, 95, 8), laminate, 25.0, ageing=True)
-    u = np.random.default_rng(0).standard_normal((1500, system.dimensions(beam, variables)))
-    failed = np.zeros((8, 1500), bool)
-    for pit, index in zip(u[:, -9:].T, beam.place_of, strict=True):
-        x, place = (
-            variables.at(u) | {girder.PIT: variables.value(girder.PIT, pit)},
-            beam.places[index],
-        )
+    segments = system.Segments(beam, states, variables)
+    u = np.random.default_rng(0).standard_normal((800, segments.dimensions))
+    failed = np.zeros((8, 800), bool)
+    pits = beam.pit_scores[beam.place_of] if paper else u[:, -9:].T
+    for pit, place in zip(pits, beam.places[beam.place_of], strict=True):
+        x = segments.variables.at(u) | {girder.PIT: variables.value(girder.PIT, pit)}
         strain = beam.bonding_strain(x, place, states)
         failed |= beam.margin(x, place, states[np.arange(8)[:, None]], strain) <= 0
     assert 0.2 < failed[-1].mean() < 0.9
-    assert (system.first_failure(beam, variables, states, u) == (~failed).sum(0)).all()
+    assert (segments.first_failure(u) == (~failed).sum(0)).all()
 
 
 def test_the_laminate_takes_only_the_strain_added_after_the_dead_load(quick):
@@ -94,7 +97,8 @@ def test_form_is_not_trapped_where_corrosion_does_not_start_at_the_means(quick):
 
 def test_a_segment_without_a_design_point_only_widens_the_bounds(quick):
     beam, variables = parts(quick({"girder.segment_length_m": 1.5}))
-    form = system.first_order(beam, variables, girder.States(np.array([40.0, 50.0])), "form")
+    segments = system.Segments(beam, girder.States(np.array([40.0, 50.0])), variables)
+    form = system.FirstOrder.of(segments, Search(segments).points[0])
     whole = form.bounds()
     form.beta[0, 1] = form.beta[1, 0] = np.nan
     partial = form.bounds()
@@ -138,7 +142,8 @@ def test_a_tied_dimension_gives_every_stage_a_band(quick, tmp_path):
         allowed = 3.5 * np.hypot(direct["beta_se"], result["beta_se"])
         assert (abs(direct["beta"] - result[end]) < allowed).all()
     later = result["strengthened"].isel(age=0)
-    assert later["beta_lower"] + 0.05 < later["beta"] < later["beta_upper"] - 0.05
+    assert later["beta_lower"] < later["beta"] < later["beta_upper"]
+    assert later["beta_upper"] - later["beta_lower"] > 0.1
     assert later["beta"] == pytest.approx(3.8, abs=5 * float(later["beta_se"]))
     pooled = special.ndtr(-later["beta_draws"]).mean()
     assert float(later["pf"]) == pytest.approx(float(pooled))
