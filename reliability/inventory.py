@@ -2,32 +2,30 @@
 
 import hashlib
 import json
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..datasets import files
-from ..datasets.errors import InputError, StrandcalError, UntrustedError
+from ..datasets import files, outputs
+from ..datasets.errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
 from ..datasets.progress import Progress, silent
 from .assessment import run_job
-from .cluster import on_cluster
-from .results.result import notes, result_folder, targets, write_result
+from .cluster import ClusterLost, on_cluster
+from .installation import identity
+from .ranking import Row, mixed_targets, ranked, row_of
+from .results.result import result_folder, write_result
 from .studies.job import Job, read_job
 from .studies.posteriors import read_source
 
-Row = dict[str, Any]
-_FROM_TARGET = ("target", "year", "lower", "upper", "years_left", "interval", "interval_text")
-_COLUMNS = (
-    *("rank", "study", "title", "status", *_FROM_TARGET, "year_text", "year_other_section_loss"),
-    *("least_beta", "synthetic", "reused", "message", "caveats"),
-)
-_SHORT_HORIZON_YEARS = 20
-_RECORD = "batch.json"
+_RECORD, _RANKING = "batch.json", "ranking.csv"
+NOT_ASSESSED = "not assessed"
 
 
 def _studies(folder: files.PathLike) -> list[Path]:
@@ -42,7 +40,7 @@ def _studies(folder: files.PathLike) -> list[Path]:
 
 def _fingerprint(job: Job, *settings: Any) -> str:
     hashes = [source.sha256 for source in job.sources.values()]
-    parts = [job.sha256, hashes, files.versions()["strandcal"], *settings]
+    parts = [job.sha256, hashes, identity(), *settings]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
@@ -60,37 +58,16 @@ def _earlier_row(folder: Path, fingerprint: str) -> Row | None:
         return None
 
 
-def _row(result: xr.DataTree) -> Row:
-    """A study is ranked by its first target; one with a sweep, by its worst case."""
-    texts, root = notes(result), result.to_dataset()
-    row = {"title": result.attrs["title"], "synthetic": bool(result.attrs["synthetic"])}
-    row["caveats"] = " ".join(texts["caveats"])
-    if not result.attrs["trusted"]:
-        return row | {"status": "untrusted", "message": " ".join(texts["failures"])}
-    records = [record for record in targets(result) if record["target_number"] == 1]
-    if not records or any(np.isnan(record["year"]) for record in records):
-        message = "It gives no year in which a target is reached. See its own result."
-        return row | {"status": "unranked", "message": message}
-    worst = min(records, key=lambda record: record["years_left"])
-    row |= {key: worst[key] for key in _FROM_TARGET}
-    row |= {"year_text": worst["text"], "least_beta": float(root["beta"].min())}
-    if "other_section_loss" in result.children:
-        other = result["other_section_loss"].dataset["target_year"]
-        row["year_other_section_loss"] = float(other.sel(target=worst["target"]))
-    warnings = [
-        f"It rests on {s['name']}, which failed its checks."
-        for s in texts["posteriors"]
-        if not s["trusted"]
-    ]
-    ahead = float(root["time"].max() - root["now"].max())
-    if np.isinf(worst["year"]) and ahead < _SHORT_HORIZON_YEARS:
-        warnings.append(f"It is assessed only {ahead:g} years ahead, so it may be ranked too low.")
-    return row | {"status": "ok", "message": " ".join(warnings)}
+def _require_folder(folder: Path, force: bool) -> None:
+    kinds = outputs.RESULT_FILES | {_RECORD: outputs.BATCH_RECORD}
+    if outputs.holds(folder / _RECORD, outputs.BATCH_RECORD):
+        del kinds["result.nc"]  # the record shows it to be ours, however damaged it is
+    outputs.require_folder(folder, kinds, force)
 
 
 def _keep(result: xr.DataTree, folder: Path, fingerprint: str) -> Row:
-    """Save a bridge's result, and last the record that lets a later run reuse it."""
-    row = _row(result)
+    """Save a bridge's result, with the record that lets a later run reuse it."""
+    row = row_of(result)
     with result_folder(folder) as stage:
         write_result(result, stage)
         record = {"inputs": fingerprint, "files": _hashes(stage), "row": row}
@@ -115,11 +92,63 @@ def _locally(
             yield key, error
 
 
-def _ranked(rows: list[Row]) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=list(_COLUMNS))
-    table = table.sort_values(["years_left", "least_beta", "study"], ignore_index=True)
-    table["rank"] = pd.Series(table.index + 1, dtype="Int64").where(table["status"] == "ok")
-    return table
+@dataclass
+class _Run:
+    """The bridges of one `batch`, as they finish."""
+
+    paths: list[Path]
+    out: Path
+    settings: dict[str, Any]
+    force: bool
+    progress: Progress
+    rows: dict[Path, Row] = field(default_factory=dict)
+
+    def finish(self, path: Path, row: Row, reused: bool = False) -> None:
+        row = row | {"study": path.name, "reused": reused}
+        self.rows[path] = {k: files.legible(v) if isinstance(v, str) else v for k, v in row.items()}
+        self.progress("Assessing bridges", len(self.rows), len(self.paths))
+
+    def pending(self) -> Iterator[tuple[tuple[Path, str], Job]]:
+        """The jobs to do. A bridge that is up to date, or cannot be done, is finished at once."""
+        reader, owners = cache(read_source), {}
+        for path in self.paths:
+            try:
+                if (owner := owners.setdefault(path.stem, path)) != path:
+                    raise InputError(f"{path}: would share its folder with {owner}. Rename one.")
+                job = read_job(path, reader=reader)
+                fingerprint = _fingerprint(job, self.settings)
+                if not (row := _earlier_row(self.out / path.stem, fingerprint)):
+                    _require_folder(self.out / path.stem, self.force)
+            except Exception as error:
+                self.finish(path, _failed(error))
+                continue
+            if row:
+                self.finish(path, row, reused=True)
+            else:
+                yield (path, fingerprint), job
+
+    def keep(self, path: Path, fingerprint: str, result: xr.DataTree | Exception) -> None:
+        try:
+            if isinstance(result, Exception):
+                raise result
+            (self.out / _RANKING).unlink(missing_ok=True)  # it ranks the results of another run
+            row = _keep(result, self.out / path.stem, fingerprint)
+        except Exception as error:
+            row = _failed(error)
+        self.finish(path, row)
+
+    def assess(self, scheduler: str | None) -> None:
+        work, jobs = partial(run_job, **self.settings), self.pending()
+        outcomes = on_cluster(scheduler, work, jobs) if scheduler else _locally(work, jobs)
+        try:
+            for (path, fingerprint), result in outcomes:
+                self.keep(path, fingerprint, result)
+        except ClusterLost as error:
+            deque(jobs, maxlen=0)  # those that are up to date still get their rank
+            message = f"Not assessed: {error} Run the same command again to do the rest."
+            for path in self.paths:
+                if path not in self.rows:
+                    self.finish(path, {"status": NOT_ASSESSED, "message": message})
 
 
 def batch(
@@ -129,44 +158,24 @@ def batch(
     scheduler: str | None = None,
     seed: int = 0,
     allow_untrusted: bool = False,
+    force: bool = False,
     progress: Progress = silent,
 ) -> pd.DataFrame:
     """Assess every `.toml` study in a folder, here or on a dask `scheduler`.
 
-    `out` gets a folder for each bridge, and `ranking.csv`, which is returned: the fewest years
-    left first, counted from each study's `current_year`. A study with no year has no rank, and
-    its `status` and `message` say why. A bridge whose inputs are unchanged is not redone.
+    `out` gets a folder for each bridge, and `ranking.csv`, which is returned. Bridges below their
+    target come first, the lowest β today first; then the rest, the fewest years left first. A
+    study with no year has no rank, and its `status` and `message` say why. A bridge whose inputs
+    are unchanged is not redone.
     """
-    paths, rows, reader = _studies(folder), [], cache(read_source)
-
-    def finish(path: Path, row: Row, reused: bool = False) -> None:
-        row = row | {"study": path.name, "reused": reused}
-        rows.append({k: files.legible(v) if isinstance(v, str) else v for k, v in row.items()})
-        progress("Assessing bridges", len(rows), len(paths))
-
-    def pending() -> Iterator[tuple[tuple[Path, str], Job]]:
-        for path in paths:
-            try:
-                job = read_job(path, reader=reader)
-            except Exception as error:
-                finish(path, _failed(error))
-                continue
-            fingerprint = _fingerprint(job, seed, allow_untrusted)
-            if row := _earlier_row(Path(out) / path.stem, fingerprint):
-                finish(path, row, reused=True)
-            else:
-                yield (path, fingerprint), job
-
-    progress("Assessing bridges", 0, len(paths))
-    work = partial(run_job, seed=seed, allow_untrusted=allow_untrusted)
-    outcomes = on_cluster(scheduler, work, pending()) if scheduler else _locally(work, pending())
-    for (path, fingerprint), result in outcomes:
-        try:
-            failed = isinstance(result, Exception)
-            row = _failed(result) if failed else _keep(result, Path(out) / path.stem, fingerprint)
-        except InputError as error:  # its folder cannot be written
-            row = _failed(error)
-        finish(path, row)
-    table = _ranked(rows)
-    files.write_csv(Path(out) / "ranking.csv", table.drop(columns="reused"))
+    settings = {"seed": seed, "allow_untrusted": allow_untrusted}
+    run = _Run(_studies(folder), Path(out), settings, force, progress)
+    outputs.require_file(run.out / _RANKING, outputs.RANKING, force)
+    with outputs.locked(out, patience_s=0):
+        progress("Assessing bridges", 0, len(run.paths))
+        run.assess(scheduler)
+        table = ranked(list(run.rows.values()))
+        files.write_csv(run.out / _RANKING, table.drop(columns="reused"))
+    if warning := mixed_targets(table):
+        warnings.warn(warning, StrandcalWarning, stacklevel=2)
     return table

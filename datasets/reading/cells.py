@@ -78,7 +78,7 @@ _NOT_DIGITS = str.maketrans("", "", ".,'’ ")
 
 def is_error(cell: Cell) -> bool:
     """Whether the cell is a formula that failed, such as #REF!, or that has no stored result."""
-    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
+    return isinstance(cell, str) and cell[:1] in "#EF" and bool(_ERROR.fullmatch(cell))
 
 
 def numeral(cell: Cell) -> Numeral | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from .request import Request
 from .vocabulary import BESIDE_SUMMARY, SUMMARY
 
 LeftOut = list[tuple[int, str]]
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _REMARK = re.compile(r"(notes?|remarks?|source)\b.*|.*:", re.IGNORECASE | re.DOTALL)
 _FOOTNOTE = re.compile(r"(notes?|remarks?|source)\b.*|\*.*", re.IGNORECASE | re.DOTALL)
 _SENTENCE = re.compile(r"\*.*|\S+\s+\S+\s.*", re.DOTALL)
@@ -47,7 +49,8 @@ def report_titles(head: Head, notes: list[str], left_out: LeftOut) -> None:
 
 def _labelled(body: Grid, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
     """Which cells are text that matches."""
-    matches = (isinstance(c, str) and pattern.fullmatch(c[:200]) for c in body.cells)
+    fits = cache(pattern.fullmatch)  # most names differ only in their digits
+    matches = (isinstance(c, str) and fits(c[:200].translate(_ZEROS)) for c in body.cells)
     return np.fromiter(map(bool, matches), bool, len(body.cells))[body.codes]
 
 

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -7,6 +8,8 @@ import pandas as pd
 import pytest
 
 from strandcal import calib, datasets, reliability
+from strandcal.datasets import InputError, outputs
+from strandcal.reliability import inventory
 
 
 @pytest.fixture
@@ -127,3 +130,95 @@ def test_a_bridge_that_starts_below_its_target_has_no_years_left(folder, tmp_pat
     assert (table["study"][0], table["years_left"][0]) == ("late.toml", 0)
     assert "demand_factor" in table["caveats"][0]
     assert "cannot be written" in table.set_index("study")["message"]["c.toml"]
+
+
+def test_below_target_comes_first_by_beta_today(cli, tmp_path, box_text):
+    """The bridge that has just lost its tendons has the fewest years below target."""
+    today = box_text.replace("[0, 20, 40]", "[0, 20, 39, 40]") + "current_year = 40\n"
+    snapped = today.replace("3.01", "2.0").replace(
+        "[[tendons]]\n", "[[tendons]]\nbroken_strands = 12\nbroken_year = 40\n"
+    )
+    lenient = re.sub(r"target_betas = .*", "target_betas = [0.5]", today)
+    for name, text in {"slow": today, "snapped": snapped, "lenient": lenient}.items():
+        (tmp_path / f"{name}.toml").write_text(text, encoding="utf-8")
+    ran = cli("batch", tmp_path, "--out", tmp_path / "out")
+    table = pd.read_csv(tmp_path / "out" / "ranking.csv")
+    assert list(table["study"]) == ["snapped.toml", "slow.toml", "lenient.toml"], ran
+    assert table["years_left"][0] > table["years_left"][1]
+    assert list(table["below_target"]) == [True, True, False]
+    beta = float(reliability.load_result(tmp_path / "out" / "slow")["beta"].sel(time=40))
+    assert table["beta_today"][1] == pytest.approx(beta)
+    assert f"{beta:.2f}" in ran.out
+    assert "different targets (0.5 for lenient.toml; 3.5 for 2 bridges)" in ran.err
+
+
+def test_keeps_a_users_files_and_lets_one_run_in(folder, tmp_path, monkeypatch):
+    out = tmp_path / "out"
+    for name in ("b", "c", "=d"):
+        (folder / f"{name}.toml").unlink()
+    (out / "a").mkdir(parents=True)
+    for name in ("ranking.csv", "a/result.csv"):
+        (out / name).write_text("bridge,score\nA,3\n")
+    with pytest.raises(InputError, match="not a ranking"):
+        reliability.batch(folder, out)
+    (out / "ranking.csv").unlink()
+    assert "was kept" in reliability.batch(folder, out)["message"][0]
+    assert redone(reliability.batch(folder, out, force=True)) == ["a.toml"]
+    with outputs.locked(out), pytest.raises(InputError, match="another run"):
+        reliability.batch(folder, out)
+    monkeypatch.setattr(inventory, "identity", lambda: "the same version, with other code")
+    assert redone(reliability.batch(folder, out)) == ["a.toml"]
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """Starts a scheduler or a worker on this machine, and ends them after the test."""
+    pytest.importorskip("distributed")
+    started, file = [], tmp_path / "scheduler.json"
+
+    def start(role, *options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host=127.0.0.1"]
+        command += ["--no-dashboard", f"--scheduler-file={file}", *options]
+        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+        return started[-1]
+
+    def cluster(*worker_options):
+        scheduler = start("scheduler", "--port=0", "--dashboard-address=127.0.0.1:0")
+        start("worker", "--nthreads=1", "--no-nanny", *worker_options)
+        import distributed
+
+        with distributed.Client(scheduler_file=str(file), set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+            return scheduler, client.scheduler.address
+
+    yield cluster
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_leaves_the_ranking_so_far(cli, dask, folder, tmp_path, monkeypatch):
+    scheduler, address = dask()
+    monkeypatch.setattr("strandcal.reliability.cluster._PATIENCE_S", 3)
+    keep = inventory._keep
+
+    def keep_and_lose_the_scheduler(*arguments):
+        scheduler.kill()
+        scheduler.wait()
+        return keep(*arguments)
+
+    monkeypatch.setattr(inventory, "_keep", keep_and_lose_the_scheduler)
+    ran = cli("batch", folder, "--out", tmp_path / "out", "--scheduler", address)
+    assert (ran.status, ran.err.count("was lost"), "Traceback" in ran.err) == (3, 1, False)
+    statuses = pd.read_csv(tmp_path / "out" / "ranking.csv")["status"]
+    assert list(statuses) == ["ok", *["not assessed"] * 3]
+    assert len(redone(reliability.batch(folder, tmp_path / "out"))) == 3
+
+
+@pytest.mark.slow
+def test_a_worker_without_strandcal_is_named(cli, dask, folder, tmp_path):
+    (tmp_path / "hide.py").write_text("import sys\nsys.modules['strandcal'] = None\n")
+    _, address = dask("--preload=hide.py")
+    ran = cli("batch", folder, "--out", tmp_path / "out", "--scheduler", address)
+    assert (ran.status, "has no strandcal" in ran.err) == (2, True)

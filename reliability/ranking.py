@@ -1,0 +1,104 @@
+"""A bridge's row in an inventory, and the order of the rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .results.result import notes, targets
+from .results.wording import assessed_years, beta_text
+
+Row = dict[str, Any]
+_FROM_TARGET = ("target", "year", "lower", "upper", "years_left", "interval", "interval_text")
+_COLUMNS = (
+    *("rank", "study", "title", "status", *_FROM_TARGET, "year_text", "year_other_section_loss"),
+    *("least_beta", "synthetic", "reused", "message", "caveats"),
+    *("below_target", "beta_today", "beta_today_text", "target_measure"),
+)
+_SHORT_HORIZON_YEARS = 20
+
+
+def _today(case: xr.Dataset) -> Row:
+    """The β that the targets are for, in the current year, interpolated as their years are."""
+    measure = str(case["target_measure"].item()) if "target_measure" in case else "beta"
+    names = ("beta" if measure == "beta" else f"beta_{measure}", "beta_bound")
+    time, now = assessed_years(case), float(case["now"])
+    if measure != "beta" and (time > now).any():  # those are of the years to come
+        time = time[time > now]
+    curve = case.sel(time=time)
+    beta, bound = (np.interp(now, time, curve[name].values) for name in names)
+    nearest = float(np.clip(now, time[0], time[-1]))
+    text = beta_text(beta, int(np.sign(bound))) + f" (year {nearest:g})" * (nearest != now)
+    text += f" ({measure})" * (measure != "beta")
+    return {"beta_today": float(beta), "beta_today_text": text, "target_measure": measure}
+
+
+def _urgency(row: Row) -> tuple[float, ...]:
+    """Below target first, by β today: how long ago it fell says little. Then by years left."""
+    if row["status"] != "ok":
+        return (2,)
+    if row["below_target"]:
+        return 0, np.nan_to_num(row["beta_today"], nan=-np.inf), row["years_left"]
+    return 1, row["years_left"], row["least_beta"]
+
+
+def _case_row(result: xr.DataTree, record: Row, swept: list[str]) -> Row:
+    where = {name: record[name] for name in swept}
+    case = result.to_dataset().sel(where)
+    row = {key: record[key] for key in _FROM_TARGET} | _today(case)
+    row |= {"status": "ok", "below_target": record["years_left"] <= 0, "year_text": record["text"]}
+    row["least_beta"] = float(case["beta"].min())
+    if "other_section_loss" in result.children:
+        other = result["other_section_loss"].to_dataset()["target_year"]
+        row["year_other_section_loss"] = float(other.sel(where).sel(target=record["target"]))
+    return row
+
+
+def row_of(result: xr.DataTree) -> Row:
+    """A study is ranked by its first target; one with a sweep, by its worst case."""
+    texts, root = notes(result), result.to_dataset()
+    row = {"title": result.attrs["title"], "synthetic": bool(result.attrs["synthetic"])}
+    row["caveats"] = " ".join(texts["caveats"])
+    if not result.attrs["trusted"]:
+        return row | {"status": "untrusted", "message": " ".join(texts["failures"])}
+    records = [record for record in targets(result) if record["target_number"] == 1]
+    if not records or any(np.isnan(record["year"]) for record in records):
+        message = "It gives no year in which a target is reached. See its own result."
+        return row | {"status": "unranked", "message": " ".join([message, *texts["alerts"]])}
+    row |= min((_case_row(result, record, texts["sweep"]) for record in records), key=_urgency)
+    warnings = texts["alerts"] + [
+        f"It rests on {s['name']}, which failed its checks."
+        for s in texts["posteriors"]
+        if not s["trusted"]
+    ]
+    ahead = float(root["time"].max() - root["now"].max())
+    if np.isinf(row["year"]) and ahead < _SHORT_HORIZON_YEARS:
+        warnings.append(f"It is assessed only {ahead:g} years ahead, so it may be ranked too low.")
+    return row | {"message": " ".join(warnings)}
+
+
+def ranked(rows: list[Row]) -> pd.DataFrame:
+    """The most urgent first. A bridge with no year comes last, and has no rank."""
+    rows = sorted(rows, key=lambda row: (_urgency(row), row["study"]))
+    table = pd.DataFrame(rows, columns=list(_COLUMNS))
+    table["rank"] = pd.Series(table.index + 1, dtype="Int64").where(table["status"] == "ok")
+    return table
+
+
+def mixed_targets(table: pd.DataFrame) -> str:
+    """A warning if the bridges are not held to one target; else ""."""
+    studies: dict[str, list[str]] = {}
+    for row in table.dropna(subset="target").sort_values("target").to_dict("records"):
+        measure = "" if row["target_measure"] == "beta" else f" {row['target_measure']}"
+        studies.setdefault(f"{row['target']:g}{measure}", []).append(row["study"])
+    if len(studies) < 2:
+        return ""
+    each = (
+        f"{target} for {names[0] if len(names) == 1 else f'{len(names)} bridges'}"
+        for target, names in studies.items()
+    )
+    return (
+        f"The bridges have different targets ({'; '.join(each)}), so their years do not compare: "
+        "a lower target puts a bridge further down. Compare β today."
+    )
