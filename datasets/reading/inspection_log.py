@@ -1,7 +1,5 @@
 """An inspection log: a spreadsheet with one row for each look at a tendon."""
 
-import hashlib
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,13 +10,13 @@ import numpy as np
 
 from ...models.units import KN_PER_KIP
 from ..errors import InputError
-from ..files import PathLike, read_bytes
+from ..files import PathLike
 from . import limits, values
-from .cells import MISSING, Cell, quoted, squashed, text
-from .delimited import read_delimited
+from .cells import MISSING, Cell, is_error, quoted, squashed, text
 from .grid import Column, Grid
+from .reshaping import fill_merged
+from .sources import read_grids
 from .vocabulary import YES_NO
-from .workbook import is_workbook, read_workbook
 
 # Each key of a finding, and its headers when squashed, without their unit.
 _HEADERS = {
@@ -74,9 +72,13 @@ def _score(row: Sequence[Cell]) -> int:
     return len(keys) if "tendon" in keys and len(keys) > 1 else 0
 
 
+def _scores(grid: Grid) -> list[int]:
+    return [_score(grid.row(i)) for i in range(min(len(grid.rows), limits.MARGIN_ROWS))]
+
+
 def _split(grid: Grid) -> tuple[Sequence[Cell], Grid]:
     """The header, joined with any row of units below it; and the rows that follow."""
-    scores = [_score(grid.row(i)) for i in range(min(len(grid.rows), limits.MARGIN_ROWS))]
+    scores = _scores(grid)
     if not any(scores):
         raise InputError(
             f"{grid.source}: no header of an inspection log. It needs the columns tendon and "
@@ -90,11 +92,7 @@ def _split(grid: Grid) -> tuple[Sequence[Cell], Grid]:
         if all(squashed(cell) in units for cell in below):
             header = [f"{text(a)} {text(b)}".strip() for a, b in zip(header, below, strict=True)]
             body = body.take(slice(1, None))
-    codes = body.codes.copy()
-    for first, last, column in body.merged:
-        if len(rows := np.flatnonzero((body.rows >= first) & (body.rows <= last))):
-            codes[rows, column] = codes[rows[0], column]
-    return header, replace(body, codes=codes)
+    return header, fill_merged(body, [])
 
 
 def _columns(header: Sequence[Cell], body: Grid, notes: list[str]) -> dict[str, tuple[Column, str]]:
@@ -106,6 +104,9 @@ def _columns(header: Sequence[Cell], body: Grid, notes: list[str]) -> dict[str, 
             both = f"{quoted(found[meaning[0]][0].header)} and {quoted(cell)}"
             raise InputError(f"{body.source}: the columns {both} are both {meaning[0]}. Keep one.")
         if meaning:
+            column.refuse(
+                column.map(is_error, bool), "is a failed or uncalculated formula. Type the value."
+            )
             found[meaning[0]] = column, meaning[1]
         elif not body.codes[:, index].any() or _REMARKS.search(squashed(cell)):
             continue
@@ -191,12 +192,9 @@ def _findings(
 
 def read_log(path: PathLike) -> Log:
     """Read a CSV, xlsx, xls or ods file. The study checks the findings' values."""
-    source, raw = os.fspath(path), read_bytes(path, limits.MAX_BYTES)
-    if is_workbook(raw):
-        grid = read_workbook(source, raw, None, _score)
-    else:
-        grid = read_delimited(source, raw, _score)
-    name, notes = PurePath(source).name, list(grid.notes)
+    found = read_grids(path, score=_score)
+    grid = found.choose(lambda sheet: int(any(_scores(sheet))))
+    name, notes = PurePath(found.source).name, list(grid.notes)
     header, body = _split(grid)
     findings = _findings(body, _columns(header, body, notes), name)
     if empty := len(body.rows) - len(findings):
@@ -206,4 +204,4 @@ def read_log(path: PathLike) -> Log:
         notes.append(
             "Every section loss is under 1%. If they are fractions, give them in per cent."
         )
-    return Log(findings, [f"{name}: {note}" for note in notes], hashlib.sha256(raw).hexdigest())
+    return Log(findings, [f"{name}: {note}" for note in notes], found.sha256)
