@@ -3,7 +3,8 @@ from .checks.evidence import Check
 from .comparing import Comparison, compare, stepwise
 from .exporting import export
 from .fitting import fit
-from .model.definition import Model, linear_model, nonlinear_model
+from .handing_over import to_arviz
+from .model.definition import Model, formula_model, linear_model, nonlinear_model
 from .posterior.storage import load, save
 from .posterior.summarising import Summary, summary
 from .predicting import predict
@@ -18,6 +19,7 @@ __all__ = [
     "compare",
     "export",
     "fit",
+    "formula_model",
     "linear_model",
     "load",
     "nonlinear_model",
@@ -25,5 +27,6 @@ __all__ = [
     "save",
     "stepwise",
     "summary",
+    "to_arviz",
     "update",
 ]

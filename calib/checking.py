@@ -1,31 +1,33 @@
 """`check`: whether a fit describes its own specimens, or held-out ones."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
-from ..datasets import files
+from ..datasets import files, outputs
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
-from .checks import findings, replication, scoring
+from ..models import strand
+from .checks import findings, replication, scoring, sensitivity, uniformity
 from .checks.evidence import Check, write_check
 from .checks.findings import Finding
+from .checks.leaving_out import leave_one_out
 from .fitting import TableLike, require_seed
 from .model import wording
+from .model.definition import Model
 from .model.extrapolation import describe_extrapolation
-from .model.problem import Problem
-from .model.specimens import CENSORING, Specimens, rows_text, select
+from .model.notes import describe_unseen
+from .model.specimens import CENSORING, Specimens, require_column, rows_text, select, some
 from .posterior import layout
+from .posterior.caveats import all_caveats
 from .posterior.draws import Draws, mape
 from .posterior.overlap import without_repeats
 from .posterior.storage import PosteriorLike, load, name_of
 
-_LEVELS = (0.5, 0.9, 0.95)
 _FEW = 20
+_MOST_NUMBERED_GROUPS = 30
 
 
 def _held_out(
@@ -47,12 +49,15 @@ def _held_out(
         raise InputError(f"{source}: every specimen is {reason}. Give stressed ones.")
     left_out = batch.left_out | ({} if usable.all() else {reason: found.row[~usable].tolist()})
     found = found[usable]
-    if (wrong := ~np.isfinite(draws.fitted(found))).any():
+    fitted = draws.ready_for(found, np.random.default_rng(0)).fitted(found)
+    if (wrong := ~np.isfinite(fitted)).any():
         raise InputError(
             f"{source}: model {model.name} has no finite value at "
             f"{rows_text(found.row[wrong].tolist())}. Correct or remove them."
         )
     notes = [*wording.rows_used(source, len(found), left_out), *batch.notes]
+    if model.group and (new := set(found.groups(model.group)) - {"", *draws.groups}):
+        notes.append(f"Scored as new groups: {some(sorted(new))}.")
     notes += describe_extrapolation(tree, found.x) + [wording.SYNTHETIC] * batch.table.synthetic
     return found, notes
 
@@ -68,8 +73,36 @@ def _predictors(draws: Draws, found: Specimens) -> dict[str, np.ndarray]:
     return columns
 
 
+def _groupings(
+    model: Model, found: Specimens, asked: Sequence[str], source: str
+) -> dict[str, np.ndarray]:
+    """The columns to test as groups: those asked for, the fit's own, and `stressed` if it is
+    not used. One with many numbers is a quantity, and stays one."""
+    for name in asked:
+        if not found.other and name not in found.x:
+            raise InputError(f"{source} holds no column {name}. Fit the table again to store it.")
+        require_column(source, "--group", name, list(found.columns))
+    unused = ["stressed"] * (model.name in strand.LINEAR_MODELS and "stressed" in found.other)
+    columns = {}
+    for name in dict.fromkeys(filter(None, [*asked, model.group, *unused])):
+        values, labels = found.columns[name], found.groups(name)
+        if model.bundled and name == "stressed":
+            labels = np.where(found.x["exposure_years"] > 0, labels, "")
+        many = values.dtype != object and len(set(labels)) > _MOST_NUMBERED_GROUPS
+        if name in asked and not 1 < len(set(labels) - {""}) < (np.inf if many else len(found)):
+            raise InputError(f"--group {name}: these specimens do not fall into groups by it.")
+        if many and name != model.group:
+            columns[name] = np.where(np.isnan(values), np.nanmedian(values), values)
+        elif len(set(labels) - {""}) > 1:
+            columns[name] = labels
+    return columns
+
+
 def _tests(
-    found: Specimens, predictors: Mapping[str, np.ndarray], predicted: np.ndarray
+    found: Specimens,
+    predictors: Mapping[str, np.ndarray],
+    groupings: Mapping[str, np.ndarray],
+    predicted: np.ndarray,
 ) -> tuple[list[replication.Test], np.ndarray]:
     """The tests, and each specimen's group: by exposure time, or else by the first predictor."""
     tests = list(replication.basic_tests(replication.EVERYTHING, np.arange(len(found))))
@@ -81,7 +114,12 @@ def _tests(
         labels = list(dict.fromkeys(groups[np.argsort(predictors[name], kind="stable")]))
         for label in labels if len(labels) > 1 else ():
             tests += replication.basic_tests(label, np.flatnonzero(groups == label))
-    against = {**predictors, "the predicted value": predicted}
+    against = {**predictors, replication.PREDICTED: predicted}
+    for name, values in groupings.items():
+        if values.dtype == object:
+            tests += replication.group_tests(name, values)
+        else:
+            against[name] = values
     against["the batch"] = found.batch.astype(str).astype(object)
     for name, values in against.items():
         tests += replication.pattern_tests(name, values)
@@ -90,49 +128,13 @@ def _tests(
 
 def _effective_count(draws: Draws, found: Specimens) -> int:
     """Held-out specimens share the error of the fitted curve, so they count as fewer."""
-    some = found[:: 1 + len(found) // 200]
-    shared = (draws.mean(some) / draws.typical().scale(some)).var(axis=0).mean()
+    few = found[:: 1 + len(found) // 200]
+    shared = (draws.mean(few) / draws.typical_scale(few)).var(axis=0).mean()
     return max(1, round(len(found) / (1 + len(found) * shared)))
 
 
-def _coverage(pit: np.ndarray, count: int) -> pd.DataFrame:
-    """`count` is the number of independent specimens that the PIT values are worth."""
-    rows = []
-    for level in _LEVELS:
-        share = float((np.abs(pit - 0.5) <= level / 2).mean())
-        se = (level * (1 - level) / count) ** 0.5
-        p_value = stats.binomtest(round(share * count), count, level).pvalue
-        rows.append({"level": level, "observed": share, "se": se, "p_value": p_value})
-    return pd.DataFrame(rows)
-
-
-def _log_prior(problem: Problem, values: Mapping[str, np.ndarray]) -> np.ndarray:
-    total = np.sum([p.log_density(values[name]) for name, p in problem.priors.items()], axis=0)
-    if problem.earlier is None:
-        return total
-    theta = np.array([values[name] for name in problem.model.parameters])
-    return total + problem.earlier.log_density(theta, values["sigma"])
-
-
-def _sensitivity(tree: xr.DataTree, draws: Draws) -> pd.DataFrame:
-    """Power-scaling (Kallioinen et al. 2024): reweight the draws as if the prior were squared."""
-    rows, values = {}, draws.with_coordinates()
-    if (own := layout.specimens_of(tree)) is not None:
-        problem = layout.problem_of(tree, own)
-        log_prior = _log_prior(problem, values)
-        weights = np.exp(log_prior - log_prior.max())
-        for name, prior in problem.priors.items():
-            scaled = np.log(values[name]) if prior.log else values[name]
-            if np.ptp(log_prior) > 0 and np.ptp(scaled) > 0 and not prior.fixed:
-                standard = (scaled - scaled.mean()) / scaled.std()
-                shift = np.average(standard, weights=weights)
-                rows[name] = [shift, np.average((standard - shift) ** 2, weights=weights) ** 0.5]
-    index, columns = pd.Index(list(rows)), pd.Index(["shift_sd", "sd_ratio"])
-    return pd.DataFrame(list(rows.values()), index, columns, dtype=float)
-
-
 def _specimen_table(draws: Draws, found: Specimens, fitted: np.ndarray) -> pd.DataFrame:
-    sigma = draws.typical().scale(found)[0]
+    sigma = draws.typical_scale(found)
     kinds = {code: kind for kind, code in CENSORING.items()}
     columns = {
         "specimen": found.labels(),
@@ -163,7 +165,9 @@ def check(
     posterior: PosteriorLike,
     table: TableLike | None = None,
     *,
+    group: str | Sequence[str] | None = None,
     out: files.PathLike | None = None,
+    force: bool = False,
     seed: int = 0,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -171,10 +175,12 @@ def check(
 ) -> Check:
     """A verdict on a fit, with the evidence. With `table`, it scores those held-out tests.
 
-    `out` is a folder for check.json, specimens.csv and p_values.csv. Passing says nothing about
-    times or chlorides beyond the tests.
+    `group` names further columns of the table, by which the residuals should not differ. `out` is
+    a folder for check.json, specimens.csv and p_values.csv. Passing says nothing about times or
+    chlorides beyond the tests.
     """
     require_seed(seed)
+    outputs.require_folder(out, outputs.CHECK_FILES, force)
     tree, held_out = load(posterior), table is not None
     draws, own, notes = layout.draws_of(tree), layout.specimens_of(tree), []
     if table is not None:
@@ -188,23 +194,29 @@ def check(
         )
     else:
         found = own
-    sensitivity = _sensitivity(tree, draws)
-    draws, rng = scoring.affordable(draws, len(found)), np.random.default_rng(seed)
+    model, problem = draws.model, None if own is None else layout.problem_of(tree, own)
+    doubled = sensitivity.power_scaling(problem, draws)
+    bounded = sensitivity.held_by_bounds(problem, draws)
+    asked = [group] if isinstance(group, str) else list(group or ())
+    groupings = _groupings(model, found, asked, "the table" if held_out else name_of(posterior))
+    rng = np.random.default_rng(seed)
+    draws = scoring.affordable(draws, len(found)).ready_for(found, rng)
     exact, predictors = layout.least_squares_of(tree), _predictors(draws, found)
-    fitted = (
-        draws.fitted(found)
-        if exact is None
-        else exact.fitted(draws.model.design(found.x, len(found)))
-    )
-    tests, groups = _tests(found, predictors, fitted)
+    if exact is None:
+        fitted = draws.fitted(found)
+    else:
+        fitted = exact.fitted(model.design(found.x, len(found))) + model.fixed_part(found.x)
+    tests, groups = _tests(found, predictors, groupings, fitted)
     p_values, replicates = replication.run_tests(draws, found, tests, rng, progress)
-    scores = scoring.score(draws, found, held_out=held_out, progress=progress)
+    if held_out:
+        scores = scoring.score(draws, found, held_out=True, progress=progress)
+    else:
+        scores = leave_one_out(tree, draws, found, progress).drop(columns="reliable")
     pit = scoring.completed_pit(scores["pit"].to_numpy(), found.bound, rng)
     specimens = _specimen_table(draws, found, fitted).join(scores).assign(pit=pit, group=groups)
     effective = _effective_count(draws, found) if held_out else len(found)
-    coverage = _coverage(pit, effective)
-    distance: Any = stats.kstest(pit, "uniform")
-    pit_p_value = float(stats.kstwo.sf(distance.statistic, effective))
+    coverage = uniformity.coverage(pit, effective)
+    pit_p_value = uniformity.kolmogorov_p_value(pit, effective)
     all_findings = [
         *(
             []
@@ -212,10 +224,11 @@ def check(
             else [Finding("problem", "sampler", tree.attrs["diagnosis"])]
         ),
         *findings.outliers(specimens),
-        *findings.failed_tests(p_values),
+        *findings.failed_tests(p_values, model),
         *findings.calibration(coverage, pit_p_value),
         *findings.influence(specimens),
-        *findings.prior(sensitivity),
+        *findings.prior(doubled, bounded),
+        *(Finding("caution", "level", text) for text in describe_unseen(model, own, found.x)),
     ]
     elpd, elpd_se = scoring.total_and_error(scores["elpd"].to_numpy())
     result = Check(
@@ -227,19 +240,23 @@ def check(
         verdict=_verdict(draws.model.name, len(found), held_out, all_findings),
         findings=sorted(all_findings, key=lambda finding: finding.level != "problem"),
         specimens=specimens,
-        predictors=pd.DataFrame(predictors, index=specimens.index),
+        predictors=pd.DataFrame(
+            predictors | {k: v for k, v in groupings.items() if k not in predictors},
+            index=specimens.index,
+        ),
         p_values=p_values,
         replicates=replicates,
         coverage=coverage,
         pit_p_value=pit_p_value,
-        sensitivity=sensitivity,
+        sensitivity=doubled,
         elpd=elpd,
         elpd_se=elpd_se,
         mape_pct=mape(draws.model, found, fitted),
         diagnostics=layout.stored(tree, "diagnostics"),
-        notes=list(dict.fromkeys([*notes, *wording.caveats(tree.attrs)])),
+        notes=list(dict.fromkeys([*notes, *all_caveats(tree)])),
         posterior=tree,
     )
     if out is not None:
-        write_check(result, out)
+        with outputs.staged(out, outputs.report_beside("check.json")) as stage:
+            write_check(result, stage)
     return result

@@ -13,9 +13,11 @@ import xarray as xr
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
 from .checks import scoring
+from .checks.leaving_out import leave_groups_out, leave_one_out
 from .model import wording
-from .model.specimens import Specimens
+from .model.specimens import Specimens, require_column
 from .posterior import layout
+from .posterior.caveats import all_caveats
 from .posterior.draws import mape
 from .posterior.storage import PosteriorLike, load, name_of
 
@@ -29,7 +31,8 @@ class Comparison:
 
     ranking: pd.DataFrame
     """Best first: model, elpd, elpd_se, difference (from the best, so 0 or less), difference_se,
-    p_loo (the effective number of parameters), high_pareto_k, mape_pct and trusted."""
+    p_loo (the effective number of parameters), high_pareto_k (specimens whose score is
+    unreliable), mape_pct, within_90 (the share that the 90% intervals hold) and trusted."""
     verdict: str
     notes: list[str]
 
@@ -41,7 +44,7 @@ class Comparison:
         ranking = self.ranking.reset_index(names="posterior").to_dict("records")
         return {"ranking": ranking, "verdict": self.verdict, "notes": self.notes}
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         keys = ("elpd", "elpd_se", "difference", "difference_se", "p_loo")
         rows = (
             [
@@ -49,13 +52,18 @@ class Comparison:
                 row["model"],
                 *(f"{row[key]:.1f}" for key in keys),
                 f"{row['mape_pct']:.2f}",
+                f"{row['within_90']:.0%}",
             ]
             for name, row in self.ranking.to_dict("index").items()
         )
-        header = ["", "model", "elpd", "SE", "difference", "SE", "p_loo", "MAPE (%)"]
-        return "\n".join(
-            [self.verdict, "", wording.table(header, rows, 2), "", *self.notes]
-        ).rstrip()
+        header = ["", "model", "elpd", "SE", "difference", "SE", "p_loo", "MAPE (%)", "in 90%"]
+        return [self.verdict, "", wording.table(header, rows, 2), "", *self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines()).rstrip()
+
+    def _repr_html_(self) -> str:
+        return wording.as_html(self._lines())
 
 
 def _named(given: Sequence[Any]) -> dict[str, xr.DataTree]:
@@ -117,22 +125,39 @@ def _verdict(ranking: pd.DataFrame) -> str:
     return f"{best} predicts best, by more than two standard errors."
 
 
-def compare(*posteriors: Any, progress: Progress = silent) -> Comparison:
-    """Rank fits of the same specimens by PSIS-LOO, with standard errors.
+def _labels(aligned: Mapping[str, Specimens], column: str) -> dict[str, np.ndarray]:
+    """Each fit's specimens' groups, which must be the same ones."""
+    for name, found in aligned.items():
+        require_column(name, "--group", column, list(found.columns))
+    labels = {name: found.groups(column) for name, found in aligned.items()}
+    if len({tuple(sorted(values)) for values in labels.values()}) > 1:
+        raise InputError(f"--group {column}: the fits do not have the same groups.")
+    return labels
 
-    Give the posteriors one by one, as a list, or as a dictionary from name to posterior.
+
+def compare(*posteriors: Any, group: str | None = None, progress: Progress = silent) -> Comparison:
+    """Rank fits of the same specimens by leaving each one out, with standard errors.
+
+    Give the posteriors one by one, as a list, or as a dictionary from name to posterior. With
+    `group`, a column, whole groups are left out in turn, and each fit is made again without them.
     """
     trees = _named(posteriors)
     if len(trees) < 2:
         raise InputError("Give two or more posteriors to rank, or ask for --stepwise deletion.")
     rows, pointwise, notes = {}, {}, []
-    for name, found in _aligned(trees).items():
+    aligned = _aligned(trees)
+    labels = _labels(aligned, group) if group else None
+    for name, found in aligned.items():
         tree = trees[name]
         draws = scoring.affordable(layout.draws_of(tree), len(found))
-        scores = scoring.score(draws, found, held_out=False, progress=progress)
-        pointwise[name] = scores["elpd"].to_numpy()
+        if labels is None:
+            scores = leave_one_out(tree, draws, found, progress)
+            pointwise[name] = scores["elpd"].to_numpy()
+        else:  # the groups, not their specimens, are independent
+            scores = leave_groups_out(tree, found, labels[name], name, progress)
+            pointwise[name] = np.asarray(scores.groupby("group")["elpd"].sum())
         elpd, se = scoring.total_and_error(pointwise[name])
-        unreliable = int((scores["pareto_k"].to_numpy() > scoring.MAX_PARETO_K).sum())
+        unreliable, found = int((~scores["reliable"].to_numpy()).sum()), found[scores.index]
         rows[name] = {
             "model": draws.model.name,
             "elpd": elpd,
@@ -140,16 +165,18 @@ def compare(*posteriors: Any, progress: Progress = silent) -> Comparison:
             "p_loo": scoring.score(draws, found, held_out=True)["elpd"].sum() - elpd,
             "high_pareto_k": unreliable,
             "mape_pct": float(tree.attrs.get("mape_pct", math.nan)),
+            "within_90": float((scores["p_value"].to_numpy() >= 0.1).mean()),
             "trusted": bool(tree.attrs["trusted"]),
         }
         if unreliable:
-            notes.append(
-                f"{name}: its score is unreliable, since Pareto k is above {scoring.MAX_PARETO_K} "
-                f"for {unreliable} of the specimens. `check` names them."
-            )
+            cause = "the fit without them failed" if group else "the fit leans on them heavily"
+            notes.append(f"{name}: the scores of {unreliable:,} specimens are unreliable: {cause}.")
         if not tree.attrs["trusted"]:
             notes.append(f"{name} cannot be trusted. {tree.attrs['diagnosis']}")
-        notes += wording.caveats(tree.attrs)
+        notes += all_caveats(tree)
+    if group:
+        count = len(next(iter(pointwise.values())))
+        notes.insert(0, f"Each of the {count} groups of {group} was left out in turn.")
     order = sorted(rows, key=lambda name: -rows[name]["elpd"])
     for name in order:
         gap, se = scoring.total_and_error(pointwise[name] - pointwise[order[0]])
@@ -178,17 +205,17 @@ def stepwise(posterior: PosteriorLike) -> pd.DataFrame:
         fit, error = full.keeping(kept), math.nan
         if found is not None:
             design = model.design(found.x, len(found))[:, kept]
-            error = mape(model, found, fit.fitted(design))
+            error = mape(model, found, fit.fitted(design) + model.fixed_part(found.x))
         with np.errstate(divide="ignore"):
             ratio = fit.unit_sd / np.abs(fit.estimate)
         cov = {
-            f"cov_theta{i + 1}": r * fit.variance_mean**0.5
+            f"cov_{model.parameters[i]}": r * fit.variance_mean**0.5
             for i, r in zip(kept, ratio, strict=True)
         }
         figures = {"sigma2": fit.variance_mean, "sigma2_sd": fit.variance_sd, "mape_pct": error}
         rows.append({"deleted": deleted} | figures | cov)
         worst = kept.pop(int(ratio.argmax()))
-        deleted = f"theta{worst + 1} ({model.term_labels[worst]})"
+        deleted = f"{model.parameters[worst]} ({model.term_labels[worst]})"
     steps = pd.DataFrame(rows).rename_axis("step")
-    steps.attrs["notes"] = wording.caveats(tree.attrs)
+    steps.attrs["notes"] = all_caveats(tree)
     return steps

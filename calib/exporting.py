@@ -10,13 +10,16 @@ from ..datasets import files, outputs
 from ..datasets.errors import InputError
 from .checks.evidence import write_json
 from .model import wording
+from .model.notes import describe_variation
 from .posterior import layout
-from .posterior.storage import PosteriorLike, load, name_of, warn, warn_if_untrusted
+from .posterior.caveats import all_caveats
+from .posterior.storage import PosteriorLike, load, name_of, warn, warn_of
 from .posterior.summarising import correlation_of, summary
 
 
 def _draws(tree: xr.DataTree, count: int | None) -> pd.DataFrame:
-    table = pd.DataFrame(layout.draws_of(tree).values)
+    draws = layout.draws_of(tree)
+    table = pd.DataFrame({**draws.values, **draws.named_effects()})
     if count is None:
         return table
     if not isinstance(count, int | np.integer) or not 1 <= count <= len(table):
@@ -60,7 +63,8 @@ def export(
         content = {"parameters": list(table.columns), "draws": table.to_dict("list")}
     about = {"model": model.name, "description": model.description, "error": tree.attrs["error"]}
     about |= {key: bool(tree.attrs[key]) for key in ("synthetic", "point_values", "trusted")}
-    table.attrs.update(about, notes=wording.caveats(tree.attrs))
+    about |= layout.stored(tree, "variation")
+    table.attrs.update(about, notes=[*describe_variation(model), *all_caveats(tree)])
     if out is not None and suffix == ".json":
         write_json(out, {**table.attrs, **content})
     elif out is not None:
@@ -71,5 +75,5 @@ def export(
             f"The θ of {model.name} lie along a curve, so their means and correlations do not "
             "describe them: a normal distribution with these gives wrong capacities. Use the draws."
         )
-    warn_if_untrusted(tree, name_of(posterior))
+    warn_of(tree, name_of(posterior))
     return table

@@ -1,7 +1,6 @@
 """`fit`: from a lab table to a posterior, in closed form where there is one."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -15,15 +14,25 @@ from threadpoolctl import threadpool_limits
 from ..datasets import LabTable, files, outputs
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
+from .checks.stand_in import chloride_stand_in
 from .model import closed_form
-from .model.definition import Model, bundled_model
+from .model.definition import Model, bound, bundled_model
 from .model.extrapolation import tested_ranges
+from .model.notes import notes_on
 from .model.priors import PriorsLike
-from .model.problem import Problem, checked_priors, require_determined, require_finite_terms
-from .model.specimens import Batch, select, some
+from .model.problem import (
+    Problem,
+    checked_priors,
+    checked_reading,
+    require_determined,
+    require_finite_terms,
+)
+from .model.specimens import Batch, read_for, select
+from .model.variation import with_variation
 from .posterior import layout
 from .posterior.draws import Draws, mape
-from .posterior.storage import save, warn_if_untrusted
+from .posterior.storage import save, warn_of
+from .sampler.drawing import exact_draws, least_squares
 
 TableLike = files.PathLike | pd.DataFrame | LabTable
 
@@ -66,9 +75,8 @@ def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
 def _exact(problem: Problem, size: int, seed: int) -> tuple[xr.DataTree, Draws, np.ndarray]:
     model, specimens = problem.model, problem.specimens
     design, y = model.design(specimens.x, len(specimens)), specimens.y(model)
-    exact = closed_form.solve(design, y, problem.earlier)
-    theta, sigma = exact.draw(size, np.random.default_rng(seed))
-    draws = Draws(model, dict(zip(model.parameters, theta, strict=True)) | {"sigma": sigma})
+    exact = least_squares(problem)
+    draws = exact_draws(problem, exact, size, seed)
     tree = layout.new_tree(
         draws, layout.CHAINS, method="closed form", least_squares=exact.to_json()
     )
@@ -78,7 +86,7 @@ def _exact(problem: Problem, size: int, seed: int) -> tuple[xr.DataTree, Draws, 
             "Check that the table holds measurements, not computed or copied values."
         )
         layout.set_attributes(tree, trusted=False, diagnosis=diagnosis)
-    return tree, draws, exact.fitted(design)
+    return tree, draws, exact.fitted(design) + model.fixed_part(specimens.x)
 
 
 def _sampled(
@@ -98,31 +106,6 @@ def _sampled(
     )
     tree["sample_stats"] = xr.DataTree(layout.over_draws(run.statistics, layout.CHAINS))
     return tree, run.draws, run.draws.fitted(problem.specimens)
-
-
-def _notes(problem: Problem, size: int) -> list[str]:
-    model, specimens, notes = problem.model, problem.specimens, []
-    if model.linear and problem.why_sampled:
-        notes.append(f"There is no closed form with {problem.why_sampled}, so it was sampled.")
-    elif model.linear and problem.earlier is None and len(specimens) < model.size + 5:
-        notes.append("With so few specimens some posterior SDs are infinite. Read the intervals.")
-    if problem.joint:
-        notes.append(
-            f"Joint fit: {np.count_nonzero(~specimens.stressed)} unstressed specimens follow the "
-            "bare bracket, with sigma_unstressed, and determine theta2."
-        )
-    elif model.bracketed:
-        notes.append(
-            "theta2 is held at its published value: only unstressed specimens can tell it."
-        )
-        if unused := {"theta2", "sigma_unstressed"} & set(problem.given):
-            notes.append(f"The prior on {' and '.join(sorted(unused))} therefore has no effect.")
-    named = Counter(zip(specimens.name, specimens.observed, strict=True))
-    if twice := [name for (name, _), count in named.items() if name and count > 1]:
-        notes.append(f"Counted more than once, with the same name and result: {some(twice)}.")
-    if len(specimens) * size > layout.MAX_STORED_LIKELIHOOD:
-        notes.append("The log-likelihood is too large to store; check and compare recompute it.")
-    return notes
 
 
 def solve(
@@ -145,8 +128,12 @@ def solve(
             tree, drawn, fitted = _sampled(problem, size, seed, progress)
     layout.add_specimens(tree, drawn, specimens)
     of_tables = [note for entry in lineage for note in entry.get("notes", ())]
+    notes = [*notes, *of_tables, *notes_on(problem)]
+    if "log_likelihood" not in tree.children:
+        notes.append("The log-likelihood is too large to store; check and compare recompute it.")
     layout.set_attributes(
         tree,
+        format_version=layout.format_needed(problem),
         seed=int(seed),
         synthetic=any(entry.get("synthetic") for entry in lineage),
         tested_ranges=tested_ranges(model, specimens.x, earlier_ranges),
@@ -154,8 +141,11 @@ def solve(
         priors={name: prior.text for name, prior in problem.priors.items()},
         given_priors=dict(problem.given),
         lineage=list(lineage),
-        notes=list(dict.fromkeys([*notes, *of_tables, *_notes(problem, size)])),
+        notes=list(dict.fromkeys(notes)),
+        caveats=chloride_stand_in(problem, drawn),
     )
+    if model.bracketed:
+        layout.set_attributes(tree, unstressed=problem.unstressed)
     if problem.earlier is not None:
         layout.set_attributes(tree, published_least_squares=problem.earlier.to_json())
     return tree
@@ -169,6 +159,10 @@ def fit(
     force: bool = False,
     priors: PriorsLike | None = None,
     error: str = "normal",
+    scatter: str | None = None,
+    group: str | None = None,
+    varying: str | Sequence[str] | None = None,
+    unstressed: str | None = None,
     draws: int = DRAWS,
     seed: int = 0,
     sheet: str | None = None,
@@ -181,17 +175,25 @@ def fit(
     parameters to text such as "normal(1, 0.1)". `error` is "normal" or "student-t". `draws`
     counts all four chains together. A fit that fails its diagnostics warns, and is still returned
     and saved, with `attrs["trusted"] == 0`.
+
+    `scatter` lets σ grow with a column, or with the "loss". `group` is a column of labs, batches
+    or sites, which are partly pooled: a bundled model gives each a factor on its wet time, and in
+    your own the parameters in `varying` differ. `unstressed` is "rate" or "bracket".
     """
     require_settings(draws, seed, table, out, force)
     model = model if isinstance(model, Model) else bundled_model(model)
+    read = read_for(table, model, sheet=sheet, columns=columns)
+    model = bound(model, list(read.rows), priors or {}, read.source)
+    model = with_variation(model, scatter, group, varying, list(read.rows))
     given = checked_priors(model, priors, error)
-    batch = select(table, model, sheet=sheet, columns=columns)
+    batch = select(read, model)
     require_finite_terms(model, batch.specimens, batch.table.source)
-    problem = Problem(model, batch.specimens, given, error)
+    reading = checked_reading(model, unstressed, given)
+    problem = Problem(model, batch.specimens, given, error, unstressed=reading)
     require_determined(problem, batch.table.source)
     lineage = [lineage_entry("fit", batch)]
     tree = solve(problem, draws=draws, seed=seed, progress=progress, lineage=lineage)
     if out is not None:
         save(tree, out, force=force)
-    warn_if_untrusted(tree)
+    warn_of(tree)
     return tree

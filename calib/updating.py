@@ -18,13 +18,14 @@ from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
 from .checks import replication, scoring
 from .fitting import DRAWS, TableLike, lineage_entry, require_settings, solve
+from .model.notes import describe_unseen
 from .model.priors import PriorsLike
-from .model.problem import checked_priors, require_finite_terms
+from .model.problem import checked_priors, require_finite_terms, require_variation
 from .model.specimens import Specimens, pool, rows_text, select, some
 from .posterior import layout
 from .posterior.draws import Draws, mape
 from .posterior.overlap import ALREADY_COUNTED, without_repeats
-from .posterior.storage import PosteriorLike, load, name_of, save, warn, warn_if_untrusted
+from .posterior.storage import PosteriorLike, load, name_of, save, warn, warn_of
 from .posterior.summarising import summary
 
 _CONFLICT = 0.01
@@ -38,6 +39,7 @@ def _prediction(draws: Draws, new: Specimens, seed: int) -> dict[str, Any]:
         text = "The old posterior had no curve for unstressed specimens, so it predicted none."
         return {"count": 0, "conflict": "", "text": text}
     draws, rng = scoring.affordable(draws, len(new)), np.random.default_rng(seed)
+    draws = draws.ready_for(new, rng)
     scores = scoring.score(draws, new, held_out=True)
     tests = replication.basic_tests(replication.EVERYTHING, np.arange(len(new)))
     wanted = [test for test in tests if test.statistic in ("mean", "spread")]
@@ -121,9 +123,10 @@ def update(
 ) -> xr.DataTree:
     """The posterior after one more table; `summary` shows what moved.
 
-    The model, error and priors stay, but for those named in `priors`. Specimens that are already
-    counted are left out, with a warning; so is a batch that conflicts with the old posterior
-    warned of. `out` may be the file that `posterior` names.
+    The model, error, scatter, column of groups and priors stay, but for those named in `priors`.
+    The table may bring new groups. Specimens that are already counted are left out, with a
+    warning; so is a batch that conflicts with the old posterior warned of. `out` may be the file
+    that `posterior` names.
     """
     require_settings(draws, seed, table, out, force)
     old = load(posterior)
@@ -142,13 +145,19 @@ def update(
             f"{name_of(posterior)}, so there is nothing to add. Give a table of new tests."
         )
     new = replace(batch.specimens, batch=np.full(len(batch.specimens), len(lineage)))
+    unseen = describe_unseen(model, counted, new.x)
+    batch = replace(batch, notes=batch.notes + unseen)
     prediction = _prediction(layout.draws_of(old), new, seed)
     entry = lineage_entry("update", batch) | {"prediction": prediction}
     if not isinstance(posterior, xr.DataTree):
         entry["updated_from"] = name_of(posterior)
     origin = _origin_notes(old)
+    problem = replace(layout.problem_of(old, pool(counted, new)), given=given)
+    if model.bracketed and "theta2" in given:
+        problem = replace(problem, unstressed="bracket")
+    require_variation(problem, batch.table.source)
     tree = solve(
-        replace(layout.problem_of(old, pool(counted, new)), given=given),
+        problem,
         draws=draws,
         seed=seed,
         progress=progress,
@@ -163,7 +172,9 @@ def update(
         warn(origin[0])
     if repeats := batch.left_out.get(ALREADY_COUNTED):
         warn(f"{batch.table.source}: left out {rows_text(repeats)}, {ALREADY_COUNTED}.")
+    for message in unseen:
+        warn(message)
     if prediction["conflict"]:
         warn(prediction["conflict"])
-    warn_if_untrusted(tree)
+    warn_of(tree)
     return tree

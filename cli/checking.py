@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .fitting import Posterior
+from .fitting import Posterior, fewer_collections
 from .table_options import Column, Sheet, parse_columns
 from .terminal import Force, Json, Seed, note, progress_bars, say, say_json, say_table
 
@@ -13,10 +13,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@fewer_collections()
 def check(
     posterior: Posterior,
     table: Annotated[
         Path | None, typer.Option("--table", metavar="TABLE", help="Held-out tests to score.")
+    ] = None,
+    group: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Also test for differences by this. May be repeated."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A folder for the evidence and its report.")
@@ -35,7 +40,13 @@ def check(
     outputs.require_folder(out, outputs.CHECK_FILES | outputs.REPORT_FILE, force)
     with progress_bars() as progress:
         result = calib.check(
-            posterior, table, seed=seed, sheet=sheet, columns=columns, progress=progress
+            posterior,
+            table,
+            group=group,
+            seed=seed,
+            sheet=sheet,
+            columns=columns,
+            progress=progress,
         )
     if as_json:
         say_json(result.to_dict())
@@ -81,11 +92,18 @@ def compare(
         bool,
         typer.Option("--stepwise", help="Delete each linear model's terms one by one instead."),
     ] = False,
+    group: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Leave out whole groups, and fit again each time."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Rank fits by how well they predict specimens left out."""
     from .. import calib
+    from ..datasets.errors import InputError
 
+    if stepwise and group:
+        raise InputError("Give --stepwise or --group, not both.")
     if stepwise:
         found = {name: calib.stepwise(name) for name in posteriors}
         if as_json:
@@ -95,7 +113,7 @@ def compare(
                 _say_steps(name, steps)
         return
     with progress_bars() as progress:
-        result = calib.compare(*posteriors, progress=progress)
+        result = calib.compare(*posteriors, group=group, progress=progress)
     if as_json:
         say_json(result.to_dict())
     else:

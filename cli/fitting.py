@@ -29,14 +29,15 @@ _Prior = Annotated[
     typer.Option(
         "--prior",
         metavar="NAME=PRIOR",
-        help='As in --prior "exponent=lognormal(2, 0.5)"; also normal(MEAN, SD), '
-        "halfnormal(SCALE), uniform(LOW, HIGH) or a fixed number. May be repeated.",
+        help='As in --prior "exponent=lognormal(2, 0.5)"; also normal(MEAN, SD), gamma(MEAN, SD), '
+        "halfnormal(SCALE), halfstudentt(NU, SCALE), truncatednormal(MEAN, SD, LOW, HIGH), "
+        "uniform(LOW, HIGH) or a fixed number. May be repeated.",
     ),
 ]
 
 
 @contextmanager
-def _fewer_collections() -> Iterator[None]:
+def fewer_collections() -> Iterator[None]:
     """Collecting garbage among freshly imported modules is a quarter of a linear fit's time."""
     thresholds = gc.get_threshold()
     gc.set_threshold(100_000)
@@ -91,18 +92,47 @@ def _show(
         raise typer.Exit(3)
 
 
-@_fewer_collections()
+@fewer_collections()
 def fit(
     table: _Table,
     model: Annotated[
-        str, typer.Option(metavar="NAME", help="NV, BV, IV, OV, PV, AV, or model1 to model4.")
-    ],
+        str | None,
+        typer.Option(metavar="NAME", help="NV, BV, IV, OV, PV, AV, or model1 to model4."),
+    ] = None,
+    formula: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help='Or a model of your own, as in "log(loss_mm) ~ a + b * log(years)".',
+        ),
+    ] = None,
     out: _Out = None,
     report: _Report = None,
     prior: _Prior = None,
     error: Annotated[
         str, typer.Option(metavar="KIND", help="The model's error: normal or student-t.")
     ] = "normal",
+    scatter: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN|loss", help="Let σ grow with a column, or with the loss."),
+    ] = None,
+    group: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Labs, batches or sites, to pool partly.")
+    ] = None,
+    varying: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PARAMETER", help="What differs by group in a formula. May be repeated."
+        ),
+    ] = None,
+    unstressed: Annotated[
+        str | None,
+        typer.Option(
+            metavar="rate|bracket",
+            help="Unstressed specimens follow the same curve at their own rate (the default), or "
+            "the bare bracket.",
+        ),
+    ] = None,
     draws: _Draws = 4000,
     seed: Seed = 0,
     sheet: Sheet = None,
@@ -110,18 +140,25 @@ def fit(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a strand-capacity model to a lab table."""
+    """Fit a strand-capacity model, or a formula, to a lab table."""
     from .. import calib
+    from ..datasets.errors import InputError
 
+    if (model is None) == (formula is None):
+        raise InputError('Give either --model NAME, such as model4, or --formula "y ~ a + b * x".')
     _require_report_name(report, out, force)
     with progress_bars() as progress:
         posterior = calib.fit(
             table,
-            model,
+            calib.formula_model(formula or "") if model is None else model,
             out=out,
             force=force,
             priors=_parse_priors(prior),
             error=error,
+            scatter=scatter,
+            group=group,
+            varying=varying,
+            unstressed=unstressed,
             draws=draws,
             seed=seed,
             sheet=sheet,
@@ -131,7 +168,7 @@ def fit(
     _show(posterior, out, report, force, as_json)
 
 
-@_fewer_collections()
+@fewer_collections()
 def update(
     posterior: Posterior,
     table: _Table,

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .fitting import Posterior
+from .table_options import Column, Sheet, parse_columns
 from .terminal import Force, Json, Seed, say, say_json, say_table
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _Levels = list[float] | None
+_ROWS_SHOWN = 30
 
 
 def _levels(flag: str, meaning: str) -> Any:
@@ -65,8 +67,45 @@ def _as_json(case: "xr.Dataset") -> dict[str, Any]:
     return _conditions(case) | curves | {"thresholds": thresholds.to_dict("index")}
 
 
+def _say_curves(result: "xr.Dataset", every: bool) -> None:
+    say(f"Tension capacity of one strand, by model {result.attrs['model']}\n")
+    time = result["time"].values
+    shown = 5 if time[-1] % 5 == 0 else 6
+    for i in range(result.sizes["case"]):
+        _say_case(result.isel(case=i), 1 if every else max(1, (len(time) - 1) // shown))
+
+
+def _say_rows(result: "xr.Dataset") -> None:
+    band, count = f"{100 * result.attrs['level']:.4g}%", result.sizes["row"]
+    say(f"Predicted {result.attrs['response']}, by model {result.attrs['model']}\n")
+    say_table(
+        ["row", "mean", f"{band} credible", f"{band} of results", ""],
+        (
+            [
+                str(row["row"]),
+                f"{row['mean']:.4g}",
+                f"{row['credible_low']:.4g} to {row['credible_high']:.4g}",
+                f"{row['predictive_low']:.4g} to {row['predictive_high']:.4g}",
+                "*" * row["extrapolated"],
+            ]
+            for row in _records(result.isel(row=slice(_ROWS_SHOWN)))
+        ),
+        left=0,
+    )
+    more = f"And {count - _ROWS_SHOWN:,} more rows, which --out FILE.csv holds.\n"
+    say(more if count > _ROWS_SHOWN else "")
+
+
+def _records(result: "xr.Dataset") -> list[dict[Any, Any]]:
+    return result.to_dataframe().reset_index().to_dict("records")
+
+
 def predict(
     posterior: Posterior,
+    table: Annotated[
+        Path | None,
+        typer.Option("--table", metavar="TABLE", help="Predict each of its rows, by any model."),
+    ] = None,
     years: Annotated[
         float | None, typer.Option(help="How far ahead. [default: 6 for a linear model, else 75]")
     ] = None,
@@ -83,23 +122,32 @@ def predict(
     force_kn: Annotated[
         _Levels, _levels("--force-kn", "Also give the years to this force.")
     ] = None,
-    muts: Annotated[float, typer.Option("--muts-kn", help="The strand's MUTS.")] = 260.7,
+    muts: Annotated[
+        float | None, typer.Option("--muts-kn", help="The strand's MUTS. [default: as tested]")
+    ] = None,
+    group: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of the fit's groups, not a new one.")
+    ] = None,
     level: Annotated[float, typer.Option(help="The probability within each band.")] = 0.9,
-    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the curves.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the numbers.")] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE.png|.svg|.pdf", help="Save a plot of the curves.")
     ] = None,
     seed: Seed = 0,
+    sheet: Sheet = None,
+    column: Column = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Give a strand's capacity against time, and the years until it falls to a force."""
+    """Give a strand's capacity against time, or a prediction for each row of a table."""
     from .. import calib
     from ..datasets import outputs
     from ..datasets.errors import InputError
 
     if at and years is not None:
         raise InputError("Give --years or --at, not both.")
+    if plot and table:
+        raise InputError("--plot draws curves against time. Leave it out with --table.")
     if plot:
         from ..report.page import picture_format
 
@@ -107,6 +155,10 @@ def predict(
         outputs.require_file(plot, outputs.PLOT, force)
     result = calib.predict(
         posterior,
+        table=table,
+        sheet=sheet,
+        columns=parse_columns(column),
+        group=group,
         years=at or years,
         chloride_pct=chloride_pct or None,
         wet_fraction=wet_fraction or None,
@@ -127,17 +179,19 @@ def predict(
     about = result.attrs | {
         key: json.loads(result.attrs[key]) for key in ("notes", "tested_ranges")
     }
-    cases = [result.isel(case=i) for i in range(result.sizes["case"])]
     if as_json:
-        flags = {key: bool(about[key]) for key in ("synthetic", "point_values", "trusted")}
-        say_json(about | flags | {"years": result["time"].values, "cases": [*map(_as_json, cases)]})
+        about |= {key: bool(about[key]) for key in ("synthetic", "point_values", "trusted")}
+        if table:
+            say_json(about | {"rows": _records(result)})
+        else:
+            cases = [_as_json(result.isel(case=i)) for i in range(result.sizes["case"])]
+            say_json(about | {"years": result["time"].values, "cases": cases})
     else:
-        say(f"Tension capacity of one strand, by model {about['model']}\n")
-        time = result["time"].values
-        shown = 5 if time[-1] % 5 == 0 else 6
-        for case in cases:
-            _say_case(case, 1 if at else max(1, (len(time) - 1) // shown))
-        if result["extrapolated"].any() or result["years_extrapolated"].any():
+        if table:
+            _say_rows(result)
+        else:
+            _say_curves(result, every=bool(at))
+        if any(result[name].any() for name in result.data_vars if "extrapolated" in str(name)):
             say("* Beyond the tests.")
         for line in about["notes"]:
             say(line)

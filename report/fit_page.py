@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -14,9 +15,9 @@ from .. import calib
 from ..calib import Check, Summary
 from ..calib.checks.findings import ALARM
 from ..calib.model import wording
-from ..calib.posterior.layout import stored
+from ..calib.posterior.layout import model_of, stored, strand_sizes
+from ..calib.predicting import has_curves
 from ..datasets.errors import StrandcalWarning
-from ..models import strand
 from . import prediction_plot, rerun
 from .fit_plots import column_name, plot_fit, plot_p_values, plot_pit, plot_residuals
 from .headlines import number
@@ -28,9 +29,8 @@ _RESIDUALS = (3.6, 2.7)
 
 
 def _symbol(name: Any) -> str:
-    return (
-        str(name).replace("theta", "θ").replace("sigma", "σ").replace("_unstressed", ", unstressed")
-    )
+    name = re.sub(r"^theta(?=\d)", "θ", str(name))
+    return re.sub(r"^sigma(?=$|²)", "σ", name.replace("sigma_unstressed", "σ, unstressed"))
 
 
 def _parameters(summary: Summary, figures: pd.DataFrame, caption: str, linked: bool) -> Table:
@@ -70,6 +70,9 @@ def _main_table(summary: Summary) -> Table:
     caption = (
         f"The posterior of {model_name(summary.model)}, {_method(summary)}. ρ is a correlation."
     )
+    if summary.muts_kN:
+        sizes = " and ".join(f"{size:g}" for size in summary.muts_kN[:5])
+        caption += f" Capacities are shares of a MUTS of {sizes} kN."
     if len(summary.coordinates):
         caption += " These θ move together, so their means do not make a typical curve: use draws."
     return _parameters(summary, summary.parameters, caption, linked=True)
@@ -116,13 +119,15 @@ def _answer(summary: Summary, check: Check | None) -> Iterator[Block]:
     yield Items([f.text for f in check.findings if f.level == "problem" and f.topic != "sampler"])
     sigma = summary.parameters.to_dict("index")["sigma"]
     span = f"90% credible interval {sigma['q05']:.3g} to {sigma['q95']:.3g}" * (sigma["sd"] > 0)
+    scatter = model_of(check.posterior).scatter
+    at_zero = f" at zero {scatter}" * bool(scatter)
     within = check.coverage.iloc[(check.coverage["level"] - 0.9).abs().argmin()]
     items = [
         Headline(
             "Held-out specimens" if check.held_out else "Specimens", f"{len(check.specimens):,}"
         ),
         Headline("MAPE", f"{check.mape_pct:.2f}%", "mean absolute percentage error"),
-        Headline("Model error σ", f"{sigma['median']:.3g}", span),
+        Headline(f"Model error σ{at_zero}", f"{sigma['median']:.3g}", span),
         Headline(
             f"Within the {within['level']:.0%} interval",
             f"{within['observed']:.0%}",
@@ -150,6 +155,7 @@ def _posterior(summary: Summary) -> Iterator[Block]:
     if not summary.point_values:
         caption = "The same curve in the coordinates that the tests determine."
         yield _parameters(summary, summary.coordinates, caption, linked=False)
+        yield _parameters(summary, summary.groups, "Each group's own effect.", linked=False)
     rows = [[_symbol(name), prior] for name, prior in summary.priors.items()]
     yield Table("Priors.", ["", "Prior"], rows, left=2)
 
@@ -248,10 +254,10 @@ def _sampler(diagnostics: Mapping[str, Any]) -> Iterator[Block]:
 
 
 def _capacity(tree: xr.DataTree) -> Iterator[Block]:
-    if tree.attrs["model"] not in strand.MODELS.keys() - {"model1"} or stored(tree, "own_model"):
+    if tree.attrs["model"] == "model1" or not has_curves(model_of(tree)):
         return
     with warnings.catch_warnings(action="ignore", category=StrandcalWarning):  # the page says it
-        prediction = calib.predict(tree)
+        prediction = calib.predict(tree, muts_kN=strand_sizes(tree)[0])
     caption = "Capacity against time in typical conditions; “strandcal predict” takes others."
     caption = " ".join([caption, *json.loads(prediction.attrs["notes"])])
     yield Plot(partial(prediction_plot.plot_prediction, prediction), caption, prediction_plot.SIZE)

@@ -10,6 +10,7 @@ from .. import calib
 from ..calib import Check
 from ..calib.checks.findings import ALARM
 from ..calib.model.wording import SYNTHETIC
+from ..calib.posterior.layout import model_of
 from ..calib.posterior.storage import PosteriorLike
 from ..datasets.errors import InputError
 from . import style
@@ -75,11 +76,17 @@ def plot_fit(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
     ends = np.array([values.min(), values.max()]) + np.ptp(values) * np.array([-0.04, 0.04])
     ax.plot(ends, ends, color=INK, lw=0.9)
     # A joint fit has one σ for stressed specimens and another for unstressed ones.
-    stressed = np.asarray(check.predictors.get("stressed", np.ones(len(found)))) == 1
+    model, joint = model_of(check.posterior), "sigma_unstressed" in check.posterior["posterior"]
+    stressed = (np.asarray(check.predictors.get("stressed", np.ones(len(found)))) == 1) | ~np.bool_(
+        joint
+    )
     for chosen, dash, label in ((stressed, "--", "± σ"), (~stressed, ":", "± σ, unstressed")):
+        rows = found.loc[chosen].sort_values("predicted")
         for edge in ("band_low", "band_high") if chosen.any() else ():
-            offset = np.median((found[edge] - found["predicted"]).to_numpy()[chosen])
-            ax.plot(ends, ends + offset, color=INK, lw=0.8, ls=dash, label=label)
+            x, y = ends, ends + np.median(rows[edge] - rows["predicted"])
+            if model.scatter or model.log_response:  # the band's width changes along the line
+                x, y = rows["predicted"], rows[edge]
+            ax.plot(x, y, color=INK, lw=0.8, ls=dash, label=label)
     ax.set(xlim=ends, ylim=ends)
     name = column_name(check.response)
     return _finish(ax, check, f"Predicted {name}", f"Observed {name}")
@@ -120,11 +127,11 @@ def plot_residuals(fit: FitLike, ax: "Axes | None" = None, *, against: str | Non
 
 def plot_pit(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
     """How far the PIT values are from uniform, within Kolmogorov's 95% limits."""
-    from scipy import stats
+    from scipy import special
 
     check = checked(fit)
     pit, grid = np.sort(check.specimens["pit"].to_numpy()), np.linspace(0, 1, 401)
-    ax, limit = style.axes(ax, HALF), float(stats.kstwo.ppf(0.95, len(pit)))
+    ax, limit = style.axes(ax, HALF), float(special.smirnovi(len(pit), 0.025))
     ax.axhspan(-limit, limit, color=GREY, alpha=0.15, lw=0, label="95% limits")
     ax.axhline(0, color=INK, lw=0.8)
     ax.plot(grid, np.searchsorted(pit, grid, side="right") / len(pit) - grid, color=BLUE, lw=1.4)

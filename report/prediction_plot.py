@@ -40,6 +40,8 @@ def plot_prediction(prediction: xr.Dataset | PosteriorLike, ax: "Axes | None" = 
     It takes what `calib.predict` returns, or a posterior for that function's defaults.
     """
     data = prediction if isinstance(prediction, xr.Dataset) else calib.predict(prediction)
+    if "row" in data.dims:
+        raise InputError("This plot is of curves against time. Predict without a table for it.")
     data = data if "case" in data.dims else data.expand_dims("case")
     if (count := data.sizes["case"]) > len(style.MARKERS):
         raise InputError(

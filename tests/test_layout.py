@@ -14,7 +14,7 @@ GIRDER = "reliability/kinds/segmental_girder"
 # Each folder's sub-folders in order, among the loose files that they may import.
 ROOMS = {
     "datasets": ["errors", "files", "progress", "reading"],
-    "calib": ["model", "posterior", "sampler", "checks"],
+    "calib": ["model", "posterior", "sampler", "checks", "prediction"],
     "reliability": ["studies", "mechanics", "solvers", "results", "kinds"],
     GIRDER: [
         "tables",

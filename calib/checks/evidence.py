@@ -13,6 +13,7 @@ import xarray as xr
 from ...datasets import files
 from ..model import wording
 from .findings import ALARM, Finding
+from .replication import PATTERNS
 
 _SHOWN = 3
 
@@ -32,8 +33,9 @@ class Check:
     findings: list[Finding]
     specimens: pd.DataFrame
     """A row for each: specimen, row, batch, group, censoring; observed, predicted, band_low and
-    band_high (∓σ), in the response's unit; residual (in σ); pit, p_value and elpd, without the
-    specimen itself; pareto_k and influence. A censored specimen's pit is drawn within its bound."""
+    band_high (∓σ), in the response's unit; residual (in σ); pit, p_value, elpd and
+    predicted_without, without the specimen itself; pareto_k (NaN where they are exact) and
+    influence. A censored specimen's pit is drawn within its bound."""
     predictors: pd.DataFrame
     """The predictors, row for row with `specimens`."""
     p_values: pd.DataFrame
@@ -78,7 +80,7 @@ class Check:
     def _tests(self) -> list[str]:
         lines = []
         for patterns in (False, True):
-            chosen = self.p_values["statistic"].isin(["lack of fit", "spread trend"]) == patterns
+            chosen = self.p_values["statistic"].isin(PATTERNS) == patterns
             rows = self.p_values.loc[chosen].to_dict("records")
             found = {(row["group"], row["statistic"]): row["p_value"] for row in rows}
             groups = {row["group"]: row["count"] for row in rows}
@@ -92,7 +94,7 @@ class Check:
                 lines += [wording.table(header, cells), ""]
         return [f"Posterior-predictive p-values (* marks those below {ALARM}):", *lines]
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         lines = [self.verdict, *(f"  {f.level.capitalize()}: {f.text}" for f in self.findings), ""]
         lines += [wording.sampler(self.diagnostics)] if self.diagnostics else []
         error = "" if math.isnan(self.mape_pct) else f"MAPE {self.mape_pct:.2f}%; "
@@ -118,7 +120,13 @@ class Check:
             figures = zip(self.sensitivity.index, self.sensitivity.to_numpy(), strict=True)
             rows = ([name, f"{shift:+.2f}", f"{ratio:.2f}"] for name, (shift, ratio) in figures)
             lines += [wording.table(["Prior counted twice", "shift (SDs)", "SD ratio"], rows), ""]
-        return "\n".join([*lines, *self.notes]).rstrip()
+        return [*lines, *self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines()).rstrip()
+
+    def _repr_html_(self) -> str:
+        return wording.as_html(self._lines())
 
 
 def _p_text(value: float | None) -> str:

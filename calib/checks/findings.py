@@ -1,14 +1,16 @@
 """From the evidence of a check to plain sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from ..model.definition import Model
 from ..model.specimens import some
-from .replication import EVERYTHING
+from ..model.variation import time_columns
+from .replication import EVERYTHING, PREDICTED
 from .scoring import MAX_PARETO_K
 
 ALARM = 0.001
@@ -26,7 +28,8 @@ class Finding:
 
     level: Literal["problem", "caution"]
     topic: str
-    """sampler, outlier, mean, spread, skew, lower tail, calibration, influence or prior."""
+    """sampler, outlier, mean, group, spread, skew, lower tail, calibration, influence, prior or
+    level (a value of a text column that the fit has not seen)."""
     text: str
 
 
@@ -35,10 +38,10 @@ def outliers(specimens: pd.DataFrame) -> Iterator[Finding]:
     far = specimens.loc[chance < _SUSPECT].to_dict("records")
     if not far:
         return
-    far.sort(key=lambda row: -abs(row["residual"]))
+    far.sort(key=lambda row: (row["p_value"], -abs(row["residual"])))
     listed = some(
         [
-            f"{r['specimen']} ({r['observed']:.5g} against {r['predicted']:.4g} predicted)"
+            f"{r['specimen']} ({r['observed']:.5g} against {r['predicted_without']:.4g} predicted)"
             for r in far
         ],
         5,
@@ -62,6 +65,10 @@ def _describe(statistic: str, group: str, high: bool) -> tuple[str, str]:
             return "spread", f"the scatter is {'larger' if high else 'smaller'} than σ {where}"
         case "spread trend":
             return "spread", f"the scatter {'grows' if high else 'shrinks'} with {group}"
+        case "group means":
+            return "group", f"the residuals differ by {group}"
+        case "group spreads":
+            return "spread", f"the scatter differs by {group}"
         case "skew":
             return "skew", f"the residuals trail {'upward' if high else 'downward'} {where}"
         case _:
@@ -70,13 +77,42 @@ def _describe(statistic: str, group: str, high: bool) -> tuple[str, str]:
 
 _FRAMES = {
     "mean": "The mean curve is wrong: {}. Try another model, and compare the two.",
+    "group": "The specimens are not of one kind: {}. The bands are too narrow for a new group.",
     "spread": "One σ does not serve: {}. The predictive band is off there.",
     "skew": "The error is skewed: {}.",
     "lower tail": "The lower tail, which governs reliability, is not the model's: {}.",
 }
 
 
-def failed_tests(p_values: pd.DataFrame) -> Iterator[Finding]:
+def _try_groups(failed: pd.DataFrame, model: Model) -> str:
+    column = failed.loc[failed["statistic"] == "group means", "group"].iloc[0]
+    if column == "stressed" and model.bundled:
+        return " Fit them apart, or jointly with model3 or model4."
+    if model.group or (model.bundled and "wet_fraction" not in model.columns):
+        return ""
+    return f" Try fit --group {_typed(column)}{' --varying PARAMETER' * (not model.bundled)}."
+
+
+def _try_scatter(failed: pd.DataFrame, model: Model) -> str:
+    trends = failed.loc[failed["statistic"] == "spread trend"].set_index("group")["observed"]
+    growing, times = trends[trends > 0].drop(PREDICTED, errors="ignore"), time_columns(model)
+    if model.scatter:
+        return ""
+    with_loss = trends.get(PREDICTED, 0) < 0 or set(times) & set(growing.index)
+    if with_loss and len(times) == 1 and not model.log_scale:
+        return " Try fit --scatter loss."
+    if len(growing):
+        return f" Try fit --scatter {_typed(growing.idxmax())}."
+    if trends.get(PREDICTED, 0) > 0 and not model.log_scale:
+        return f" Try a formula for log({model.response})."
+    return ""
+
+
+def _typed(column: str) -> str:
+    return column if column.isidentifier() else f'"{column}"'
+
+
+def failed_tests(p_values: pd.DataFrame, model: Model) -> Iterator[Finding]:
     """One finding for each topic, with its widest evidence first."""
     strong: dict[str, list[str]] = {}
     weak: dict[str, list[str]] = {}
@@ -85,13 +121,15 @@ def failed_tests(p_values: pd.DataFrame) -> Iterator[Finding]:
         topic, meaning = _describe(row["statistic"], row["group"], high)
         overall = row["group"] == EVERYTHING
         # One specimen can decide a small group's skew or tail, and `outliers` judges those.
-        if row["p_value"] < ALARM and (overall or topic in ("mean", "spread")):
+        if row["p_value"] < ALARM and (overall or topic in ("mean", "group", "spread")):
             strong.setdefault(topic, []).append(meaning)
         elif row["p_value"] < (_DOUBT if overall else ALARM):
             weak.setdefault(topic, []).append(f"{meaning} (p = {row['p_value']:.1g})")
     for topic, frame in _FRAMES.items():
         if topic in strong:
-            yield Finding("problem", topic, frame.format("; ".join(strong[topic][:3])))
+            mend = {"group": _try_groups, "spread": _try_scatter}.get(topic)
+            advice = mend(p_values.loc[p_values["p_value"] < ALARM], model) if mend else ""
+            yield Finding("problem", topic, frame.format("; ".join(strong[topic][:3])) + advice)
         elif topic in weak:
             yield Finding("caution", topic, f"On weak evidence: {weak[topic][0]}.")
 
@@ -117,10 +155,11 @@ def influence(specimens: pd.DataFrame) -> Iterator[Finding]:
         yield Finding("caution", "influence", text)
 
 
-def prior(sensitivity: pd.DataFrame) -> Iterator[Finding]:
+def prior(sensitivity: pd.DataFrame, bounded: Sequence[str]) -> Iterator[Finding]:
     shift, ratio = sensitivity[["shift_sd", "sd_ratio"]].to_numpy().T
     leaning = (np.abs(shift) > _PRIOR_SHIFT) | (ratio < _PRIOR_NARROWING)
-    if names := [str(name) for name in sensitivity.loc[leaning].index]:
+    if names := list(dict.fromkeys([*map(str, sensitivity.loc[leaning].index), *bounded])):
         more = " The exponent governs long extrapolations." if "exponent" in names else ""
+        more += f" The prior's bounds cut {', '.join(bounded)} short." * bool(bounded)
         text = f"These rest in good part on the prior, not on your tests: {', '.join(names)}.{more}"
         yield Finding("caution", "prior", text)

@@ -18,6 +18,9 @@ from ..posterior.draws import Draws, blocks
 
 REPLICATES = 4000
 EVERYTHING = "all"
+PREDICTED = "the predicted value"
+PATTERNS = ("lack of fit", "spread trend", "group means", "group spreads")
+"""The statistics that are against a column, as opposed to those of some rows."""
 _LEAST_GROUP = 5
 
 
@@ -84,22 +87,40 @@ def basic_tests(group: str, rows: np.ndarray) -> Iterator[Test]:
             yield Test(name, group, len(rows), partial(_of_rows, compute, rows))
 
 
-def pattern_tests(name: str, values: np.ndarray) -> Iterator[Test]:
-    """Whether the residuals' mean or size changes with a predictor."""
-    index = bins(values, 8)
+def _between_groups(index: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The mean square between the groups, over that within them."""
     counts = np.bincount(index)
-    if len(counts) < 2 or len(values) < 2 * _LEAST_GROUP:
+    order, starts = np.argsort(index, kind="stable"), np.cumsum(counts) - counts
+    z = z - z.mean(axis=1, keepdims=True)
+    between = (np.add.reduceat(z[:, order], starts, axis=1) ** 2 / counts).sum(axis=1)
+    within = np.maximum((z * z).sum(axis=1) - between, 1e-100)
+    return between / (len(counts) - 1) / (within / (len(index) - len(counts)))
+
+
+def group_tests(name: str, labels: np.ndarray) -> Iterator[Test]:
+    """Whether groups differ in their residuals' mean, or in their scatter about it (Levene)."""
+    rows = np.flatnonzero(labels != "")
+    index = np.unique(labels[rows], return_inverse=True)[1]
+    if not 1 < len(counts := np.bincount(index)) < len(rows):
         return
     order, starts = np.argsort(index, kind="stable"), np.cumsum(counts) - counts
 
-    def lack_of_fit(z: np.ndarray) -> np.ndarray:
-        """The mean square between the groups, over that within them."""
-        z = z - z.mean(axis=1, keepdims=True)
-        between = (np.add.reduceat(z[:, order], starts, axis=1) ** 2 / counts).sum(axis=1)
-        within = np.maximum((z * z).sum(axis=1) - between, 1e-100)
-        return between / (len(counts) - 1) / (within / (len(values) - len(counts)))
+    def spreads(z: np.ndarray) -> np.ndarray:
+        means = np.add.reduceat(z[:, order], starts, axis=1) / counts
+        return _between_groups(index, np.abs(z - means[:, index]))
 
-    if len(counts) < len(values):
+    statistics = {"group means": partial(_between_groups, index), "group spreads": spreads}
+    for statistic, compute in statistics.items():
+        yield Test(statistic, name, len(rows), partial(_of_rows, compute, rows), one_sided=True)
+
+
+def pattern_tests(name: str, values: np.ndarray) -> Iterator[Test]:
+    """Whether the residuals' mean or size changes with a predictor."""
+    index = bins(values, 8)
+    if index.max() < 1 or len(values) < 2 * _LEAST_GROUP:
+        return
+    if index.max() + 1 < len(values):
+        lack_of_fit = partial(_between_groups, index)
         yield Test("lack of fit", name, len(values), lack_of_fit, one_sided=True)
     if values.dtype != object:
         ranks = pd.Series(values).rank().to_numpy()
@@ -137,8 +158,8 @@ def run_tests(
     progress: Progress = silent,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """A row for each test with its p-value, and the replicated statistics: tests × replicates."""
-    centre, typical = draws.fitted(found), draws.typical()
-    width, nu = typical.scale(found), typical.values.get("nu")
+    centre, width = draws.fitted(found), draws.typical_scale(found)
+    nu = np.median(draws.values["nu"]) if "nu" in draws.values else None
 
     def scores(y: np.ndarray) -> np.ndarray:
         z = (y - centre) / width
@@ -149,7 +170,7 @@ def run_tests(
     chosen = np.arange(REPLICATES) * len(draws) // REPLICATES
     for part in blocks(REPLICATES, len(found)):
         some = draws[chosen[part]]
-        mean, scale = some.mean(found), some.scale(found)
+        mean, scale = some.mean_and_scale(found)
         real = scores(_completed(some, found, mean, scale, rng))
         simulated = scores(mean + scale * some.noise(len(found), rng))
         for i, test in enumerate(tests):

@@ -23,8 +23,16 @@ _LEAST_DRAWS = 1000
 
 def affordable(draws: Draws, rows: int) -> Draws:
     """Evenly thinned for a very large table, whose posterior is narrow and nearly normal."""
-    size = max(_MOST_CELLS // rows, _LEAST_DRAWS)
-    return draws if len(draws) <= size else draws[np.arange(size) * len(draws) // size]
+    return draws.thinned(max(_MOST_CELLS // rows, _LEAST_DRAWS))
+
+
+def _tame(log_weights: np.ndarray) -> bool:
+    """Whether no draw can dominate: the largest weights are tied, or near the average.
+
+    No Pareto tail fits such weights, and they need none.
+    """
+    weights = np.exp(log_weights - log_weights.max())
+    return bool(weights.mean() > 1 / 3 or np.quantile(weights, 0.95) > 0.99)
 
 
 def _smoothed(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,6 +48,8 @@ def _smoothed(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 smooth, k = stats.psislw(column.copy())
                 if np.isfinite(k) and not np.isnan(smooth).any():
                     weights[:, i], shape[i] = smooth, k
+            if shape[i] > MAX_PARETO_K and _tame(-column):
+                weights[:, i], shape[i] = -column, 0.0
     return weights - special.logsumexp(weights, axis=0), shape
 
 
@@ -51,12 +61,13 @@ def score(
     - elpd: its log predictive density;
     - pit: the predictive probability of a result at or below the observed one;
     - p_value: that of a result so far out on either side, given what its censoring leaves open;
+    - predicted_without: the mean that is predicted for it, in the response's unit;
     - pareto_k, and influence: the most that leaving it out moves a parameter, in posterior SDs.
       Both are NaN for a held-out specimen.
     """
     moving = [values for values in draws.with_coordinates().values() if np.ptp(values) > 0]
     standard = np.array([(values - values.mean()) / values.std() for values in moving])
-    elpd, below, above, shape, influence = np.full((5, len(found)), np.nan)
+    elpd, below, above, mean, shape, influence = np.full((6, len(found)), np.nan)
     for part in blocks(len(found), len(draws)):
         log_likelihood, error = draws.log_likelihood(found[part]), draws.residual(found[part])
         log_weights = np.full((len(draws), 1), -np.log(len(draws)))
@@ -66,6 +77,7 @@ def score(
         if not held_out and moving:
             influence[part] = np.abs(np.einsum("ps,sr->pr", standard, weights)).max(axis=0)
         elpd[part] = special.logsumexp(log_weights + log_likelihood, axis=0)
+        mean[part] = (weights * draws.mean(found[part])).sum(axis=0)
         below[part] = (weights * draws.error_cdf(error)).sum(axis=0)
         above[part] = (weights * draws.error_cdf(-error)).sum(axis=0)
         progress("Scoring each specimen", part.stop, len(found))
@@ -73,6 +85,7 @@ def score(
         np.where(found.bound == LOWER, 1, below), np.where(found.bound == UPPER, 1, above)
     )
     columns = {"elpd": elpd, "pit": below.clip(0, 1), "p_value": np.minimum(2 * tail, 1)}
+    columns["predicted_without"] = draws.to_response(mean, found.unit)
     return pd.DataFrame(columns | {"pareto_k": shape, "influence": influence})
 
 

@@ -6,8 +6,8 @@ changes nothing. Here it is
     initial · (1 − Σ rate_j·Tj / exponent)^exponent,
 
 so that `initial` is the mean before any loss and a rate is the share of it that is lost for each
-unit of Tj at first, whatever the exponent. θ2 keeps its published value, unless unstressed
-specimens, which follow the bare bracket, determine it.
+unit of Tj at first, whatever the exponent. θ2 keeps its published value, except in a joint fit
+that takes the bare bracket as the curve of unstressed specimens.
 """
 
 import math
@@ -37,7 +37,8 @@ _RATES = {
 }
 _INITIAL = "lognormal(1, 0.2)"
 _EXPONENT = "lognormal(1.8, 1.2)"
-_SIGMA = "lognormal(0.05, 0.07)"
+_UNSTRESSED = "lognormal(1, 0.5)"
+SIGMA = "lognormal(0.05, 0.07)"
 
 
 def names(model: str) -> tuple[str, ...]:
@@ -46,9 +47,9 @@ def names(model: str) -> tuple[str, ...]:
 
 
 def default_priors(model: str) -> dict[str, str]:
-    """Weakly informative; theta2 and sigma_unstressed serve only a joint fit."""
+    """Weakly informative; theta2 and the unstressed ones serve only a joint fit."""
     shape = {"initial": _INITIAL, "theta2": _INITIAL, **_RATES[model], "exponent": _EXPONENT}
-    return shape | {"sigma": _SIGMA, "sigma_unstressed": _SIGMA}
+    return shape | {"sigma": SIGMA, "sigma_unstressed": SIGMA, "unstressed_rate": _UNSTRESSED}
 
 
 def rate_terms(model: str, x: strand.Columns) -> list[np.ndarray]:

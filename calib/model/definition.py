@@ -1,25 +1,36 @@
 """What is fitted: a bundled strand model or a user's own, described apart from any sampler."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...datasets.errors import InputError
 from ...models import strand
-from . import formula
+from . import formula, parsing
 from .formula import Formula
 from .priors import PriorsLike, parse
 
 X = Mapping[str, np.ndarray]
 
+LOSS = "loss"
+GROUP_FACTOR = "group_factor"
+VARIATION = ("scatter", "clock", "group", "varying")
+"""The fields of a model that `fit` sets from its options."""
+
+_RESERVED = (
+    *("sigma", "sigma_unstressed", "unstressed_rate", "nu", "scatter", "group_log_sd"),
+    *("chain", "draw", "row", "group", "mean", "sd", "parameter", "synthetic", "untrusted"),
+)
 _LINEAR_LABELS = ("1", "γ_Cl", "γ_t", "γ_Cl·γ_t")
 
 
 @dataclass(frozen=True)
 class Model:
-    """response = mean(θ, x) + σε. Make one with `linear_model` or `nonlinear_model`."""
+    """response = mean(θ, x) + σε. Make one with `formula_model`, or from a function with
+    `linear_model` or `nonlinear_model`."""
 
     name: str
     description: str
@@ -34,10 +45,43 @@ class Model:
     priors: Mapping[str, str] = field(default_factory=dict, repr=False)
     start: tuple[float, ...] = field(default=(), repr=False)
     bundled: strand.StrandModel | None = field(default=None, repr=False)
+    text: str = field(default="", repr=False)
+    """The formula as it was written, if it was. Its size is 0 until `bound` to a table."""
+    names: tuple[str, ...] = field(default=(), repr=False)
+    """That formula's parameters."""
+    offset: Formula | None = field(default=None, repr=False)
+    """The part of a linear model's mean that no θ multiplies."""
+    log_response: bool = field(default=False, repr=False)
+    scatter: str = field(default="", repr=False)
+    """What the scatter grows with: a column, or the loss if there is a `clock`."""
+    clock: str = field(default="", repr=False)
+    """The column that is 0 before any loss."""
+    group: str = field(default="", repr=False)
+    """The column of groups."""
+    varying: tuple[str, ...] = field(default=(), repr=False)
+    """The parameters of a user's model that differ between groups."""
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return tuple(f"theta{i + 1}" for i in range(self.size))
+        return self.names or tuple(f"theta{i + 1}" for i in range(self.size))
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns of the mean, and that of the scatter."""
+        more = (self.scatter,) if self.scatter and not self.clock else ()
+        return tuple(dict.fromkeys(self.columns + more))
+
+    @property
+    def effects(self) -> dict[str, str]:
+        """Each variable that has a value for every group, and the parameter of its spread."""
+        if self.bundled and self.group:
+            return {GROUP_FACTOR: "group_log_sd"}
+        return {f"{name}_offset": f"{name}_sd" for name in self.varying}
+
+    @property
+    def rates(self) -> range:
+        """The places of the θ in a bundled model to which its loss is proportional at first."""
+        return range(2, self.size - self.bracketed) if self.bundled else range(0)
 
     @property
     def linear(self) -> bool:
@@ -45,7 +89,7 @@ class Model:
 
     @property
     def log_scale(self) -> bool:
-        return self.bundled is not None and self.bundled.log_scale
+        return self.bundled.log_scale if self.bundled else self.log_response
 
     @property
     def bracketed(self) -> bool:
@@ -53,9 +97,19 @@ class Model:
         return self.bundled is not None and not self.linear
 
     @property
+    def formulas(self) -> tuple[Formula, ...]:
+        """All that the mean is made of; nothing for a bundled linear model."""
+        return tuple(part for part in (self.curve, self.offset, *self.terms) if part is not None)
+
+    @property
+    def text_levels(self) -> dict[str, set[str]]:
+        """For each column that holds text, the values that the model names."""
+        pairs = [pair for part in self.formulas for pair in formula.text_levels(part)]
+        return {name: {text for key, text in pairs if key == name} for name, _ in pairs}
+
+    @property
     def text_columns(self) -> set[str]:
-        formulas = self.terms if self.curve is None else (self.curve,)
-        return {name for part in formulas for name in formula.text_columns(part)}
+        return set(self.text_levels)
 
     @property
     def term_labels(self) -> tuple[str, ...]:
@@ -72,7 +126,12 @@ class Model:
                 terms = [formula.evaluate(term, (), x) for term in self.terms]
         return np.column_stack([np.broadcast_to(term, rows) for term in terms]).astype(float)
 
-    def mean(self, theta: Sequence[Any], x: X) -> Any:
+    def fixed_part(self, x: X) -> Any:
+        """What a linear model's mean has beside Gθ."""
+        with np.errstate(all="ignore"):
+            return 0.0 if self.offset is None else 1.0 * formula.evaluate(self.offset, (), x)
+
+    def mean(self, theta: Sequence[Any], x: Mapping[str, Any]) -> Any:
         """The mean on the scale of the fit; θ and the columns broadcast."""
         with np.errstate(all="ignore"):
             if self.bundled:
@@ -80,11 +139,14 @@ class Model:
             if self.curve is not None:
                 return formula.evaluate(self.curve, theta, x)
             terms = (formula.evaluate(term, (), x) for term in self.terms)
-            return sum(value * term for value, term in zip(theta, terms, strict=True))
+            products = (value * term for value, term in zip(theta, terms, strict=True))
+            return sum(products, self.fixed_part(x))
 
     def to_json(self) -> dict[str, Any]:
         """All that defines a user's model."""
         keys = ("name", "response", "size", "curve", "terms", "priors", "start")
+        if self.text:
+            keys = ("name", "text", "names", "priors")
         return {key: getattr(self, key) for key in keys}
 
 
@@ -130,6 +192,9 @@ def _own_model(
 
 def model_from_json(stored: Mapping[str, Any]) -> Model:
     """The inverse of `Model.to_json`."""
+    if "text" in stored:
+        written = formula_model(stored["text"], priors=stored["priors"], name=stored["name"])
+        return _with_parameters(written, stored["names"])
     curve = None if stored["curve"] is None else formula.from_json(stored["curve"])
     terms = [formula.from_json(term) for term in stored["terms"]]
     name, response, size = stored["name"], stored["response"], stored["size"]
@@ -202,3 +267,64 @@ def nonlinear_model(
     if start is not None and (len(guess) != size or not np.isfinite(guess).all()):
         raise InputError(f"Model {name}: `start` must be {size} finite numbers, one for each θ.")
     return _own_model(name, response, size, curve, (), priors, guess)
+
+
+def formula_model(text: str, priors: PriorsLike | None = None, *, name: str = "formula") -> Model:
+    """A model of your own, written out. A name that is no column of the table is a parameter.
+
+    >>> formula_model("log(loss_mm) ~ a + b * log(years)")
+
+    If it is linear in its parameters it has a closed form. Otherwise each of them needs a prior.
+    """
+    response, log_response, curve = parsing.parse(text := str(text).strip())
+    model = _own_model(name, response, 0, curve, (), priors or {}, ())
+    return replace(model, description=text, text=text, log_response=log_response)
+
+
+def _with_parameters(model: Model, names: Sequence[str]) -> Model:
+    """A written formula, once it is known which of its names are parameters."""
+    new: dict[Formula, Formula] = {("column", name): ("theta", i) for i, name in enumerate(names)}
+    new.setdefault(("column", "pi"), ("number", math.pi))
+    curve = formula.replacing(parsing.parse(model.text)[2], new)
+    columns = tuple(formula.leaves(curve, "column"))
+    model = replace(model, names=tuple(names), size=len(names), columns=columns, curve=curve)
+    if (parts := formula.linear_parts(curve)) is None:
+        return model
+    terms = tuple(parts[i] for i in range(len(names)))
+    return replace(model, curve=None, terms=terms, offset=parts.get(None))
+
+
+def bound(model: Model, columns: Sequence[str], priors: PriorsLike, source: str) -> Model:
+    """A written formula, for a table with these columns; any other model as it is."""
+    if not model.text or model.size:
+        return model
+    declared, listed = {*model.priors, *priors}, ", ".join(columns)
+    used = [name for name in model.columns if name in columns]
+    names = [name for name in model.columns if name not in (*columns, "pi")]
+    if both := [name for name in used if name in declared or name == "pi"]:
+        raise InputError(
+            f"{source}: {both[0]} is a column, but also a parameter or a constant. Rename one."
+        )
+    for name in names:
+        near = None if name in declared else parsing.near_column(name, columns, used)
+        if near or not name.isidentifier() or name in model.text_columns:
+            mend = f"Did you mean `{near}`? If it is a parameter, give it a prior or another name"
+            raise InputError(
+                f"{source}: the formula's {name} is no column. "
+                f"{mend if near else f'The columns are {listed}'}."
+            )
+        if name in _RESERVED:
+            raise InputError(f"The formula's parameter {name} has a name in use. Choose another.")
+    if not names:
+        raise InputError(
+            f"{source}: every name in the formula is a column, so there is nothing to fit. Write "
+            f'each coefficient out, as in "{model.response} ~ a + b * {(used or ["x"])[0]}".'
+        )
+    model = _with_parameters(model, names)
+    if not model.linear and (lacking := [name for name in names if name not in declared]):
+        raise InputError(
+            f"{source}: the formula is not linear in its parameters ({', '.join(names)}), so each "
+            f'needs a prior, as in --prior "{lacking[0]}=normal(MEAN, SD)". There is none for '
+            f"{', '.join(lacking)}. If you meant a column, they are {listed}."
+        )
+    return model

@@ -42,13 +42,13 @@ def tested_ranges(
 ) -> dict[str, list[float]]:
     """The least and greatest value of each predictor, in these specimens and `earlier` ones."""
     ranges = dict(earlier or {})
-    if model.log_scale:
+    if model.name == "model1":
         return ranges
-    quantities = {name: x[name] for name in model.columns if name not in model.text_columns}
+    quantities = {name: x[name] for name in model.inputs if name not in model.text_columns}
     if model.bundled:
         quantities = _quantities(quantities)
         quantities.pop("wet_fraction", None)
-        if "chloride_pct" in quantities:  # an as-received strand tests no chloride level
+        if "chloride_pct" in model.columns:  # an as-received strand tests no chloride level
             real = x["chloride_pct"] > strand.AS_RECEIVED_CHLORIDE_PCT  # nor does the stand-in
             quantities["chloride_pct"] = x["chloride_pct"][(x["exposure_years"] > 0) & real]
     for name, values in quantities.items():

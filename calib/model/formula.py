@@ -26,8 +26,10 @@ _TESTS = {
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**", **_TESTS}
 FUNCTIONS = (
     *("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "square", "absolute", "negative"),
-    *("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "maximum", "minimum", "where"),
+    *("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "erf", "erfc"),
+    *("maximum", "minimum", "where"),
 )
+ERROR_FUNCTIONS = ("erf", "erfc")
 _LEAVES = ("theta", "column", "number", "text")
 
 
@@ -63,10 +65,19 @@ class Columns(dict[str, Symbol]):
 def _apply(name: str, inputs: Sequence[Any]) -> Symbol:
     if name not in _INFIX and name not in FUNCTIONS:
         raise TypeError(f"it uses {name}")
-    inputs = [record(value) for value in inputs]
-    if name in ("add", "subtract", "negative"):  # true and false count as 1 and 0
-        inputs = [("multiply", ("number", 1.0), f) if f[0] in _TESTS else f for f in inputs]
-    return Symbol(name, *inputs)
+    return Symbol(*combine(name, *map(record, inputs)))
+
+
+def is_test(formula: Formula) -> bool:
+    """Whether its value is true or false."""
+    return formula[0] in _TESTS
+
+
+def combine(name: str, *inputs: Formula) -> Formula:
+    """An operation on formulas. In a sum, true and false count as 1 and 0."""
+    if name in ("add", "subtract", "negative"):
+        return (name, *(("multiply", ("number", 1.0), f) if is_test(f) else f for f in inputs))
+    return (name, *inputs)
 
 
 def record(value: Any) -> Formula:
@@ -104,22 +115,69 @@ def leaves(formula: Formula, kind: str) -> list[Any]:
     return list(dict.fromkeys(part[1] for part in parts(formula) if part[0] == kind))
 
 
-def text_columns(formula: Formula) -> set[str]:
-    """The columns that are compared with text, and so need not hold numbers."""
-    tests = (part[1:] for part in parts(formula) if part[0] in ("equal", "not_equal"))
-    return {
-        side[1]
-        for sides in tests
-        for side in sides
-        if side[0] == "column" and any(other[0] == "text" for other in sides)
-    }
+def text_levels(formula: Formula) -> Iterator[tuple[str, str]]:
+    """Each column that is compared with text, and so need not hold numbers, with that text."""
+    for name, *sides in parts(formula):
+        found = {side[0]: side[1] for side in sides} if name in ("equal", "not_equal") else {}
+        if {"column", "text"} <= set(found):
+            yield found["column"], found["text"]
+
+
+def replacing(formula: Formula, new: Mapping[Formula, Formula]) -> Formula:
+    """The formula with some of its leaves exchanged."""
+    if formula[0] in _LEAVES:
+        return new.get(formula, formula)
+    return (formula[0], *(replacing(inner, new) for inner in formula[1:]))
+
+
+def linear_parts(formula: Formula) -> dict[int | None, Formula] | None:
+    """What each θ multiplies, and under None what is left; None if it is not linear in them."""
+    if not leaves(formula, "theta"):
+        return {None: formula}
+    name, *inputs = formula
+    if name == "theta":
+        return {inputs[0]: ("number", 1.0)}
+    split = [found for inner in inputs if (found := linear_parts(inner)) is not None]
+    if len(split) < len(inputs):
+        return None
+    known, zero = [set(found) == {None} for found in split], ("number", 0.0)
+    keys = dict.fromkeys(key for found in split for key in found)
+    if name in ("add", "subtract", "negative"):
+        return {key: _sum(name, [found.get(key) for found in split]) for key in keys}
+    if name in ("multiply", "divide") and known[1]:
+        return {key: _product(name, term, inputs[1]) for key, term in split[0].items()}
+    if name == "multiply" and known[0]:
+        return {key: _product(name, term, inputs[0]) for key, term in split[1].items()}
+    if name == "where" and known[0]:
+        keys = dict.fromkeys([*split[1], *split[2]])
+        return {k: (name, inputs[0], split[1].get(k, zero), split[2].get(k, zero)) for k in keys}
+    return None
+
+
+def _sum(name: str, terms: Sequence[Formula | None]) -> Formula:
+    given = [term for term in terms if term is not None]
+    if len(given) == len(terms):
+        return combine(name, *given)
+    return combine("negative", *given) if name == "subtract" and terms[0] is None else given[0]
+
+
+def _product(name: str, term: Formula, factor: Formula) -> Formula:
+    return factor if name == "multiply" and term == ("number", 1.0) else (name, term, factor)
+
+
+def _array_function(name: str) -> Any:
+    if name not in ERROR_FUNCTIONS:
+        return getattr(np, name)
+    from scipy import special
+
+    return getattr(special, name)
 
 
 def evaluate(
     formula: Formula,
     theta: Any,
     x: Mapping[Any, Any] | Sequence[Any],
-    operation: Callable[[str], Any] = lambda name: getattr(np, name),
+    operation: Callable[[str], Any] = _array_function,
 ) -> Any:
     """The formula's value. `operation` looks a NumPy name up in the array library to use."""
     name, *inputs = formula

@@ -1,7 +1,7 @@
 """The specimens behind a fit: choosing them from a lab table, and pooling batches."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,11 @@ LOWER, UPPER = 1, -1
 """Values of `Specimens.bound`: the true response is at least, or at most, the observed one."""
 CENSORING = {"": 0, "lower": LOWER, "upper": UPPER}
 
+_ARRAYS = ("observed", "unit", "bound", "stressed", "name", "row", "batch")
+_NOT_OTHER = ("specimen", "censoring", "synthetic")
+_MOST_OTHERS = 50
+_ABSURD = 1000
+"""A bound that puts a result this many ranges of the others away from them is a mistake."""
 _ALSO_ACCEPTED = {
     "capacity_kN": "capacity_kN or capacity_kips",
     "exposure_years": "exposure_months or exposure_years",
@@ -39,13 +44,24 @@ class Specimens:
     """The row's number in the user's table."""
     batch: np.ndarray
     """Which entry of the lineage brought it."""
+    other: X = field(default_factory=dict)
+    """The table's other columns, as numbers or text, for groups and for `check`."""
 
     def __len__(self) -> int:
         return len(self.observed)
 
     def __getitem__(self, index: Any) -> "Specimens":
-        arrays = (getattr(self, field.name)[index] for field in fields(self)[1:])
-        return Specimens({key: values[index] for key, values in self.x.items()}, *arrays)
+        x, other = ({key: v[index] for key, v in part.items()} for part in (self.x, self.other))
+        return Specimens(x, **{name: getattr(self, name)[index] for name in _ARRAYS}, other=other)
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The predictors and the other columns."""
+        return {**self.other, **self.x}
+
+    def groups(self, column: str) -> np.ndarray:
+        """Each specimen's value in that column, as text; empty where it has none."""
+        return as_text(self.columns[column])
 
     def y(self, model: Model) -> np.ndarray:
         """The response on the scale of the fit."""
@@ -64,12 +80,29 @@ class Specimens:
         )
 
 
+def as_text(values: np.ndarray) -> np.ndarray:
+    """Numbers as labels, so that lab 3 is the same in every table."""
+    if values.dtype == object:
+        return values
+    levels, index = np.unique(values, return_inverse=True)
+    return np.array(["" if np.isnan(v) else f"{v:.15g}" for v in levels], dtype=object)[index]
+
+
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    has_text = any(part.dtype == object for part in parts)
+    return np.concatenate([as_text(part) if has_text else part for part in parts])
+
+
 def pool(*batches: Specimens | None) -> Specimens:
     """The batches, one after another."""
     given = [batch for batch in batches if batch is not None]
     x = {key: np.concatenate([batch.x[key] for batch in given]) for key in given[0].x}
-    names = (field.name for field in fields(Specimens)[1:])
-    return Specimens(x, *(np.concatenate([getattr(b, name) for b in given]) for name in names))
+    other = {
+        key: _joined([batch.other.get(key, np.full(len(batch), np.nan)) for batch in given])
+        for key in dict.fromkeys(key for batch in given for key in batch.other)
+    }
+    arrays = {name: np.concatenate([getattr(batch, name) for batch in given]) for name in _ARRAYS}
+    return Specimens(x, **arrays, other=other)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +127,17 @@ def rows_text(rows: Sequence[Any]) -> str:
     return f"row{'s' * (len(rows) != 1)} {some(rows)}"
 
 
-def _require_columns(table: LabTable, model: Model) -> None:
-    needed = [model.response, *model.columns]
-    if model.bundled and "chloride_pct" in model.columns:
-        needed.append("void_type")
+def require_column(source: str, option: str, name: str, columns: Sequence[str]) -> None:
+    """Refuse an option that names no column."""
+    if name not in columns:
+        known = some([column for column in columns if column not in _NOT_OTHER], 30)
+        raise InputError(f"{source}: no column {name} for {option}. There are {known}.")
+
+
+def require_columns(table: LabTable, model: Model, needed: Sequence[str]) -> None:
+    """Refuse a table that lacks some of these, which the model reads."""
+    if model.scatter and not model.clock:
+        require_column(table.source, "--scatter", model.scatter, list(table.rows))
     missing = [name for name in needed if name not in table.rows]
     if missing:
         spelt = [_ALSO_ACCEPTED.get(name, name) if model.bundled else name for name in missing]
@@ -107,7 +147,7 @@ def _require_columns(table: LabTable, model: Model) -> None:
         )
 
 
-def _numbers(table: LabTable, name: str) -> np.ndarray:
+def numbers_of(table: LabTable, name: str) -> np.ndarray:
     cells = table.rows[name]
     values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
     wrong = ~np.isfinite(values) & cells.notna().to_numpy() & (cells != "").to_numpy()
@@ -126,6 +166,47 @@ def _texts(rows: pd.DataFrame, name: str) -> np.ndarray:
     return np.array([cell.replace("\0", "") for cell in cells], dtype=object)  # HDF5 holds no NUL
 
 
+def column_of(rows: pd.DataFrame, name: str) -> np.ndarray:
+    """A column as numbers if it holds nothing else, and otherwise as text."""
+    if pd.api.types.is_numeric_dtype(rows[name]):
+        return rows[name].to_numpy(dtype=float, na_value=np.nan)
+    return _texts(rows, name)
+
+
+def predictors_of(table: LabTable, model: Model) -> dict[str, np.ndarray]:
+    """The columns that the model reads."""
+    text = model.text_columns
+    return {
+        name: as_text(column_of(table.rows, name)) if name in text else numbers_of(table, name)
+        for name in model.inputs
+    }
+
+
+def _other_columns(rows: pd.DataFrame, model: Model, x: X) -> dict[str, np.ndarray]:
+    """Those that could tell groups apart. Remarks, which differ from row to row, could not."""
+    kept = {}
+    for name in rows:
+        if name in (model.response, *x) or (name in _NOT_OTHER and name != model.group):
+            continue
+        values = column_of(rows, name)
+        remarks = values.dtype == object and len(set(values)) > max(len(values) / 2, 30)
+        if name in (model.group, "stressed") or not (remarks or len(kept) >= _MOST_OTHERS):
+            kept[str(name)] = values
+    return kept
+
+
+def _require_plausible_bounds(found: Specimens, model: Model, source: str) -> None:
+    measured = found.observed[found.bound == 0]
+    if len(measured) > 1:
+        reach = _ABSURD * (np.ptp(measured) or np.abs(measured).max())
+        if (far := found.bound * (found.observed - np.median(measured)) > reach).any():
+            raise InputError(
+                f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
+                f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one. "
+                "Correct it, or empty the cell if nothing is known."
+            )
+
+
 def _strand_exclusions(model: strand.StrandModel, x: X, has_voids: bool) -> dict[str, np.ndarray]:
     """Which rows a bundled model does not describe, by reason."""
     exposed, void = x["exposure_years"] > 0, x["void_type"]
@@ -142,7 +223,7 @@ def _strand_exclusions(model: strand.StrandModel, x: X, has_voids: bool) -> dict
     return reasons
 
 
-def _stress(table: LabTable, model: Model, x: X, notes: list[str]) -> np.ndarray:
+def _stress(table: LabTable, model: Model, x: X) -> np.ndarray:
     """1, 0, or NaN where Models 2 to 4 need to know and the cell is empty."""
     everything = np.ones(len(table.rows))
     if not model.bundled or "stressed" not in table.rows:
@@ -153,37 +234,44 @@ def _stress(table: LabTable, model: Model, x: X, notes: list[str]) -> np.ndarray
         return everything
     if model.bracketed:
         return np.where(np.isnan(flags) & ~exposed, 0.0, flags)
-    if not model.log_scale and {0.0, 1.0} <= set(flags[exposed]):
-        notes.append(
-            f"Model {model.name} pools the stressed and unstressed specimens. Models 2 to 4 "
-            "fit them jointly, with a curve for each."
-        )
     return everything
+
+
+def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
+    """A table, read as this model needs it."""
+    return read_table(source, response=None if model.bundled else model.response, **reading)
 
 
 def select(source: Any, model: Model, **reading: Any) -> Batch:
     """Read a table and take the rows that `model` describes. No row goes without a reason."""
-    table = read_table(source, response=None if model.bundled else model.response, **reading)
-    _require_columns(table, model)
+    table = read_for(source, model, **reading)
+    voids = ["void_type"] if model.bundled and "chloride_pct" in model.columns else []
+    require_columns(table, model, [model.response, *model.columns, *voids])
+    if model.group:
+        require_column(table.source, "--group", model.group, list(table.rows))
     rows, notes = table.rows, list(table.notes)
-    text = model.text_columns
-    x = {key: _texts(rows, key) if key in text else _numbers(table, key) for key in model.columns}
-    observed = _numbers(table, model.response)
+    text, x = model.text_columns, predictors_of(table, model)
+    observed = numbers_of(table, model.response)
     bound = np.array([CENSORING[kind] for kind in rows["censoring"]], dtype=np.int8)
     unit = np.ones(len(rows))
     reasons: dict[str, np.ndarray] = {}
     if model.bundled:
-        unit = _numbers(table, "muts_kN")
+        unit = numbers_of(table, "muts_kN")
         x["void_type"] = _texts(rows, "void_type")
-        if "chloride_pct" in x:
+        if "chloride_pct" in model.columns:
             x["chloride_pct"][x["exposure_years"] == 0] = strand.AS_RECEIVED_CHLORIDE_PCT
         reasons = _strand_exclusions(model.bundled, x, "void_type" in rows)
         reasons["a capacity of at least 0, which says nothing"] = (observed == 0) & (bound == LOWER)
         if model.log_scale:
             reasons["a capacity of 0, which has no logarithm"] = observed == 0
-    stressed = _stress(table, model, x, notes)
-    for key, values in ((model.response, observed), *((key, x[key]) for key in model.columns)):
+    elif model.log_scale:
+        reasons[f"a {model.response} of 0 or less, which has no logarithm"] = observed <= 0
+    stressed, other = _stress(table, model, x), _other_columns(rows, model, x)
+    for key, values in ((model.response, observed), *((key, x[key]) for key in model.inputs)):
         reasons[f"no {key}"] = values == "" if key in text else np.isnan(values)
+    if model.group:  # an as-received strand has no wet time for its group to act on
+        matters = x["exposure_years"] > 0 if model.bundled else True
+        reasons[f"no {model.group}"] = (as_text((other | x)[model.group]) == "") & matters
     reasons["not marked as stressed or unstressed"] = np.isnan(stressed)
 
     left_out: dict[str, list[int]] = {}
@@ -206,5 +294,7 @@ def select(source: Any, model: Model, **reading: Any) -> Batch:
             f"A capacity of 0 counts as an upper bound: {rows_text(numbers[broken].tolist())}."
         )
     names, batch = _texts(rows, "specimen"), np.zeros(len(rows), dtype=np.int64)
-    specimens = Specimens(x, observed, unit, bound, stressed == 1, names, numbers, batch)[used]
+    specimens = Specimens(x, observed, unit, bound, stressed == 1, names, numbers, batch, other)
+    specimens = specimens[used]
+    _require_plausible_bounds(specimens, model, table.source)
     return Batch(table, specimens, left_out, notes)

@@ -1,5 +1,6 @@
 """Text that several results share."""
 
+import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -35,17 +36,48 @@ def to_precision(value: float, sd: float) -> str:
     return f"{value:#.{min(max(digits, 4), 12)}g}".rstrip(".")
 
 
+class _Table(str):
+    """Aligned text, which a notebook can also show as a table."""
+
+    markup: str
+
+
+def _markup(lines: Sequence[Sequence[str]], left: int) -> str:
+    rows = []
+    for place, line in enumerate(lines):
+        tag, sides = "td" if place else "th", ["left"] * left + ["right"] * (len(line) - left)
+        cells = (
+            f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+            for side, cell in zip(sides, line, strict=True)
+        )
+        rows.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table>{''.join(rows)}</table>"
+
+
+def as_html(lines: Iterable[str]) -> str:
+    """Lines of text and tables, for a notebook."""
+    parts = (
+        line.markup if isinstance(line, _Table) else f"<p>{html.escape(line)}</p>"
+        for line in lines
+        if line
+    )
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
     """Aligned columns. The first `left` of them align left."""
     lines = [list(header), *map(list, rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
+    text = "\n".join(
         "  ".join(
             cell.ljust(width) if i < left else cell.rjust(width)
             for i, (cell, width) in enumerate(zip(line, widths, strict=True))
         ).rstrip()
         for line in lines
     )
+    aligned = _Table(text)
+    aligned.markup = _markup(lines, left)
+    return aligned
 
 
 def rows_used(source: str, used: int, left_out: Mapping[str, Sequence[int]]) -> list[str]:

@@ -4,6 +4,7 @@ import json
 from typing import TYPE_CHECKING
 
 from ...models import strand
+from ..model import wording
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,3 +38,8 @@ def caveats_of(posterior: "xr.DataTree") -> list[str]:
     if stand_in and "caveats" not in attributes:
         found.append(_NO_CHLORIDE)
     return found
+
+
+def all_caveats(posterior: "xr.DataTree") -> list[str]:
+    """Those, and what its flags for synthetic data and point values say."""
+    return [*caveats_of(posterior), *wording.caveats(posterior.attrs)]

@@ -2,22 +2,43 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..model import coordinates
-from ..model.definition import Model
+from ..model import coordinates, variation
+from ..model.definition import GROUP_FACTOR, Model
 from ..model.specimens import Specimens
 
 _BLOCK_CELLS = 1_000_000
+_TYPICAL_DRAWS = 200
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Slices of `count` items, such that a block of them × `width` takes about 8 MB."""
     step = max(1, _BLOCK_CELLS // width)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def group_index(groups: tuple[str, ...], labels: np.ndarray) -> np.ndarray:
+    """Each row's place among the groups. An as-received strand may have none, and needs none."""
+    index = pd.Index(groups, dtype=object).get_indexer(pd.Index(labels, dtype=object))
+    if ((index < 0) & (labels != "")).any():
+        raise LookupError("a new group has no effect until `Draws.including` draws one")
+    return np.maximum(index, 0)
+
+
+def new_effects(
+    model: Model, values: Mapping[str, np.ndarray], scores: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The effects of new groups, from standard normal scores: effects × draws × groups."""
+    effects = {}
+    for (name, spread), score in zip(model.effects.items(), scores, strict=True):
+        offset = values[spread][:, None] * score
+        effects[name] = np.exp(offset) if name == GROUP_FACTOR else offset
+    return effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,28 +48,51 @@ class Draws:
     model: Model
     values: Mapping[str, np.ndarray]
     """Each variable of the posterior, its chains end to end."""
+    groups: tuple[str, ...] = ()
+    effects: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Each of the model's group effects: draws × groups."""
 
     def __len__(self) -> int:
         return len(self.values["sigma"])
 
     def __getitem__(self, index: Any) -> "Draws":
-        return Draws(self.model, {name: values[index] for name, values in self.values.items()})
+        values = {name: draws[index] for name, draws in self.values.items()}
+        effects = {name: draws[index] for name, draws in self.effects.items()}
+        return replace(self, values=values, effects=effects)
+
+    def thinned(self, size: int) -> "Draws":
+        """At most that many, evenly spaced."""
+        return self if len(self) <= size else self[np.arange(size) * len(self) // size]
+
+    def including(self, labels: np.ndarray, rng: np.random.Generator) -> "Draws":
+        """With effects for the groups that the fit has not seen, drawn from the groups' spread."""
+        new = sorted(set(labels) - {"", *self.groups})
+        scores = rng.standard_normal((len(self.effects), len(self), len(new)))
+        effects = {
+            name: np.hstack([self.effects[name], drawn])
+            for name, drawn in new_effects(self.model, self.values, scores).items()
+        }
+        return replace(self, groups=(*self.groups, *new), effects=effects)
+
+    def ready_for(self, specimens: Specimens, rng: np.random.Generator) -> "Draws":
+        """Likewise, for the groups of these specimens."""
+        column = self.model.group
+        return self.including(specimens.groups(column), rng) if column else self
 
     def column(self, name: str) -> np.ndarray:
         return self.values[name][:, None]
 
     @property
-    def theta(self) -> list[np.ndarray]:
-        return [self.column(name) for name in self.model.parameters]
-
-    @property
     def joint(self) -> bool:
         return "sigma_unstressed" in self.values
 
-    def typical(self) -> "Draws":
-        """One draw of medians, for the sake of its σ and ν."""
-        medians = {name: np.median(values, keepdims=True) for name, values in self.values.items()}
-        return Draws(self.model, medians)
+    def named_effects(self) -> dict[str, np.ndarray]:
+        """The draws of each effect of each group, as "group_factor[A]"."""
+        return {
+            f"{name}[{group}]": draws[:, i]
+            for name, draws in self.effects.items()
+            for i, group in enumerate(self.groups)
+        }
 
     def with_coordinates(self) -> dict[str, np.ndarray]:
         """The variables that priors are about."""
@@ -58,19 +102,44 @@ class Draws:
         rest = {k: v for k, v in self.values.items() if k not in self.model.parameters}
         return coordinates.from_theta(self.model.name, theta) | rest
 
-    def mean(self, specimens: Specimens) -> np.ndarray:
-        theta = self.theta
-        if self.joint:
-            theta = coordinates.for_stress(theta, specimens.stressed.astype(float))
-        return np.broadcast_to(self.model.mean(theta, specimens.x), (len(self), len(specimens)))
+    def law(
+        self, x: Mapping[str, Any], stressed: Any = 1.0, labels: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the error's scale, which broadcast. `labels` are the rows' groups; without
+        them, it is the median group's."""
+        values, effects = {name: self.column(name) for name in self.values}, {}
+        if labels is not None:
+            index = group_index(self.groups, labels)
+            effects = {name: draws[:, index] for name, draws in self.effects.items()}
+        theta = variation.row_theta(self.model, values, stressed, effects)
+        mean = self.model.mean(theta, x)
+        with np.errstate(all="ignore"):
+            z = variation.scatter_variable(self.model, theta, x, mean)
+            return mean, variation.row_sigma(values, stressed, z)
 
-    def scale(self, specimens: Specimens) -> np.ndarray:
-        other = self.column("sigma_unstressed" if self.joint else "sigma")
-        return np.where(specimens.stressed, self.column("sigma"), other)
+    def mean_and_scale(self, specimens: Specimens) -> tuple[np.ndarray, np.ndarray]:
+        labels = specimens.groups(self.model.group) if self.model.group else None
+        mean, scale = self.law(specimens.x, specimens.stressed.astype(float), labels)
+        shape = (len(self), len(specimens))
+        return np.broadcast_to(mean, shape), np.broadcast_to(scale, shape)
+
+    def mean(self, specimens: Specimens) -> np.ndarray:
+        return self.mean_and_scale(specimens)[0]
+
+    def typical_scale(self, specimens: Specimens) -> np.ndarray:
+        """The median σ of each specimen."""
+        if not self.model.scatter:
+            medians = {name: np.median(self.values[name]) for name in self.values}
+            sigma = variation.row_sigma(medians, specimens.stressed.astype(float), 0.0)
+            return np.broadcast_to(sigma, len(specimens))
+        some = self.thinned(_TYPICAL_DRAWS)
+        parts = (specimens[part] for part in blocks(len(specimens), len(some)))
+        return np.concatenate([np.median(some.mean_and_scale(p)[1], axis=0) for p in parts])
 
     def residual(self, specimens: Specimens) -> np.ndarray:
         """ε, if each specimen's response is its observed value."""
-        return (specimens.y(self.model) - self.mean(specimens)) / self.scale(specimens)
+        mean, scale = self.mean_and_scale(specimens)
+        return (specimens.y(self.model) - mean) / scale
 
     def to_response(self, y: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
         """From the scale of the fit to the response's own; a capacity is never negative."""
@@ -119,9 +188,10 @@ class Draws:
 
         Models on different scales (a ratio, its logarithm, kN) can therefore be compared.
         """
-        error = self.residual(specimens)
+        mean, scale = self.mean_and_scale(specimens)
+        error = (specimens.y(self.model) - mean) / scale
         stretch = specimens.observed if self.model.log_scale else specimens.unit
-        result = self._log_density(error) - np.log(self.scale(specimens) * stretch)
+        result = self._log_density(error) - np.log(scale * stretch)
         if (censored := specimens.bound != 0).any():
             result[:, censored] = self._log_cdf(-specimens.bound[censored] * error[:, censored])
         return result

@@ -2,20 +2,27 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...datasets import files
+from ...models import strand
+from ..model import formula
 from ..model.closed_form import LeastSquares
-from ..model.definition import Model, bundled_model, model_from_json
+from ..model.definition import VARIATION, Model, bundled_model, model_from_json
+from ..model.priors import parse
 from ..model.problem import Problem
 from ..model.specimens import CENSORING, Specimens
 from .draws import Draws, blocks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. A posterior that the first format can hold is written in that."""
 CHAINS = 4
+SAME_SIZE = 2e-3
+"""Relative: a MUTS that was converted from kips, and rounded, is the same."""
 MAX_STORED_LIKELIHOOD = 10_000_000
 """Rows × draws: 40 MB. `check` and `compare` do not need the group, and work in blocks."""
 
@@ -29,6 +36,8 @@ _JSON_DEFAULTS: Mapping[str, Any] = {
     "least_squares": None,
     "published_least_squares": None,
     "own_model": None,
+    "variation": {},
+    "caveats": [],
     "versions": {},
 }
 _BOOKKEEPING = ("unit", "stressed", "specimen", "censoring", "table_row", "batch")
@@ -47,23 +56,42 @@ def set_attributes(tree: xr.DataTree, **values: Any) -> None:
         tree.attrs[key] = int(value) if isinstance(value, bool | np.bool_) else value
 
 
-def over_draws(values: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:
+def over_draws(values: Mapping[str, np.ndarray], chains: int, last: str = "row") -> xr.Dataset:
     """Arrays whose first axis holds the chains end to end, as an ArviZ group."""
     variables = {
-        name: (("chain", "draw", "row")[: v.ndim + 1], v.reshape(chains, -1, *v.shape[1:]))
+        name: (("chain", "draw", last)[: v.ndim + 1], v.reshape(chains, -1, *v.shape[1:]))
         for name, v in values.items()
     }
     group = xr.Dataset(variables)
     return group.assign_coords({dim: np.arange(size) for dim, size in group.sizes.items()})
 
 
+def posterior_group(draws: Draws, chains: int) -> xr.Dataset:
+    """The parameters, and each group's effects."""
+    group = over_draws({**draws.values, **draws.effects}, chains, "group")
+    labels = np.array(draws.groups, dtype=object)
+    return group.assign_coords(group=labels) if draws.effects else group
+
+
+def format_needed(problem: Problem) -> int:
+    """2 if a release that knows only format 1 would misread this fit, or could not update it."""
+    model = problem.model
+    used = {part[0] for whole in model.formulas for part in formula.parts(whole)}
+    new = (
+        model.text or model.scatter or model.group or "unstressed_rate" in problem.priors,
+        used & set(formula.ERROR_FUNCTIONS) or "unstressed_rate" in problem.given,
+        not all(parse(name, text).in_format_1 for name, text in problem.given.items()),
+    )
+    return 2 if any(new) else 1
+
+
 def new_tree(draws: Draws, chains: int, **attributes: Any) -> xr.DataTree:
     """A posterior without specimens. It is trusted unless the attributes say otherwise."""
     model = draws.model
-    tree = xr.DataTree.from_dict({"posterior": over_draws(draws.values, chains)})
+    tree = xr.DataTree.from_dict({"posterior": posterior_group(draws, chains)})
     defaults = {
         "strandcal_format": "posterior",
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "model": model.name,
         "error": "student-t" if "nu" in draws.values else "normal",
         "synthetic": False,
@@ -73,7 +101,9 @@ def new_tree(draws: Draws, chains: int, **attributes: Any) -> xr.DataTree:
         "tested_ranges": {},
         "versions": files.versions("xarray"),
     }
-    own = {} if model.bundled else {"own_model": model.to_json()}
+    own: dict[str, Any] = {} if model.bundled else {"own_model": model.to_json()}
+    if model.scatter or model.group:
+        own["variation"] = {key: getattr(model, key) for key in VARIATION}
     set_attributes(tree, **(defaults | own | attributes))
     return tree
 
@@ -81,7 +111,7 @@ def new_tree(draws: Draws, chains: int, **attributes: Any) -> xr.DataTree:
 def _variable_names(model: Model) -> dict[str, str]:
     """The variable that holds each column: its own name, if netCDF and the format allow it."""
     taken = (*_BOOKKEEPING, "row", "chain", "draw")
-    columns = (model.response, *model.columns, *(["void_type"] if model.bundled else []))
+    columns = (model.response, *model.inputs, *(["void_type"] if model.bundled else []))
     return {
         name: name if name.isidentifier() and name.isascii() and name not in taken else f"x.{i}"
         for i, name in enumerate(columns)
@@ -104,6 +134,10 @@ def add_specimens(tree: xr.DataTree, draws: Draws, specimens: Specimens) -> None
     observed = {response: ("row", specimens.observed, {"column": model.response})}
     tree["observed_data"] = xr.DataTree(xr.Dataset(observed, rows))
     tree["constant_data"] = xr.DataTree(xr.Dataset(constant, rows))
+    if specimens.other:
+        numbered = enumerate(specimens.other.items())
+        other = {f"x.{i}": ("row", values, {"column": key}) for i, (key, values) in numbered}
+        tree["other_data"] = xr.DataTree(xr.Dataset(other, rows))
     if len(specimens) * len(draws) <= MAX_STORED_LIKELIHOOD:
         pointwise = np.empty((len(draws), len(specimens)), dtype=np.float32)
         for part in blocks(len(specimens), len(draws)):
@@ -113,20 +147,32 @@ def add_specimens(tree: xr.DataTree, draws: Draws, specimens: Specimens) -> None
 
 
 def model_of(tree: xr.DataTree) -> Model:
-    own = stored(tree, "own_model")
-    return bundled_model(tree.attrs["model"]) if own is None else model_from_json(own)
+    """It reads only the attributes."""
+    own, terms = stored(tree, "own_model"), stored(tree, "variation")
+    model = bundled_model(tree.attrs["model"]) if own is None else model_from_json(own)
+    if not terms:
+        return model
+    texts: dict[str, Any] = {key: str(terms[key]) for key in ("scatter", "clock", "group")}
+    return replace(model, **texts, varying=tuple(terms["varying"]))
 
 
 def variables_of(tree: xr.DataTree) -> Sequence[str]:
-    """θ1, θ2, …, sigma, and then sigma_unstressed and nu where they exist."""
-    optional = [name for name in ("sigma_unstressed", "nu") if name in tree["posterior"]]
-    return [*model_of(tree).parameters, "sigma", *optional]
+    """θ1, θ2, …, sigma, and then whichever other parameters there are."""
+    model, present = model_of(tree), tree["posterior"].data_vars
+    joint = [name for name in ("sigma_unstressed", "unstressed_rate") if name in present]
+    terms = ["scatter"] * bool(model.scatter) + list(model.effects.values())
+    return [*model.parameters, "sigma", *joint, *terms, *["nu"] * ("nu" in present)]
 
 
 def draws_of(tree: xr.DataTree) -> Draws:
-    group = tree["posterior"].dataset
-    values = {name: group[name].transpose("chain", "draw").values for name in variables_of(tree)}
-    return Draws(model_of(tree), {name: array.ravel() for name, array in values.items()})
+    group, model = tree["posterior"].dataset, model_of(tree)
+    values = {n: group[n].transpose("chain", "draw").values.ravel() for n in variables_of(tree)}
+    labels = tuple(map(str, group["group"].values)) if model.group else ()
+    effects = {
+        name: group[name].transpose("chain", "draw", "group").values.reshape(-1, len(labels))
+        for name in model.effects
+    }
+    return Draws(model, values, labels, effects)
 
 
 def specimens_of(tree: xr.DataTree) -> Specimens | None:
@@ -136,10 +182,11 @@ def specimens_of(tree: xr.DataTree) -> Specimens | None:
     model = model_of(tree)
     names = _variable_names(model)
 
-    def read(name: str) -> np.ndarray:
-        values = tree["constant_data"].dataset[name].values
+    def read(name: Any, group: str = "constant_data") -> np.ndarray:
+        values = tree[group].dataset[name].values
         return values.astype(object) if values.dtype.kind in "UT" else values
 
+    others = tree["other_data"].data_vars if "other_data" in tree.children else {}
     return Specimens(
         x={key: read(name) for key, name in names.items() if key != model.response},
         observed=tree["observed_data"].dataset[names[model.response]].values,
@@ -149,7 +196,20 @@ def specimens_of(tree: xr.DataTree) -> Specimens | None:
         name=read("specimen"),
         row=read("table_row"),
         batch=read("batch"),
+        other={item.attrs["column"]: read(name, "other_data") for name, item in others.items()},
     )
+
+
+def strand_sizes(tree: xr.DataTree) -> list[float]:
+    """Each MUTS among a bundled model's specimens, commonest first; without any, the papers'."""
+    if "constant_data" not in tree.children:
+        return [strand.MUTS_KN]
+    values, counts = np.unique(tree["constant_data"].dataset["unit"].values, return_counts=True)
+    sizes: list[float] = []
+    for size in values[np.argsort(-counts, kind="stable")]:
+        if not np.isclose(size, sizes, rtol=SAME_SIZE).any():
+            sizes.append(float(size))
+    return sizes
 
 
 def least_squares_of(tree: xr.DataTree, key: str = "least_squares") -> LeastSquares | None:
@@ -161,4 +221,7 @@ def problem_of(tree: xr.DataTree, specimens: Specimens) -> Problem:
     """The posterior's model, priors and error, set to these specimens."""
     earlier = least_squares_of(tree, "published_least_squares")
     given = stored(tree, "given_priors")
-    return Problem(model_of(tree), specimens, given, tree.attrs["error"], earlier)
+    present = tree["posterior"].data_vars
+    bracket = "sigma_unstressed" in present and "unstressed_rate" not in present
+    reading = tree.attrs.get("unstressed", "bracket" if bracket or "theta2" in given else "rate")
+    return Problem(model_of(tree), specimens, given, tree.attrs["error"], earlier, reading)

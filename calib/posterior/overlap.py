@@ -28,9 +28,9 @@ def _conditions(model: Model, found: Specimens) -> list[tuple[Any, ...]]:
     def rounded(values: np.ndarray) -> list[Any]:
         return values.tolist() if values.dtype == object else [f"{v:.6g}" for v in values]
 
-    return list(
-        zip(found.stressed, *(rounded(found.x[key]) for key in sorted(found.x)), strict=True)
-    )
+    columns = [rounded(found.x[key]) for key in sorted(found.x)]
+    groups = [found.groups(model.group)] if model.group else []  # two labs may each have an "S1"
+    return list(zip(found.stressed, *columns, *groups, strict=True))
 
 
 def _series(found: Specimens) -> set[str]:

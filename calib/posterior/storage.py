@@ -10,6 +10,8 @@ from ...datasets import files, outputs
 from ...datasets.errors import InputError, StrandcalWarning
 from ..model.problem import ERRORS
 from . import layout
+from .caveats import caveats_of
+from .draws import group_index
 from .published import PREFIX, published
 
 PosteriorLike = files.PathLike | xr.DataTree
@@ -31,19 +33,21 @@ def _defect(tree: xr.DataTree) -> str:
     if tree.attrs["error"] not in ERRORS:
         return f"its error, {tree.attrs['error']!r}, is unknown"
     try:
-        values = layout.draws_of(tree).values
-        layout.specimens_of(tree)
-        for key in ("tested_ranges", "lineage", "given_priors"):
+        drawn, found = layout.draws_of(tree), layout.specimens_of(tree)
+        values = drawn.values
+        if found is not None and drawn.model.group:
+            group_index(drawn.groups, found.groups(drawn.model.group))
+        for key in ("tested_ranges", "lineage", "given_priors", "priors", "caveats"):
             layout.stored(tree, key)
         layout.least_squares_of(tree)
-    except (KeyError, ValueError, TypeError, IndexError, RecursionError) as error:
+    except (LookupError, ValueError, TypeError, RecursionError) as error:
         return f"a part is missing or malformed: {str(error).split('. ')[0]}"
     if ("nu" in values) != (tree.attrs["error"] == "student-t"):
         return "nu must be there with a Student-t error, and only then"
-    for name, draws in values.items():
+    for name, draws in {**values, **drawn.effects}.items():
         if draws.dtype.kind not in "fi" or not len(draws) or not np.isfinite(draws).all():
             return f"the draws of {name} are not all finite numbers"
-        if not name.startswith("theta") and (draws < 0).any():
+        if name in values and name not in drawn.model.parameters and (draws < 0).any():
             return f"{name} has negative draws"
     return ""
 
@@ -79,7 +83,9 @@ def warn(message: str, depth: int = 1) -> None:
     warnings.warn(message, StrandcalWarning, stacklevel=2 + depth)
 
 
-def warn_if_untrusted(tree: xr.DataTree, name: str = "This fit") -> None:
-    """Likewise, if the fit failed its diagnostics."""
+def warn_of(tree: xr.DataTree, name: str = "This fit") -> None:
+    """Likewise, of the fit's caveats, and if it failed its diagnostics."""
+    for caveat in caveats_of(tree):
+        warn(caveat, depth=2)
     if not tree.attrs["trusted"]:
         warn(f"{name} cannot be trusted. {tree.attrs['diagnosis']}", depth=2)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import xarray as xr
 from ..model import coordinates, wording
 from ..model.closed_form import LeastSquares
 from . import layout
+from .caveats import all_caveats
 from .storage import PosteriorLike, load
 
 _COLUMNS = ["mean", "sd", "q05", "median", "q95"]
@@ -48,11 +49,15 @@ class Summary:
     lineage: list[dict[str, Any]]
     """Each source in turn, with the rows that it gave and those left out, by reason."""
     notes: list[str]
+    muts_kN: list[float] = field(default_factory=list)
+    """What a bundled model divided the capacities by."""
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The figures of each group's effect, in rows such as "group_factor[A]"; else it has none."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain dictionaries and lists, as `--json` prints them."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        frames = ("parameters", "coordinates", "correlation")
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        frames = ("parameters", "coordinates", "correlation", "groups")
         return values | {key: values[key].to_dict("index") for key in frames}
 
     def _table(self, figures: pd.DataFrame, linked: list[str]) -> str:
@@ -69,7 +74,7 @@ class Summary:
             rows.append([name, mean, *spread, *(links + [""] * len(others))[: len(others)]])
         return wording.table(["", "mean", "SD", "5%", "95%", *(f"ρ({n})" for n in others)], rows)
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         error = ", Student-t error" if self.error == "student-t" else ""
         lines = [f"Model {self.model} ({self.description}): {self.method}{error}"]
         for entry in self.lineage:
@@ -77,10 +82,15 @@ class Summary:
                 lines.append(f"From {entry['source']}.")
             else:
                 lines += wording.rows_used(entry["source"], entry["rows_used"], entry["left_out"])
+        if self.muts_kN:
+            sizes = " and ".join(f"{size:g}" for size in self.muts_kN[:5])
+            lines.append(f"Capacities are shares of a MUTS of {sizes} kN.")
         lines += ["", self._table(self.parameters, list(self.correlation.index)), ""]
         if len(self.coordinates) and not self.point_values:
             lines += ["The same curve in the coordinates that the tests determine:"]
             lines += [self._table(self.coordinates, []), ""]
+        if len(self.groups):
+            lines += ["Each group:", self._table(self.groups, []), ""]
         if not math.isnan(self.mape_pct):
             lines.append(f"MAPE {self.mape_pct:.2f}% over {self.rows_used:,} specimens")
         if self.diagnostics:
@@ -89,7 +99,13 @@ class Summary:
             lines.append(f"NOT TRUSTED. {self.diagnosis}")
         if self.lineage and "changes" in self.lineage[-1]:
             lines += ["", *wording.update(self.lineage[-1]), ""]
-        return "\n".join([*lines, *self.notes]).rstrip()
+        return [*lines, *self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines()).rstrip()
+
+    def _repr_html_(self) -> str:
+        return wording.as_html(self._lines())
 
 
 def _exact_figures(exact: LeastSquares) -> list[list[float]]:
@@ -167,5 +183,7 @@ def summary(posterior: PosteriorLike) -> Summary:
         synthetic=bool(tree.attrs["synthetic"]),
         point_values=bool(tree.attrs["point_values"]),
         lineage=layout.stored(tree, "lineage"),
-        notes=[*layout.stored(tree, "notes"), *wording.caveats(tree.attrs)],
+        notes=[*layout.stored(tree, "notes"), *all_caveats(tree)],
+        muts_kN=layout.strand_sizes(tree) if model.bundled else [],
+        groups=_figures(tree, draws.named_effects()),
     )

@@ -1,13 +1,7 @@
 """Sampling a posterior until it passes its diagnostics, or saying why it does not."""
 
-import atexit
-import os
-import shutil
-import tempfile
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +11,7 @@ from ...datasets.progress import Progress
 from ..model.problem import Problem
 from ..posterior.draws import Draws
 from ..posterior.layout import CHAINS
+from .kernel import Machine
 from .whitening import whiten
 
 MAX_R_HAT = 1.01
@@ -92,40 +87,20 @@ def diagnose(diagnostics: Mapping[str, Any], draws: int) -> str:
     return f"The sampler failed: {'; '.join(faults)}. Try {'; or '.join(advice)}." if faults else ""
 
 
-def _writable(folder: str) -> bool:
-    """Whether the folder can be written in, or made."""
-    path = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 - it needs no home
-    nearest = next(place for place in (path, *path.parents) if os.access(place, os.F_OK))
-    return nearest.is_dir() and os.access(nearest, os.W_OK)
-
-
-def _scratch_folder() -> str:
-    folder = tempfile.mkdtemp(prefix="strandcal-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
-
-
-def _provide_cache_folders() -> None:
-    """PyTensor and ArviZ 0.23 cannot be imported unless they can write, by default in the home."""
-    if os.name == "nt":
-        return
-    flags = os.environ.get("PYTENSOR_FLAGS", "")
-    if "compiledir" not in flags and not _writable("~/.pytensor"):
-        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_scratch_folder()}".lstrip(",")
-    if not _writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
-        os.environ["XDG_CACHE_HOME"] = _scratch_folder()
-
-
-def _draws(problem: Problem, parameters: np.ndarray) -> tuple[Draws, dict[str, np.ndarray]]:
+def _draws(
+    problem: Problem, machine: Machine, points: np.ndarray
+) -> tuple[Draws, dict[str, np.ndarray]]:
     """The draws in the paper's θ, and every variable that the sampler moves."""
     model, priors = problem.model, problem.priors
-    sampled = dict(zip(priors, parameters.T, strict=True))
+    sampled = dict(zip(priors, machine.values("parameters", points).T, strict=True))
     theta = problem.theta([sampled[name] for name in problem.coordinates])
     values = dict(zip(model.parameters, theta, strict=True))
     values |= {name: sampled[name] for name in priors if name not in problem.coordinates}
+    effects = {name: machine.values(name, points) for name in model.effects}
     moving = {name: draws for name, draws in values.items() if np.ptp(draws) != 0}
     moving |= {name: sampled[name] for name, prior in priors.items() if not prior.fixed}
-    return Draws(model, values), moving
+    drawn = Draws(model, values, problem.groups, effects)
+    return drawn, moving | drawn.named_effects()
 
 
 def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
@@ -133,13 +108,10 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
     label, steps = f"Sampling {problem.model.name}", 3
     progress(label, 0, steps)
     space = whiten(problem)
-    _provide_cache_folders()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-        from .nuts import Sampler
+    from . import nuts
 
     progress(label, 1, steps)
-    sampler = Sampler(problem)
+    machine = nuts.machine_for(problem, space)
     seeds = np.random.default_rng(seed).integers(1, 2**31, len(_ATTEMPTS)).tolist()
     attempt = 0
     while True:
@@ -147,8 +119,8 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
         target, thinning = _ATTEMPTS[attempt]
         length, tune = size // CHAINS * thinning, _TUNE * (attempt + 1)
         try:
-            z, statistics = sampler.run(
-                space, draws=length, tune=tune, target_accept=target, seed=seeds[attempt]
+            z, statistics = nuts.run(
+                machine, space, draws=length, tune=tune, target_accept=target, seed=seeds[attempt]
             )
         except RuntimeError as error:
             raise UntrustedError(
@@ -158,7 +130,7 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
             ) from error
         attempt += 1
         z = z[:, ::thinning].reshape(size, -1)
-        draws, moving = _draws(problem, space.parameters(z))
+        draws, moving = _draws(problem, machine, space.unbounded(z))
         diverging = statistics["diverging"].reshape(size, thinning)  # thinning hides none
         diagnostics = measure(moving, int(diverging.sum()))
         diagnosis = diagnose(diagnostics, size)

@@ -1,48 +1,29 @@
-"""The one module that imports PyMC: it builds the posterior density and runs nutpie on it.
+"""Gives a problem's numbers to its tape, and runs nutpie on that density."""
 
-Every number reaches the graph as data, so a model is compiled once in a process and then serves
-any table and any priors.
-"""
-
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+import threading
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import nutpie
-import pymc as pm
-from pytensor import tensor
-from pytensor.configdefaults import config
 
-from ..model import coordinates, formula
+from ...models import strand
+from ..model import formula, variation
+from ..model.definition import Model, X
+from ..model.formula import Formula
 from ..model.problem import Problem
+from ..posterior.draws import group_index
 from ..posterior.layout import CHAINS
+from . import cache
+from .kernel import Machine
+from .tape import Shape
 from .whitening import Whitening
 
-pt: Any = tensor  # its operators are untyped
+with cache.importing():
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
 
-_TENSOR_NAMES = {
-    "subtract": "sub",
-    "multiply": "mul",
-    "divide": "true_div",
-    "power": "pow",
-    "greater": "gt",
-    "greater_equal": "ge",
-    "less": "lt",
-    "less_equal": "le",
-    "equal": "eq",
-    "not_equal": "neq",
-    "absolute": "abs",
-    "negative": "neg",
-}
-# The rows of the two data arrays. Each array that nutpie shares adds seconds to compiling.
-_SPACE = (
-    *("origin", "offset", "stretch", "one_bound", "two_bounds", "log", "idle", "anchor"),
-    *("centre", "precision"),
-)
-_ROWS = ("y", "count", "scatter", "bounded", "side", "stressed")
+_WORTH_THREADS = 30_000
+"""With fewer numbers in an evaluation, threads would only queue for Python's lock."""
 # nutpie's statistics, under the names that ArviZ looks for.
 _STATISTICS = {
     "diverging": "diverging",
@@ -55,183 +36,132 @@ _STATISTICS = {
 }
 
 
-@dataclass(frozen=True)
-class _Shape:
-    """All that the graph's structure depends on."""
-
-    curve: formula.Formula | None
-    """The mean in terms of numbered features; None if it is linear in them."""
-    features: int
-    bracket: str
-    """The name of a model that is sampled in its identifiable coordinates."""
-    size: int
-    joint: bool
-    student: bool
-    censored: bool
-
-    @property
-    def parameters(self) -> int:
-        return self.size + 1 + self.joint + self.student
-
-
-def _operation(name: str) -> Any:
-    function: Any = getattr(pt, _TENSOR_NAMES.get(name, name))
-    # PyTensor would keep a Python number in the narrowest type that holds it.
-    return lambda *inputs: function(*(np.float64(v) if isinstance(v, float) else v for v in inputs))
-
-
-def _data(name: str, labels: Sequence[str], more: int, width: int | None) -> tuple[Any, Any]:
-    """An array of data: its first rows by label, and `more` rows after them."""
-    height = len(labels) + more
-    array: Any = pm.Data(name, np.ones((height, width or 2)), shape=(height, width))
-    return {label: array[i] for i, label in enumerate(labels)}, array[len(labels) :]
-
-
-def _parameters(shape: _Shape) -> tuple[Any, Any]:
-    """The parameters as `Whitening` maps them from z, and their log prior density over z."""
-    size = shape.parameters
-    z: Any = pm.Flat("z", shape=size)
-    space, factor = _data("space", _SPACE, size, size)
-    one, two, log = space["one_bound"], space["two_bounds"], space["log"]
-    u = space["origin"] + (factor * z).sum(axis=1)
-    bent = (1 - one - two) * u + one * pt.softplus(u) + two * pt.sigmoid(u)
-    scaled = space["offset"] + space["stretch"] * bent
-    density = -(one + two) * pt.softplus(-u) - two * pt.softplus(u) - 0.5 * space["idle"] * u**2
-
-    def natural(scaled: Any) -> Any:
-        return log * pt.exp(log * scaled) + (1 - log) * scaled
-
-    if shape.bracket:
-        anchor, values = space["anchor"], natural(scaled)
-        depth = (anchor * values).sum() / values[shape.size - 1] + 1e-12  # 0 if there is no anchor
-        shrink, rate = pt.log(-pt.expm1(-depth) / depth), pt.neq(anchor, 0)
-        scaled = log * (scaled + rate * shrink) + (1 - log) * scaled * pt.exp(rate * shrink)
-        density += rate * (1 - log) * shrink - (shrink + depth) / size
-    density -= 0.5 * ((scaled - space["centre"]) * space["precision"]) ** 2
-    return natural(scaled), density.sum()
-
-
-def _log_likelihood(shape: _Shape, values: Any) -> Any:
-    rows, features = _data("rows", _ROWS, shape.features, None)
-    theta, sigma = [values[i] for i in range(shape.size)], values[shape.size]
-    if shape.bracket:
-        theta = coordinates.to_theta(shape.bracket, theta)
-    if shape.joint:
-        theta = coordinates.for_stress(theta, rows["stressed"])
-        sigma = rows["stressed"] * sigma + (1 - rows["stressed"]) * values[shape.size + 1]
-    if shape.curve is None:
-        mean = (features * values[: shape.size, None]).sum(axis=0)
-    else:
-        mean = formula.evaluate(shape.curve, theta, features, _operation)
-    error = (rows["y"] - mean) / sigma
-    unit: Any = pm.StudentT.dist(nu=values[-1], sigma=1.0) if shape.student else pm.Normal.dist()
-    each = rows["count"] * (pm.logp(unit, error) - pt.log(sigma)) - 0.5 * rows["scatter"] / sigma**2
-    if shape.censored:
-        each += rows["bounded"] * pm.logcdf(unit, -rows["side"] * error)
-    return each.sum()
-
-
-@lru_cache(maxsize=16)
-def _compiled(shape: _Shape) -> Any:
-    # Only the density needs to be fast, and numba compiles that: no C compiler is involved.
-    with config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Loop fusion failed")  # it costs only a little speed
-        with pm.Model(check_bounds=False) as model:
-            values, log_prior = _parameters(shape)
-            pm.Potential("log_prior", log_prior)
-            pm.Potential("log_likelihood", _log_likelihood(shape, values))
-        return nutpie.compile_pymc_model(model, backend="numba")
-
-
-def _features(problem: Problem) -> tuple[formula.Formula | None, np.ndarray]:
-    """The mean in terms of numbered features, and their values: rows × features."""
-    model, found = problem.model, problem.specimens
+def _features(model: Model, x: X, rows: int, first: int) -> tuple[Formula, np.ndarray]:
+    """The mean in terms of features numbered from `first`, and their values: rows × features."""
     if model.curve is None:
-        return None, model.design(found.x, len(found))
-    curve, parts = formula.split(model.curve)
-    with np.errstate(all="ignore"):
-        values = [formula.evaluate(part, (), found.x) for part in parts]
-    return curve, np.array(values, dtype=float).reshape(len(parts), len(found)).T
+        values = model.design(x, rows)
+        mean, *products = (("multiply", ("theta", i), ("column", i)) for i in range(model.size))
+        if model.offset is not None:
+            values = np.column_stack([values, np.broadcast_to(model.fixed_part(x), rows)])
+            products.append(("column", model.size))  # type: ignore[arg-type]
+        for product in products:
+            mean = ("add", mean, product)
+    else:
+        mean, parts = formula.split(model.curve)
+        with np.errstate(all="ignore"):
+            columns = [formula.evaluate(part, (), x) for part in parts]
+        values = np.array(columns, dtype=float).reshape(len(parts), rows).T
+    numbers = {("column", i): ("column", first + i) for i in range(values.shape[1])}
+    return formula.replacing(mean, numbers), values  # type: ignore[arg-type]
 
 
-def _rows(problem: Problem, features: np.ndarray) -> np.ndarray:
+def _shape(problem: Problem) -> tuple[Shape, np.ndarray]:
+    """What the graph depends on, and the rows' features."""
+    model, found, start = problem.model, problem.specimens, None
+    mean, features = _features(model, found.x, len(found), 0)
+    if model.clock and model.name == "model2":
+        start = ("number", strand.AS_RECEIVED_MEAN)
+    elif model.clock:
+        unexposed = variation.at_time_zero(model, found.x)
+        start, more = _features(model, unexposed, len(found), features.shape[1])
+        features = np.hstack([features, more])
+    name = model.name if model.bracketed or (model.bundled and model.group) else ""
+    sampled, grouped = tuple(problem.priors), bool(model.group)
+    return Shape(name, mean, start, model.parameters, sampled, model.varying, grouped), features
+
+
+def _rows(problem: Problem, features: np.ndarray) -> dict[str, np.ndarray]:
     """The distinct rows. With a normal error, replicates are merged into sufficient statistics."""
-    found, y = problem.specimens, problem.specimens.y(problem.model)
-    apart = (found.bound != 0) | (problem.error != "normal")
-    keys = np.column_stack([found.bound, problem.stressed, np.where(apart, y, 0), features])
-    keys, group, count = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-    mean, side = np.bincount(group, y) / count, keys[:, 0]
-    rows = {
-        "y": mean,
-        "count": count * (side == 0),
-        "scatter": np.bincount(group, (y - mean[group]) ** 2) * (side == 0),
-        "bounded": count * (side != 0),
-        "side": side,
-        "stressed": keys[:, 1],
-        "design": keys[:, 3:],
-    }
+    model, found = problem.model, problem.specimens
+    y, blank = found.y(model), np.zeros(len(found))
+    keys: dict[Any, np.ndarray] = {
+        "side": found.bound,
+        "apart": np.where((found.bound != 0) | (problem.error != "normal"), y, 0),
+        "stressed": problem.stressed,
+        "index": group_index(problem.groups, found.groups(model.group)) if model.group else blank,
+        "z": found.x[model.scatter] if model.scatter and not model.clock else blank,
+    } | dict(enumerate(features.T))
+    table = np.column_stack(list(keys.values()))
+    table, merged, count = np.unique(table, axis=0, return_inverse=True, return_counts=True)
+    mean = np.bincount(merged, y) / count
+    rows = dict(zip(keys, table.T, strict=True))
+    rows |= {"y": mean, "count": count, "squares": np.bincount(merged, (y - mean[merged]) ** 2)}
     if (earlier := problem.earlier) is not None:
         # Published specimens are k rows, and one more at zero that carries their count and scatter.
         size = len(earlier.estimate)
         extra = {
             "y": [*earlier.root @ earlier.estimate, 0],
             "count": [1] * size + [earlier.dof],
-            "scatter": [0] * size + [earlier.rss],
-            "design": np.vstack([earlier.root, np.zeros(size)]),
-        }
+            "squares": [0] * size + [earlier.rss],
+        } | dict(enumerate(np.vstack([earlier.root, np.zeros(size)]).T))
         blank = np.zeros(size + 1)
         rows = {name: np.concatenate([rows[name], extra.get(name, blank)]) for name in rows}
-    return np.vstack([*(rows[name] for name in _ROWS), rows["design"].T])
+    kinds = {"measured": rows["side"] == 0, "bounded": rows["side"] != 0}
+    return {f"{kind}.{name}": rows[name][chosen] for kind, chosen in kinds.items() for name in rows}
 
 
-class Sampler:
-    """NUTS on one problem."""
+def _priors(problem: Problem) -> dict[str, list[Any]]:
+    priors = problem.priors.values()
+    inputs = {key: [getattr(p, key) for p in priors] for key in ("centre", "width", "shape")}
+    inputs |= {family: [p.family == family for p in priors] for family in ("student", "gamma")}
+    inputs["flat"] = [not 0 < prior.width < np.inf for prior in priors]
+    return {f"prior.{name}": values for name, values in inputs.items()}
 
-    def __init__(self, problem: Problem) -> None:
-        model, student = problem.model, problem.error == "student-t"
-        curve, features = _features(problem)
-        shape = _Shape(
-            curve=curve,
-            features=features.shape[1],
-            bracket=model.name if model.bracketed else "",
-            size=model.size,
-            joint=problem.joint,
-            student=student,
-            # A linear model is mostly sampled for its bounds, so one graph serves both cases.
-            censored=bool(problem.specimens.bound.any()) or (model.linear and not student),
-        )
-        priors = problem.priors.values()
-        self._rows = _rows(problem, features)
-        self._priors = {
-            "centre": np.array([prior.centre for prior in priors]),
-            "precision": np.array([0.0 if prior.fixed else 1 / prior.width for prior in priors]),
-        }
-        self._compiled = _compiled(shape)
 
-    def run(
-        self, space: Whitening, *, draws: int, tune: int, target_accept: float, seed: int
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """z as chains × draws × parameters, and the sampler's statistics as chains × draws."""
-        data = self._priors | vars(space)
-        data |= {"one_bound": space.bounds == 1, "two_bounds": space.bounds == 2}
-        data |= {"idle": space.stretch == 0}
-        table = np.vstack([*(data[name] for name in _SPACE), space.factor])
-        compiled = self._compiled.with_data(space=table, rows=self._rows)
-        running: Any = nutpie.sample(
-            compiled,
-            draws=draws,
-            tune=tune,
-            chains=CHAINS,
-            seed=seed,
-            target_accept=target_accept,
-            save_warmup=False,
-            progress_bar=False,
-            blocking=False,  # a blocking call would answer Ctrl-C with a partial result
-        )
-        try:
-            trace = running.wait()
-        except KeyboardInterrupt:
-            running.cancel()
-            raise
-        statistics = {new: trace["sample_stats"][old].values for old, new in _STATISTICS.items()}
-        return trace["posterior"]["z"].values, statistics
+def machine_for(problem: Problem, space: Whitening) -> Machine:
+    """The problem's density over the unbounded point of `space`."""
+    shape, features = _shape(problem)
+    inputs: Mapping[str, Any] = _rows(problem, features) | _priors(problem) | space.inputs
+    return Machine(cache.tape_of(shape), inputs, len(space.origin))
+
+
+def run(
+    machine: Machine, space: Whitening, *, draws: int, tune: int, target_accept: float, seed: int
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """z as chains × draws × its length, and the sampler's statistics as chains × draws."""
+    size, lock = len(space.origin), threading.Lock()
+
+    def new_density() -> Any:
+        return machine.with_gradient("log_density", space.origin, space.factor)
+
+    trial = new_density()
+
+    def start(seed: int) -> np.ndarray:
+        """Scattered about the centre, and nearer to it if the density has no value there."""
+        z = np.random.default_rng(seed).uniform(-1, 1, size)
+        with lock:
+            for _ in range(20):
+                value, gradient = trial(z)
+                if np.isfinite([value, *gradient]).all():
+                    break
+                z /= -2
+        return z
+
+    compiled = from_pyfunc(
+        size,
+        new_density,
+        lambda *seeds: lambda z: {"z": z.copy()},
+        [np.dtype(float)],
+        [(size,)],
+        ["z"],
+        make_initial_point_fn=start,
+    )
+    running: Any = nutpie.sample(
+        compiled,
+        draws=draws,
+        tune=tune,
+        chains=CHAINS,
+        cores=None if machine.work > _WORTH_THREADS else 1,
+        seed=seed,
+        target_accept=target_accept,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,  # a blocking call would answer Ctrl-C with a partial result
+    )
+    try:
+        trace = running.wait()
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    statistics = {new: trace["sample_stats"][old].values for old, new in _STATISTICS.items()}
+    return trace["posterior"]["z"].values, statistics

@@ -12,6 +12,7 @@ import xarray as xr
 from ... import calib
 from ...calib.posterior.caveats import caveats_of
 from ...datasets import files
+from ...datasets.errors import InputError
 
 Trees = dict[str, xr.DataTree]
 """Whole posteriors, by the SHA-256 of their files."""
@@ -84,6 +85,8 @@ def _digest(parameters: dict[str, np.ndarray]) -> str:
 
 
 def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Source:
+    if "variation" in tree.attrs:
+        raise InputError(f"{name}: an assessment cannot take a fit with --scatter or --group.")
     parameters = {
         str(name): np.asarray(values.transpose("chain", "draw"), float).ravel()
         for name, values in tree["posterior"].data_vars.items()

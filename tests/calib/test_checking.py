@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,8 +83,8 @@ def test_a_heavy_lower_tail_is_flagged():
 def test_loo_agrees_with_the_exact_leave_one_out(av, av_table, regressors):
     design, y = regressors(av_table), av_table["capacity_kN"].to_numpy()
     law, result = exact_loo(design, y), calib.check(av)
-    np.testing.assert_allclose(result.specimens["pit"], law.cdf(y), atol=0.01)
-    np.testing.assert_allclose(result.specimens["elpd"], law.logpdf(y), atol=0.08)
+    np.testing.assert_allclose(result.specimens["pit"], law.cdf(y), atol=1e-9)
+    np.testing.assert_allclose(result.specimens["elpd"], law.logpdf(y), atol=1e-9)
     assert result.elpd == pytest.approx(law.logpdf(y).sum(), abs=0.3)
     assert result.elpd_se == pytest.approx(law.logpdf(y).std(ddof=1) * 304**0.5, rel=0.01)
     inside = np.mean(np.abs(law.cdf(y) - 0.5) <= 0.45)
@@ -92,6 +94,50 @@ def test_loo_agrees_with_the_exact_leave_one_out(av, av_table, regressors):
     whole = calib.summary(av).parameters
     shift = ((without["mean"] - whole["mean"]) / whole["sd"]).abs().max()
     assert top["influence"] == pytest.approx(shift, abs=0.08)
+
+
+@pytest.mark.parametrize("priors", [None, {"theta1": "normal(0, 1e4)"}])
+def test_a_lone_far_specimen_cannot_hide_by_pulling_the_line_to_itself(priors):
+    years = np.append(np.linspace(0, 2, 14), 21)
+    y = 260 - 3 * years + np.random.default_rng(3).normal(0, 2, 15) - 150 * (years > 2)
+    line = calib.linear_model("line", response="y", terms=lambda x: [1, x["years"]])
+    result = calib.check(calib.fit(pd.DataFrame({"years": years, "y": y}), line, priors=priors))
+    law, found = exact_loo(np.column_stack([np.ones(15), years]), y), result.specimens.iloc[-1]
+    exact = 2 * law.cdf(y)[-1]
+    assert exact < 1e-3
+    if priors is None:
+        assert found["p_value"] == pytest.approx(exact)
+    assert found["p_value"] < 2e-3
+    assert found["predicted_without"] == pytest.approx(law.mean()[-1], abs=2)
+    assert any(f.topic == "outlier" and "row 14" in f.text for f in result.findings)
+
+
+def test_a_posterior_that_fills_its_uniform_prior_gets_a_caution():
+    posterior = calib.fit(
+        datasets.synthetic_table("model4"), "model4", priors={"exponent": "uniform(3, 4)"}
+    )
+    (text,) = [f.text for f in calib.check(posterior).findings if f.topic == "prior"]
+    assert "bounds cut exponent short" in text
+
+
+def test_strands_that_corroded_through_raise_no_alarm_of_influence():
+    result = calib.check(calib.fit(Path(__file__).with_name("zeros.csv"), "model4"))
+    assert result.specimens["pareto_k"].max() < 0.7
+    assert "influence" not in {finding.topic for finding in result.findings}
+
+
+def test_a_linear_fit_says_that_it_ignores_stress_and_check_tests_it(av_table):
+    stressed = np.arange(len(av_table)) % 2 == 0
+    weaker = av_table["capacity_kN"] - 10 * stressed * (av_table["exposure_years"] > 0)
+    table = av_table.assign(stressed=stressed, capacity_kN=weaker)
+    first = calib.fit(table[stressed], "AV")
+    assert "takes no account of whether" in str(calib.summary(first))
+    with pytest.warns(datasets.StrandcalWarning, match="conflicts"):
+        pooled = calib.update(first, table[~stressed])
+    for posterior in (pooled, calib.fit(table, "AV")):
+        assert "pools the stressed and unstressed" in str(calib.summary(posterior))
+        assert "differ by stressed" in problems(calib.check(posterior))["group"]
+    assert calib.check(calib.fit(av_table.assign(stressed=stressed), "AV")).passed
 
 
 def test_held_out_tests_are_scored_by_the_predictive_t(av, av_table, regressors):

@@ -30,7 +30,13 @@ def test_a_posterior_is_opened_reported_and_updated(name, table, tmp_path):
     page = report.write_report(FILES / f"{name}.nc", tmp_path).read_text(encoding="utf-8")
     assert "Synthetic" in page
     batch = datasets.synthetic_table(table, size=10, seed=1).assign(stressed=True)
-    updated = calib.update(posterior, batch if name == "joint" else batch.drop(columns="stressed"))
+    if name == "joint":
+        with pytest.warns(datasets.StrandcalWarning, match="bare bracket"):
+            updated = calib.update(posterior, batch)
+        assert "bare bracket" in page
+    else:
+        updated = calib.update(posterior, batch.drop(columns="stressed"))
+    assert updated.attrs["format_version"] == 1
     assert calib.summary(updated).rows_used == calib.summary(posterior).rows_used + 10
     assert set(updated["posterior"].data_vars) == set(posterior["posterior"].data_vars)
 

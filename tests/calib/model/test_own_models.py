@@ -27,6 +27,17 @@ def test_a_linear_model_is_refitted_from_its_file_alone(table, tmp_path):
     np.testing.assert_allclose(summary.parameters["mean"][:3], expected, rtol=1e-10)
 
 
+def test_a_text_level_that_the_fit_has_not_seen_is_named(table):
+    posterior = calib.fit(table[:100], own_linear(lambda x: [1, x["years"], x["grade"] == "B"]))
+    new, unseen = table[100:].replace({"grade": {"B": "b"}}), "has not seen grade = 'b'"
+    assert any(unseen in finding.text for finding in calib.check(posterior, new).findings)
+    with pytest.warns(StrandcalWarning, match=unseen):
+        assert "'A', 'b' apart" in str(calib.summary(calib.update(posterior, new)))
+    with pytest.warns(StrandcalWarning, match=unseen):
+        result = calib.predict(posterior, table=new.assign(years=5.0))
+    assert result["extrapolated"].values.tolist() == (new["grade"] == "b").tolist()
+
+
 def test_a_nonlinear_model_is_fitted_updated_checked_and_compared(table, tmp_path):
     def mean(theta, x):
         limit, rate = theta

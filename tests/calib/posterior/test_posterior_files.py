@@ -39,7 +39,7 @@ def damage(tree, **values):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda tree: tree.attrs.update(format_version=2), "newer"),
+        (lambda tree: tree.attrs.update(format_version=3), "newer"),
         (lambda tree: tree.attrs.pop("trusted"), "no attribute trusted"),
         (lambda tree: tree.attrs.update(error="student-t"), "nu must be there"),
         (lambda tree: tree.attrs.update(tested_ranges="{"), "malformed"),

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from strandcal import calib, datasets
 from strandcal.calib.model import coordinates
-from strandcal.calib.sampler import convergence
+from strandcal.calib.sampler import cache, convergence
 from strandcal.datasets import StrandcalWarning
 from strandcal.models import strand
 
@@ -166,18 +166,70 @@ def test_student_t_finds_heavy_tails_and_predict_honours_them():
     assert calib.check(posterior).passed
 
 
-def test_the_joint_fit_frees_theta2_and_gives_each_kind_its_sigma():
+@pytest.mark.parametrize("rate", [1.0, 0.6])
+def test_unstressed_specimens_do_not_make_the_exponent_certain(rate):
+    stressed = datasets.synthetic_table("model4").assign(stressed=True)
+    theta = np.array(strand.MODELS["model4"].theta) * [1, 1, rate, rate, 1]
+    slack = datasets.synthetic_table("model4", size=60, seed=1, theta=theta).assign(stressed=False)
+    posterior = calib.fit(pd.concat([stressed, slack], ignore_index=True), "model4")
+    assert_healthy(posterior)
+    got = calib.summary(posterior).parameters
+    assert got["q05"]["theta5"] < 2.03 < got["q95"]["theta5"]
+    assert got["sd"]["theta5"] > 0.5
+    assert got["mean"]["unstressed_rate"] == pytest.approx(
+        rate, abs=3 * got["sd"]["unstressed_rate"]
+    )
+    assert got["sd"]["theta2"] == 0
+    assert posterior.attrs["format_version"] == 2
+
+
+@pytest.mark.parametrize(
+    "asked", [{"unstressed": "bracket"}, {"priors": {"theta2": "halfnormal(2)"}}]
+)
+def test_the_bare_bracket_frees_theta2_where_it_is_asked_for(asked):
     truth = (0.9, 1.08, 0.3567, 0.0285, 2.0301)
     stressed = datasets.synthetic_table("model4", theta=truth).assign(stressed=True)
     bare = datasets.synthetic_table("model4", seed=1, theta=(1, *truth[1:4], 1), sigma=0.015)
-    posterior = calib.fit(
-        pd.concat([stressed, bare.assign(stressed=False)], ignore_index=True), "model4"
-    )
+    table = pd.concat([stressed, bare.assign(stressed=False)], ignore_index=True)
+    with pytest.warns(StrandcalWarning, match="bare bracket"):
+        posterior = calib.fit(table, "model4", **asked)
     assert_healthy(posterior)
     got = calib.summary(posterior).parameters.drop("sigma²")
     assert (np.abs(got["mean"] - [*truth, 0.035, 0.015]) < 4 * got["sd"]).all()
     assert got["sd"]["theta5"] < 0.1
     assert calib.check(posterior).passed
+
+
+@pytest.mark.parametrize(
+    ("mean", "truth"),
+    [
+        (lambda b, x: b[0] * (1 - (x["t"] / b[1]) ** b[2]), [260, 40, 0.6]),
+        (lambda b, x: b[0] - b[1] * np.sqrt(np.maximum(x["t"] - b[2], 0)), [260, 25, 1.5]),
+    ],
+)
+def test_ordinary_corrosion_laws_are_sampled_with_rows_at_time_zero(mean, truth):
+    t = np.repeat([0.0, 1, 2, 4, 8, 12], 8)
+    y = mean(truth, {"t": t}) + np.random.default_rng(0).normal(0, 3, len(t))
+    priors = {"theta1": "normal(250, 50)", "theta2": "halfnormal(100)", "theta3": "halfnormal(3)"}
+    model = calib.nonlinear_model("law", response="y", mean=mean, priors=priors)
+    posterior = calib.fit(pd.DataFrame({"t": t, "y": y}), model)
+    assert_healthy(posterior)
+    got = calib.summary(posterior).parameters[:3]
+    assert (np.abs(got["mean"] - truth) < 3.5 * got["sd"]).all()
+
+
+def test_a_bound_far_away_says_nothing_or_is_refused():
+    x = np.arange(30.0)
+    table = pd.DataFrame({"x": x, "y": x + np.random.default_rng(0).normal(size=30)})
+    model = calib.linear_model("line", response="y", terms=lambda x: [1, x["x"]])
+    far = pd.concat([table.assign(censoring=""), pd.DataFrame({"x": 3, "y": -1e9}, [30])])
+    with pytest.raises(datasets.InputError, match="row 30: the bound of -1e"):
+        calib.fit(far.fillna("upper"), model, error="student-t")
+    got, want = (
+        calib.summary(calib.fit(rows, model, error="student-t")).parameters
+        for rows in (far.fillna("lower"), table)
+    )
+    assert (abs(got["mean"] - want["mean"]) < 4 * np.hypot(got["mean_se"], want["mean_se"])).all()
 
 
 def test_a_nonlinear_update_is_the_fit_of_the_pooled_data(model4):
@@ -231,10 +283,10 @@ def test_caches_go_to_a_scratch_folder_if_the_home_cannot_be_written(monkeypatch
     monkeypatch.setenv("PYTENSOR_FLAGS", "floatX=float64")
     monkeypatch.setenv("XDG_CACHE_HOME", "")
     monkeypatch.setenv("HOME", str(tmp_path))
-    convergence._provide_cache_folders()
+    cache.provide_cache_folders()
     assert (os.environ["PYTENSOR_FLAGS"], os.environ["XDG_CACHE_HOME"]) == ("floatX=float64", "")
     monkeypatch.setenv("HOME", str(tmp_path / "file" / "home"))
-    convergence._provide_cache_folders()
+    cache.provide_cache_folders()
     kept, folder = os.environ["PYTENSOR_FLAGS"].split(",base_compiledir=")
     assert kept == "floatX=float64"
     assert os.access(folder, os.W_OK)

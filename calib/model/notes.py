@@ -1,0 +1,128 @@
+"""What a fit says about itself: how it read the table, and what it did not use."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...models import strand
+from .definition import LOSS, Model, X
+from .problem import Problem
+from .specimens import Specimens, some
+
+_FEW_GROUPS = 5
+
+
+def unseen_levels(model: Model, known: Specimens | None, x: X) -> dict[str, np.ndarray]:
+    """For each column of text, the rows whose value is in neither the model nor its specimens."""
+    found = {}
+    for name, named in model.text_levels.items():
+        seen = {"", *named, *(() if known is None else known.x[name])}
+        if (unseen := np.array([value not in seen for value in x[name]], dtype=bool)).any():
+            found[name] = unseen
+    return found
+
+
+def describe_unseen(model: Model, known: Specimens | None, x: X) -> list[str]:
+    """A sentence for each such column."""
+    return [
+        f"The fit has not seen {name} = {some(sorted(map(repr, set(x[name][unseen]))))}. Model "
+        f"{model.name} names only {some(sorted(map(repr, model.text_levels[name])))}, and takes "
+        "any other value as its baseline. Check the spelling, or give it a term of its own."
+        for name, unseen in unseen_levels(model, known, x).items()
+    ]
+
+
+def describe_variation(model: Model) -> list[str]:
+    """What the parameters of growing scatter and of groups mean."""
+    lines = []
+    if model.scatter:
+        loss = f" The loss is the mean at {model.clock} = 0 less the mean now." * bool(model.clock)
+        lines.append(f"The error's scale is √(sigma² + (scatter·{model.scatter})²).{loss}")
+    if model.group and model.bundled:
+        lines.append(
+            f"The wet time of each {model.group} has a lognormal factor with median 1 and log SD "
+            "group_log_sd. The θ are those of a factor of 1."
+        )
+    elif model.group:
+        spreads = ", ".join(model.effects.values())
+        lines.append(
+            f"Between groups of {model.group}, {', '.join(model.varying)} differs normally about "
+            f"the value given, with the SD {spreads}."
+        )
+    return lines
+
+
+def _on_method(problem: Problem) -> Iterator[str]:
+    model = problem.model
+    if model.text:
+        yield f"Parameters, being no columns of the table: {', '.join(model.parameters)}."
+    if model.linear and problem.why_sampled:
+        yield f"There is no closed form with {problem.why_sampled}, so it was sampled."
+    elif model.linear and problem.earlier is None and len(problem.specimens) < model.size + 5:
+        yield "With so few specimens some posterior SDs are infinite. Read the intervals."
+    for name, prior in problem.priors.items():
+        if prior.family == "gamma":
+            yield f"The prior of {name}, {prior.text}, is read as mean and SD, not shape and rate."
+
+
+def _on_variation(problem: Problem) -> Iterator[str]:
+    model, priors = problem.model, problem.priors
+    yield from describe_variation(model)
+    if model.clock and LOSS in problem.specimens.columns:
+        yield "The scatter does not use the table's own column loss. To use it, rename it."
+    if model.scatter or model.group:
+        own = (name for name in priors if name not in problem.given and priors[name].proper)
+        if defaults := [f"{name} {priors[name].text}" for name in own if not priors[name].fixed]:
+            yield f"Default priors (--prior changes them): {'; '.join(defaults)}."
+    if 0 < len(problem.groups) < _FEW_GROUPS:
+        yield f"With {len(problem.groups)} groups, their spread rests in good part on its prior."
+
+
+def _on_stress(problem: Problem) -> Iterator[str]:
+    model, found = problem.model, problem.specimens
+    if problem.joint:
+        how = "the bare bracket, with sigma_unstressed, and determine theta2"
+        if problem.unstressed == "rate":
+            how = "the same curve, with its rates times unstressed_rate, and sigma_unstressed"
+        yield f"Joint fit: {np.count_nonzero(~found.stressed)} unstressed specimens follow {how}."
+    elif model.bracketed and problem.unstressed == "bracket":
+        yield "No exposed specimen is unstressed, so none follows the bare bracket."
+    if model.bracketed and "theta2" not in problem.given and problem.priors["theta2"].fixed:
+        yield "theta2 is held at its published value, since scaling the bracket changes nothing."
+    unused = set(problem.given) - set(problem.priors)
+    if unused := unused | (
+        {"theta2"} & set(problem.given) if model.bracketed > problem.joint else set()
+    ):
+        yield f"The prior on {' and '.join(sorted(unused))} has no effect on this fit."
+    if model.name in strand.LINEAR_MODELS and "stressed" in found.other:
+        flags = set(found.groups("stressed")[found.x["exposure_years"] > 0]) - {""}
+        if len(flags) > 1:
+            yield (
+                f"Model {model.name} pools the stressed and unstressed specimens, and `check` "
+                "tests whether they differ. Models 2 to 4 fit them jointly, with a rate for each."
+            )
+        elif flags:
+            yield f"Model {model.name} takes no account of whether a specimen was stressed."
+
+
+def _on_columns(problem: Problem) -> Iterator[str]:
+    model, found = problem.model, problem.specimens
+    for name, named in model.text_levels.items():
+        present = set(found.x[name])
+        if absent := sorted(map(repr, named - present)):
+            yield f"No specimen has {name} = {some(absent)}, which the model names."
+        if len(others := sorted(map(repr, present - named))) > 1:
+            yield f"The model does not tell {name} = {some(others)} apart: all are its baseline."
+    for name, usual in (("wet_fraction", strand.LAB_WET_FRACTION), ("muts_kN", strand.MUTS_KN)):
+        if not model.bundled and name in model.columns and (found.x[name] == usual).all():
+            yield f"{name} is {usual:g} in every row, as it is wherever a table does not give it."
+    named = Counter(zip(found.name, found.observed, strict=True))
+    if twice := [name for (name, _), count in named.items() if name and count > 1]:
+        yield f"Counted more than once, with the same name and result: {some(twice)}."
+
+
+def notes_on(problem: Problem) -> list[str]:
+    """Everything that the problem alone gives cause to say."""
+    parts = (_on_method, _on_variation, _on_stress, _on_columns)
+    return [note for part in parts for note in part(problem)]

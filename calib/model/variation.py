@@ -1,0 +1,124 @@
+"""How specimens differ beyond their predictors: by stress, by group, and in their scatter.
+
+Parameters meet only arithmetic operators here, so the sampler's graph and a posterior's draws
+share these definitions.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...datasets.errors import InputError
+from ...models import strand
+from . import coordinates
+from .definition import GROUP_FACTOR, LOSS, Model
+
+_TIME = re.compile(r"(?<![a-z])(t|time|age|years?|yrs?|months?|weeks?|days?|hours?)(?![a-z])", re.I)
+
+
+def row_theta(
+    model: Model, values: Mapping[str, Any], stressed: Any, effects: Mapping[str, Any]
+) -> list[Any]:
+    """θ for each row, from the variables of a posterior and each row's group effects.
+
+    A factor on the wet time and a factor on the rates are one thing: only their product occurs.
+    """
+    theta = [values[name] for name in model.parameters]
+    factors = [effects[GROUP_FACTOR]] if GROUP_FACTOR in effects else []
+    if "unstressed_rate" in values:
+        factors.append(stressed + (1 - stressed) * values["unstressed_rate"])
+    for factor in factors:
+        theta = [value * factor if i in model.rates else value for i, value in enumerate(theta)]
+    if "sigma_unstressed" in values and "unstressed_rate" not in values:
+        theta = coordinates.for_stress(theta, stressed)
+    for name in model.varying:
+        if (offset := f"{name}_offset") in effects:
+            at = model.parameters.index(name)
+            theta[at] = theta[at] + effects[offset]
+    return theta
+
+
+def row_sigma(values: Mapping[str, Any], stressed: Any, z: Any) -> Any:
+    """The error's scale in each row: √(sigma² + (scatter·z)²)."""
+    sigma = values["sigma"]
+    if "sigma_unstressed" in values:
+        sigma = stressed * sigma + (1 - stressed) * values["sigma_unstressed"]
+    if "scatter" in values:
+        sigma = (sigma**2 + (values["scatter"] * z) ** 2) ** 0.5
+    return sigma
+
+
+def at_time_zero(model: Model, x: Mapping[str, Any]) -> dict[str, Any]:
+    """The same conditions, before any exposure."""
+    return {**x, model.clock: np.zeros(np.shape(x[model.clock]))}
+
+
+def scatter_variable(model: Model, theta: Sequence[Any], x: Mapping[str, Any], mean: Any) -> Any:
+    """z, with which the scatter grows: a column, or the mean at time 0 less the mean now."""
+    if not model.clock:
+        return x[model.scatter] if model.scatter else 0.0
+    if model.name == "model2":  # it has no value at time 0
+        return strand.AS_RECEIVED_MEAN - mean
+    return model.mean(theta, at_time_zero(model, x)) - mean
+
+
+def time_columns(model: Model) -> list[str]:
+    """The model's columns that are named like a time. A loss needs exactly one."""
+    if model.bundled:
+        return [] if model.log_scale else ["exposure_years"]
+    return [name for name in model.columns if _TIME.search(name)]
+
+
+def _with_scatter(model: Model, scatter: str, columns: Sequence[str]) -> Model:
+    if scatter == model.response:
+        raise InputError(f"--scatter {scatter}: this is the response. Give a predictor, or loss.")
+    times = time_columns(model)
+    if scatter != LOSS or (LOSS in columns and model.response != LOSS and len(times) != 1):
+        return replace(model, scatter=scatter)
+    if len(times) != 1:
+        raise InputError(
+            f"--scatter loss: the loss is the mean at time 0 less the mean now, and model "
+            f"{model.name} has {'several columns' if times else 'no column'} named like a time. "
+            "Name the column with which the scatter grows."
+        )
+    return replace(model, scatter=LOSS, clock=times[0])
+
+
+def _with_groups(model: Model, group: str, varying: tuple[str, ...]) -> Model:
+    if not group:
+        raise InputError("--varying needs --group, to say which column holds the groups.")
+    if group == model.response:
+        raise InputError(f"--group {group}: this is the response. Give the column of groups.")
+    if model.bundled and "wet_fraction" not in model.columns:
+        raise InputError(
+            f"--group puts a factor on the wet time, which {model.name} does not depend on. Write "
+            "the model with --formula, and say with --varying what differs between the groups."
+        )
+    if model.bundled and varying:
+        raise InputError(f"In {model.name} a group has a factor on its wet time. Drop --varying.")
+    if not model.bundled and not (varying and set(varying) <= set(model.parameters)):
+        raise InputError(
+            f"--group {group}: say which parameters differ between the groups, with --varying. "
+            f"Choose from {', '.join(model.parameters)}."
+        )
+    grouped = replace(model, group=group, varying=varying)
+    if taken := {*grouped.effects, *grouped.effects.values()} & set(model.parameters):
+        raise InputError(f"The groups need the name {min(taken)}. Rename that parameter.")
+    return grouped
+
+
+def with_variation(
+    model: Model,
+    scatter: str | None,
+    group: str | None,
+    varying: str | Sequence[str] | None,
+    columns: Sequence[str],
+) -> Model:
+    """The model with growing scatter and groups, for a table that has these columns."""
+    if scatter:
+        model = _with_scatter(model, str(scatter), columns)
+    names = tuple(dict.fromkeys([varying] if isinstance(varying, str) else varying or ()))
+    return _with_groups(model, str(group or ""), names) if group or names else model

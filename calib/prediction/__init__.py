@@ -1,0 +1,1 @@
+"""What `predict` computes: curves against time, or the rows of a table."""

@@ -1,0 +1,100 @@
+"""What a posterior predicts, once the rules that hold beyond the tests are applied."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...datasets.errors import InputError
+from ...models import strand
+from ..model.specimens import some
+from ..posterior import layout
+from ..posterior.draws import Draws
+
+NEW_GROUP = "\0new"
+"""No table can hold this label."""
+_SPECIMENS = 8000
+
+
+@dataclass(frozen=True)
+class Law:
+    """A response is `Draws.to_response` of mean + scale·ε."""
+
+    draws: Draws
+    chloride_floor: float
+
+    def _ceiling(self, x: Mapping[str, Any]) -> tuple[Any, Any]:
+        """The mean of an as-received strand, and the most that an exposed one's may be."""
+        model = self.draws.model
+        if model.name == "model2":  # it has no value at time 0
+            return strand.AS_RECEIVED_MEAN, strand.AS_RECEIVED_MEAN
+        theta = [self.draws.column(name) for name in model.parameters]
+        start = model.mean(theta, {**x, "exposure_years": 0.0})
+        new = model.mean(theta, {"exposure_years": 0.0, "chloride_pct": 0.0, "wet_fraction": 0.0})
+        return new, np.minimum(new, start)
+
+    def at(
+        self, x: Mapping[str, Any], labels: np.ndarray | None, stressed: Any = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the scale, as draws × conditions.
+
+        In a bundled model, chloride has a floor, age 0 is as received, and no exposure makes a
+        strand stronger than that.
+        """
+        model = self.draws.model
+        if model.bundled is None or model.log_scale:
+            return self.draws.law(x, stressed, labels)
+        if "chloride_pct" in model.columns:
+            x = {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
+        mean, scale = self.draws.law(x, stressed, labels)
+        (new, most), unexposed = self._ceiling(x), x["exposure_years"] == 0
+        mean = np.where(unexposed, new, np.minimum(mean, most))
+        if model.name == "model2":
+            scale = np.where(unexposed, strand.AS_RECEIVED_SD, scale)
+        if model.bracketed:
+            scale = np.where(mean > 0, scale, 0.0)  # nothing is left of the strand to scatter
+        return mean, scale
+
+    def floor_notes(self, x: Mapping[str, Any]) -> list[str]:
+        """Says so, if the floor stands in for some of this chloride."""
+        if not (self.draws.model.bundled and "chloride_pct" in self.draws.model.columns):
+            return []
+        if not np.any((x["chloride_pct"] < self.chloride_floor) & (x["exposure_years"] > 0)):
+            return []
+        return [
+            f"Chloride below {self.chloride_floor:g}% counts as {self.chloride_floor:g}%: clean "
+            "water corrodes too, and the model cannot say how much less."
+        ]
+
+
+def simulated(draws: Draws, labels: np.ndarray | None, seed: int) -> tuple[Draws, np.ndarray]:
+    """Draws for simulated specimens, each with its ε, stratified and the same in all conditions.
+
+    They have an effect for `NEW_GROUP` if that is among the labels.
+    """
+    rng, repeats = np.random.default_rng(seed), -(-_SPECIMENS // len(draws))
+    chosen = draws[np.tile(np.arange(len(draws)), repeats)]
+    shares = (rng.permutation(len(chosen)) + 0.5) / len(chosen)
+    chosen = chosen if labels is None else chosen.including(labels, rng)
+    return chosen, chosen.error_quantile(shares[:, None])
+
+
+def muts_for(tree: xr.DataTree, given: float | None) -> tuple[float, list[str]]:
+    """The MUTS to predict for, which is the specimens' unless one is given; and what to say."""
+    tested = layout.strand_sizes(tree)
+    listed = some([f"{size:g}" for size in tested])
+    if given is None and len(tested) > 1:
+        raise InputError(
+            f"The specimens behind this posterior are of several sizes (MUTS {listed} kN). Say "
+            "which strand to predict for, with --muts-kn (muts_kN)."
+        )
+    if given is None:
+        return tested[0], [f"For a strand with a MUTS of {tested[0]:g} kN, as in the tests."]
+    if np.isclose(given, tested, rtol=layout.SAME_SIZE).any():
+        return given, [f"For a strand with a MUTS of {given:g} kN."]
+    return given, [
+        f"For a strand with a MUTS of {given:g} kN, whereas the tests were of {listed} kN. It is "
+        "taken to lose the same share of its capacity."
+    ]

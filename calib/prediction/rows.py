@@ -1,0 +1,155 @@
+"""Any model's prediction for each row of a table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...datasets import LabTable
+from ...datasets.errors import InputError
+from ...models import strand
+from ..model import notes
+from ..model.definition import Model
+from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
+from ..model.specimens import as_text, column_of, predictors_of, require_columns, rows_text, some
+from ..posterior import layout
+from ..posterior.draws import Draws, blocks
+from .conditions import read_conditions
+from .law import NEW_GROUP, Law, muts_for, simulated
+
+FIGURES = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
+
+
+def _labels(draws: Draws, table: LabTable, said: list[str]) -> np.ndarray | None:
+    """Each row's group, which is a new one unless the fit has seen it."""
+    if not (column := draws.model.group):
+        return None
+    labels = np.full(len(table.rows), "", dtype=object)
+    if column in table.rows:
+        labels = as_text(column_of(table.rows, column))
+    if (new := ~np.isin(labels, draws.groups)).any():
+        names = sorted(set(labels[new]) - {""})
+        said.append(
+            f"Predicted as a new {column}, with the spread between groups: "
+            f"{rows_text(table.rows.index[new].tolist())}" + f" ({some(names)})" * bool(names) + "."
+        )
+    return np.where(new, np.array([NEW_GROUP], dtype=object), labels)
+
+
+def _units(
+    tree: xr.DataTree, table: LabTable, sized: bool, given: float | None, said: list[str]
+) -> np.ndarray:
+    """Each strand's MUTS."""
+    stated = table.rows["muts_kN"].to_numpy(dtype=float)
+    if not sized:
+        muts, words = muts_for(tree, given)
+        said += words
+        return np.full(len(stated), muts)
+    if given is not None and not np.allclose(stated, given, rtol=layout.SAME_SIZE):
+        raise InputError(f"{table.source} gives another MUTS than --muts-kn. Keep one.")
+    said += [words for size in np.unique(stated)[:3] for words in muts_for(tree, size)[1]]
+    return stated
+
+
+def _ignored(draws: Draws, rows: pd.DataFrame) -> Iterator[str]:
+    """What a bundled model assumes or cannot tell apart."""
+    model, exposed = draws.model, rows["exposure_years"].to_numpy(dtype=float) > 0
+    if "wet_fraction" in model.columns and all(rows["wet_fraction"] == strand.LAB_WET_FRACTION):
+        yield "wet_fraction is the lab's 0.5 in every row, which is harsher than most bridges."
+    if not draws.joint and not _stressed(rows)[exposed].all():
+        yield "This fit has one curve, which it gives to unstressed strands too."
+    if model.bundled and model.bundled.void_types and "void_type" in rows:
+        voids = set(column_of(rows, "void_type")[exposed]) - {"", *model.bundled.void_types}
+        if voids:
+            yield f"Model {model.name} does not describe void type {some(sorted(voids))}."
+
+
+def _stressed(rows: pd.DataFrame) -> np.ndarray:
+    if "stressed" not in rows:
+        return np.ones(len(rows))
+    return np.nan_to_num(rows["stressed"].to_numpy(dtype=float, na_value=np.nan), nan=1.0)
+
+
+def _figures(
+    draws: Draws, mean: np.ndarray, scale: np.ndarray, error: np.ndarray, levels: list[float]
+) -> np.ndarray:
+    """`FIGURES` × rows, before the unit."""
+    curve = expected = draws.to_response(mean, 1.0)
+    if draws.model.log_response and "nu" not in draws.values:
+        expected = np.exp(mean + scale**2 / 2)
+    low, middle, high = np.quantile(curve, levels, axis=0)
+    band = np.quantile(draws.to_response(mean + scale * error, 1.0), levels[::2], axis=0)
+    return np.array([expected.mean(axis=0), middle, low, high, *band])
+
+
+def _log_notes(draws: Draws) -> list[str]:
+    if not draws.model.log_response:
+        return []
+    mean = "With a Student-t error a result has no mean, so `mean` averages that curve."
+    return [
+        "The model is of a logarithm, so `median` and the credible band are of the median curve. "
+        + (mean if "nu" in draws.values else "`mean` lies above it.")
+    ]
+
+
+def _carried(rows: pd.DataFrame, model: Model) -> dict[str, Any]:
+    """The table's own columns, for the result."""
+    filled_in = ("specimen", "censoring", "muts_kN", "wet_fraction")
+    kept = {}
+    for name in map(str, rows):
+        values = column_of(rows, name)
+        idle = name in filled_in and name not in model.inputs and len(set(values)) < 2
+        if not idle:
+            clashes = name in (*FIGURES, "extrapolated", "row", "untrusted", "synthetic")
+            kept[f"{name}_given" if clashes else name] = ("row", values)
+    return kept
+
+
+def for_rows(
+    tree: xr.DataTree,
+    draws: Draws,
+    source: Any,
+    *,
+    muts: float | None,
+    levels: list[float],
+    seed: int,
+    **reading: Any,
+) -> tuple[xr.Dataset, list[str], list[str]]:
+    """The variables that `predict` describes, notes on them, and which of those are warnings."""
+    model = draws.model
+    table, sized = read_conditions(source, model, **reading)
+    require_columns(table, model, model.inputs)
+    rows, x, said = table.rows, predictors_of(table, model), list(table.notes)
+    said += [f"Left out row {row}: {reason}." for row, reason in table.left_out]
+    if not len(rows):
+        raise InputError(f"{table.source}: it has no rows to predict for.")
+    labels, unit, stressed = _labels(draws, table, said), np.ones(len(rows)), np.ones(len(rows))
+    if model.bundled:
+        unit, stressed = _units(tree, table, sized, muts, said), _stressed(rows)
+        said += _ignored(draws, rows)
+    chosen, error = simulated(draws, labels, seed)
+    law, figures = Law(chosen, chloride_floor(tree)), np.empty((len(FIGURES), len(rows)))
+    for part in blocks(len(rows), len(chosen)):
+        some_x, group = {k: v[part] for k, v in x.items()}, None if labels is None else labels[part]
+        with np.errstate(all="ignore"):
+            mean, scale = law.at(some_x, group, stressed[part])
+            figures[:, part] = _figures(chosen, mean, scale, error, levels) * unit[part]
+    empty = [values == "" if values.dtype == object else np.isnan(values) for values in x.values()]
+    blank = np.any([~np.isfinite(figures).all(axis=0), *empty], axis=0)
+    warnings = notes.describe_unseen(model, known := layout.specimens_of(tree), x)
+    if blank.any():
+        figures[:, blank] = np.nan
+        warnings.append(
+            f"No prediction for {rows_text(rows.index[blank].tolist())}: a cell that the model "
+            "reads is empty, or the model has no value there."
+        )
+    outside = [*beyond_tests(tree, x).values(), *notes.unseen_levels(model, known, x).values()]
+    untested = model.name == "model2" and not layout.stored(tree, "tested_ranges")
+    variables = {name: ("row", values) for name, values in zip(FIGURES, figures, strict=True)}
+    variables["extrapolated"] = ("row", np.any([blank | untested, *outside], axis=0))
+    result = xr.Dataset(variables, {"row": rows.index.to_numpy(), **_carried(rows, model)})
+    known_x = {name: values[~blank] for name, values in x.items()}
+    said += [*_log_notes(draws), *law.floor_notes(known_x), *describe_extrapolation(tree, known_x)]
+    return result, [*warnings, *said], warnings

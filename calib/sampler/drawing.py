@@ -1,0 +1,43 @@
+"""A problem's posterior draws, exact where there is a closed form."""
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...datasets.progress import silent
+from ..model import closed_form
+from ..model.closed_form import LeastSquares
+from ..model.problem import Problem, require_determined
+from ..model.specimens import Specimens
+from ..posterior.draws import Draws
+
+
+def least_squares(problem: Problem) -> LeastSquares:
+    """The closed form of a linear model."""
+    model, found = problem.model, problem.specimens
+    y = found.y(model) - model.fixed_part(found.x)
+    return closed_form.solve(model.design(found.x, len(found)), y, problem.earlier)
+
+
+def exact_draws(problem: Problem, exact: LeastSquares, size: int, seed: int) -> Draws:
+    theta, sigma = exact.draw(size, np.random.default_rng(seed))
+    values = dict(zip(problem.model.parameters, theta, strict=True))
+    return Draws(problem.model, values | {"sigma": sigma})
+
+
+def refit(problem: Problem, specimens: Specimens, size: int = 4000) -> tuple[Draws, bool]:
+    """The same fit of other specimens, and whether it passed its diagnostics.
+
+    Raises `InputError` if they cannot determine it.
+    """
+    problem = replace(problem, specimens=specimens)
+    if problem.earlier is None:
+        require_determined(problem, "the rest")
+    with threadpool_limits(1):
+        if problem.model.linear and not problem.why_sampled:
+            return exact_draws(problem, least_squares(problem), size, 0), True
+        from .convergence import sample
+
+        run = sample(problem, size, 0, silent)
+    return run.draws, not run.diagnosis

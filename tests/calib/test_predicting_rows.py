@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from strandcal import calib
+from strandcal.datasets import InputError, StrandcalWarning
+
+
+def test_rows_agree_with_the_curves_and_units_are_converted(model4, tmp_path, cli):
+    (tmp_path / "new.csv").write_text(
+        "tendon,exposure_months,chloride_pct,wet_fraction\n=A,0,0.18,0.2\nB,18,0.18,0.2\nC,360,0,0.2\n"
+    )
+    calib.save(model4, fit := tmp_path / "fit.nc")
+    for _ in range(2):  # its own output may be replaced
+        ran = cli("predict", fit, "--table", tmp_path / "new.csv", "--out", tmp_path / "out.csv")
+        assert ran.status == 0, ran.err
+    assert "counts as 0.006%" in ran.out
+    assert "lab test" not in ran.out
+    got = pd.read_csv(tmp_path / "out.csv")
+    assert got["tendon"].tolist() == ["'=A", "B", "C"]
+    assert got["extrapolated"].tolist() == [False, False, True]
+    curves = calib.predict(model4, years=[0, 1.5, 30], chloride_pct=[0.18, 0], wet_fraction=0.2)
+    for name in ("mean", "predictive_low", "predictive_high"):
+        np.testing.assert_allclose(got[name], curves[name].values[[0, 0, 1], [0, 1, 2]])
+    assert len(cli("predict", fit, "--table", tmp_path / "new.csv", "--json").json["rows"]) == 3
+
+
+def test_a_row_is_of_the_tested_strand_unless_it_says_otherwise(av, av_table):
+    small = av_table.assign(capacity_kN=av_table["capacity_kN"] * 183.7 / 260.7, muts_kN=183.7)
+    posterior, row = (
+        calib.fit(small, "AV"),
+        pd.DataFrame({"exposure_years": [1], "chloride_pct": 1}),
+    )
+    large = calib.predict(av, table=row)["mean"].item()
+    found = calib.predict(posterior, table=row)
+    assert found["mean"].item() == pytest.approx(large * 183.7 / 260.7)
+    assert "lab's 0.5" in found.attrs["notes"]
+    stated = row.assign(muts_kN=260.7)
+    assert calib.predict(posterior, table=stated)["mean"].item() == pytest.approx(large)
+    with pytest.raises(InputError, match="another MUTS"):
+        calib.predict(posterior, table=stated, muts_kN=183.7)
+
+
+def test_the_intervals_of_a_lab_table_hold_their_share(av, av_table):
+    found = calib.predict(av, table=av_table)
+    inside = av_table["capacity_kN"].between(
+        *(found[f"predictive_{e}"].values for e in ("low", "high"))
+    )
+    assert inside.mean() == pytest.approx(0.9, abs=3 * (0.09 / 304) ** 0.5)
+
+
+def test_a_row_that_cannot_be_predicted_is_empty_and_named(av):
+    table = pd.DataFrame({"exposure_years": [1, 2], "chloride_pct": [1, np.nan]})
+    with pytest.warns(StrandcalWarning, match="No prediction for row 1"):
+        assert calib.predict(av, table=table)["mean"].isnull().values.tolist() == [False, True]
+    with pytest.raises(InputError, match="needs a column chloride_pct"):
+        calib.predict(av, table=table[["exposure_years"]])
+    with pytest.raises(InputError, match="leave out years"):
+        calib.predict(av, table=table, years=5)
+    with pytest.raises(InputError, match="exposure_years"):
+        calib.predict(av, table=table.assign(exposure_years=-1))
