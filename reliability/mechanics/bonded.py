@@ -337,6 +337,10 @@ class Section:
         """The largest moment at a limit: the top crushes, or a layer breaks and the rest go on."""
         return self._solve(_ultimate)
 
+    def capacity(self) -> np.ndarray:
+        """The ultimate moment, or 0 without equilibrium, as when the prestress crushes it."""
+        return np.nan_to_num(self.ultimate().moment)
+
     def at_curvature(self, curvature: Any) -> State:
         """A point of the moment–curvature relation."""
         reach = np.abs(curvature) * self.height

@@ -104,12 +104,13 @@ class Search:
 
     @property
     def far(self) -> np.ndarray:
-        """The states in which no failure is near enough to give a β below the limit."""
+        """±inf for the states whose nearest centre lies well past the limit of β, else NaN."""
         beta = self.centres.beta[0]
-        return (beta[:, 0] if self.problem.modes_alike else beta.min(1)) > _FAR
+        weakest = beta[:, 0] if self.problem.modes_alike else beta.min(1)
+        return np.where(abs(weakest) > _FAR, np.copysign(np.inf, weakest), np.nan)
 
 
-def mixture_of(searches: Sequence[Search]) -> Mixture:
+def mixture_of(searches: Sequence[Search], farthest: float = _FAR) -> Mixture:
     """About the centres of these searches, with an equal share for each state."""
     parts = []
     for search in searches:
@@ -120,13 +121,14 @@ def mixture_of(searches: Sequence[Search]) -> Mixture:
         # Roots of Pf, since FORM's ranking of its points may be far out.
         root = np.where(counts, np.exp(-(found.beta**2) / 4), 0.0)
         shares = root / np.maximum(root.sum((0, 2), keepdims=True), 1e-300)
-        parts.append(search.problem.centres(found.u, shares))
+        points = np.clip(found.beta, -farthest, farthest)[..., None] * found.alpha
+        parts.append(search.problem.centres(points, shares))
     return Mixture.merged(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
 def quick_sample(search: Search, seed: int, limit: float = BETA_LIMIT) -> Curve:
     """A rough β, to hold an approximation against."""
-    problem, mixture = search.problem, mixture_of([search])
+    problem, mixture = search.problem, mixture_of([search], limit + 0.5)
     return sampled_curve(
         problem.first_failure, problem.states, mixture, _CHECK_SAMPLES, seed, limit=limit
     )
@@ -162,24 +164,22 @@ class Driver:
     def curve(self, draw: Variables) -> Curve:
         """β in each state, for one draw."""
         problem, at_means = self.problem_in(draw), self.variables.draws == 1
-        certain = problem.certain()
-        if not np.isnan(certain).any():
-            return Curve.unsampled(certain)
         if self.method in SEARCHES:
             own = self.search if at_means else Search(problem, self.method, like=self.search)
             return own.first_order
+        beyond = known = problem.certain()
+        if self.method == "importance":
+            # Beyond their farthest centre the samples bound β only loosely, so the search decides.
+            far = np.flatnonzero(np.isinf(self.search.far) & np.isnan(known))
+            own = self.search if at_means else Search(problem, states=far, like=self.search)
+            beyond = own.far
+        if not np.isnan(beyond).any():
+            return Curve.unsampled(beyond)
         curve = sampled_curve(
             problem.first_failure, problem.states, self._mixture, self.samples, self.seed
         )
-        if self.method == "importance":
-            # Beyond their farthest centre the samples bound β only loosely, and the search decides.
-            far = (
-                (curve.bound > 0) & (curve.beta < BETA_LIMIT) & self.search.far & np.isnan(certain)
-            )
-            if far.any() and not at_means:
-                far &= Search(problem, states=np.flatnonzero(far), like=self.search).far
-            certain = np.where(far, np.inf, certain)
-        return Curve(*np.where(np.isnan(certain), curve, Curve.unsampled(certain)))
+        known = np.where(curve.bound == np.sign(beyond), beyond, known)
+        return Curve(*np.where(np.isnan(known), curve, Curve.unsampled(known)))
 
     def alerts(self) -> list[str]:
         """A warning where a quick sample shows a first-order β to be wrong."""

@@ -140,7 +140,7 @@ def failure_probability(
     else:
         search = Search(state, method)
         if method == "importance":
-            estimate = _simulate(state, mixture_of([search]), seed, target_cov, budget)
+            estimate = _simulate(state, mixture_of([search], np.inf), seed, target_cov, budget)
         else:
             estimate = _approximate(state, search, method, seed)
         if (nearest := search.points[0, 0, _weakest_mode(search)]).converged:

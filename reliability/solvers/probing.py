@@ -71,7 +71,7 @@ class Probes:
         Those meet a plane at a given distance equally often in any number of dimensions.
         """
         distance = np.minimum(_horizon(known), self.reach)[:, None, None]
-        rays = self.rng.standard_normal((max(150 * self.effort // self.count, 50), self.size))
+        rays = self.rng.standard_normal((max(150 * self.effort // self.count, 300), self.size))
         rays = rays * (1 + np.linspace(0, 1, len(rays))[:, None] * (distance / 1.5 - 1))
         axes = distance * np.eye(self.size)
         u = np.concatenate([axes, -axes, rays], axis=1)

@@ -101,6 +101,13 @@ def test_equation_13_by_hand_and_that_the_usual_form_is_more_conservative(one_se
     assert usual < paper - 0.2
 
 
+@pytest.mark.parametrize(("error_on", "beta"), [("capacity", 2.81), ("reserve", 3.03)])
+def test_both_forms_against_a_separate_implementation(example_study, error_on, beta):
+    changes = {"girder.model_error_on": error_on, "analysis.years": [0], "repair": None}
+    found = reliability.assess(example_study("cfrp-girder", changes), method="form")
+    assert found["beta"].item() == pytest.approx(beta, abs=0.02)
+
+
 def test_with_pits_drawn_once_the_bounds_close(example_study):
     changes = {"analysis.years": [0, 30, 50, 70], "repair": None}
     found = reliability.assess(example_study("cfrp-paper", changes))

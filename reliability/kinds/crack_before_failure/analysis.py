@@ -207,10 +207,10 @@ def solve_limit_states(
     own = (*place.variables.quantities, "share")
 
     def under(names: tuple[str, ...]) -> limit_states.Margin:
-        return lambda x: place.beam(x).ultimate() - sum(x[name] for name in names)
+        return lambda x: place.beam(x).capacity() - sum(x[name] for name in names)
 
     def warning(x: Values) -> np.ndarray:
-        return place.beam(x).ultimate() - place.beam(x).cracking()
+        return place.beam(x).capacity() - place.beam(x).cracking()
 
     def each_condition(cases: list[Any]) -> list[limit_states.Solved]:
         intact, damaged = (place.reduced(share) | place.moments for share in shares)

@@ -165,6 +165,10 @@ class Beam:
         """The ultimate moment, times the model factor."""
         return self["model_factor"] * self.fibres().ultimate().moment
 
+    def capacity(self) -> np.ndarray:
+        """The same, but a section that has no equilibrium has failed."""
+        return self["model_factor"] * self.fibres().capacity()
+
     def _crack_width(self, strain: Any, state: bonded.State) -> Any:
         height, diameter = self["depth_mm"], self["bar_diameter_mm"]
         to_face = height - self._depth("bar_depth_mm")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...solvers.variables import Values, Variables
 from ...studies import corrosion, slips
-from .girder import Girder, States, dead_moment, traffic_moment
+from .girder import PIT, Girder, States, dead_moment, traffic_moment
 from .study import RANGES, Study, seven_wire_diameter
 
 _LONGEST_SEGMENT_M = 1.0
@@ -64,7 +64,7 @@ def _loads(variables: Variables, girder: Girder) -> Iterator[str]:
 def alerts(study: Study, variables: Variables, girder: Girder) -> Iterator[str]:
     """Inputs that may be slips, and inputs that have no effect."""
     x = variables.means
-    if girder.pit_scores is not None:
+    if girder.pit_scores is not None and PIT in variables.random:
         yield (
             "β holds for one draw of the pits, as if they had been measured, and changes with the "
             'seed. For a real girder, use girder.pits = "random".'

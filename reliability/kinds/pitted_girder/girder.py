@@ -135,7 +135,7 @@ class Girder:
     def capacity(self, x: Values, states: States, bonding_strain: Any) -> Any:
         """The ultimate moment in kN·m, without its model error."""
         if states.laminate_mm2 is None:
-            return self.section(x, states.age).ultimate().moment
+            return self.section(x, states.age).capacity()
         strength, modulus = x["repair.strength_MPa"], x["repair.modulus_MPa"]
         if states.ageing:
             strength = strength * laminate.strength_retention(states.age - states.bonded_in)
@@ -143,7 +143,7 @@ class Girder:
         layer = bonded.laminate(
             states.laminate_mm2, x["girder.depth_mm"], modulus, strength, bonding_strain
         )
-        return self.section(x, states.age, layer).ultimate().moment
+        return self.section(x, states.age, layer).capacity()
 
     def needed(self, x: Values, place: Any) -> Any:
         """The calculated capacity M_R at which a segment just fails, in kN·m.

@@ -55,7 +55,7 @@ class Segments(Problem):
         pit is halfway through a wire, or as near to that as is likely.
         """
         direction = self.variables.direction(corrosion.HASTENS)
-        low, high = np.full(len(state), -6.0), np.full(len(state), 2.5)
+        low, high = np.full(len(state), -6.0), np.full(len(state), 4.0)
         sound = low[:, None] * direction
         fails = (self.margin(0 * sound, state, mode) <= 0) & (self.margin(sound, state, mode) > 0)
         for _ in range(12):

@@ -32,6 +32,12 @@ def propagation(x: Values) -> Any:
         return depth / corrosion.pit_rate(x)
 
 
+def with_ages_between(time: np.ndarray) -> np.ndarray:
+    """More ages. Where a year is too safe to sample, a slightly later one bounds it closely."""
+    later = time[time > 0]
+    return np.union1d(time, np.geomspace(later[0], later[-1], 24)[1:-1]) if len(later) else time
+
+
 class Life(Problem):
     """One wire, whose states are its ages."""
 

@@ -13,7 +13,7 @@ from ...results.outcome import Outcome
 from ...results.wording import curve_findings
 from ...solvers.draws import over_draws
 from ...solvers.driver import Driver
-from ...solvers.sequence import SEARCHES, sampling_caveats, unsolved
+from ...solvers.sequence import SEARCHES, Curve, sampling_caveats, unsolved
 from ...solvers.variables import Values, Variables, take
 from ...studies import corrosion
 from ...studies.context import Context
@@ -121,9 +121,17 @@ def run(study: Study, context: Context) -> Outcome:
     """Pf(t) of one wire against K_ISCC, K_I(t), and the distribution of its service life."""
     analysis, seed = study.analysis, context.seed
     variables = Variables.of(study, context, analysis.draws)
-    problem = partial(life.Life, time=analysis.time)
-    driver = Driver(problem, variables, analysis.method, analysis.samples, seed)
-    carried = over_draws(driver.curve, variables, context.progress, "Solving posterior draws")
+    time = analysis.time
+    ages = life.with_ages_between(time) if analysis.method == "importance" else time
+    driver = Driver(
+        partial(life.Life, time=ages), variables, analysis.method, analysis.samples, seed
+    )
+    carried = over_draws(
+        lambda draw: Curve(*np.array(driver.curve(draw))[:, np.searchsorted(ages, time)]),
+        variables,
+        context.progress,
+        "Solving posterior draws",
+    )
     data, wires = carried_curve(analysis, carried), _population(variables, seed)
     lives = _service_life(variables, wires, analysis.credible_level)
     groups = {"intensity": _intensity(variables.means, wires, analysis.time), "service_life": lives}

@@ -144,5 +144,6 @@ def test_concrete_that_cannot_hold_the_prestress_gives_no_number(study):
         result = reliability.assess(study)
     assert not result.attrs["trusted"]
     assert "no equilibrium" in notes(result)["failures"][0]
-    assert result["beta"].sel(condition="intact").isnull()
+    assert result["beta_normal"].sel(condition="intact").isnull()
+    assert result["beta"].sel(condition="intact") < 2  # those samples count as failed
     assert "in time is unknown" in notes(result)["findings"][0]

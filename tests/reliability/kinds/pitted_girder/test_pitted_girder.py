@@ -95,6 +95,24 @@ def test_form_is_not_trapped_where_corrosion_does_not_start_at_the_means(quick):
     assert result["beta_ditlevsen"][1] == pytest.approx(float(result["beta"][1]), abs=0.3)
 
 
+def test_weak_concrete_is_found_though_its_slope_is_slight_at_the_means(quick):
+    concrete = {"distribution": "normal", "mean": 43, "cov": 0.18}
+    changes = {"girder.concrete_strength_MPa": concrete, "strand.count": 14, "repair": None}
+    result = reliability.assess(quick(changes | {"analysis.years": [0]}))
+    # It fails with no strength, and not with 10 MPa.
+    assert result.attrs["trusted"] and 33 / 43 / 0.18 < result["beta"].item() < 1 / 0.18
+
+
+def test_corrosion_that_seldom_starts_is_not_lost_behind_another_mode(quick):
+    changes = {
+        "corrosion.surface_chloride_kg_m3": {"distribution": "normal", "mean": 0.58, "cov": 0.4},
+        "girder.concrete_strength_MPa": {"distribution": "normal", "mean": 43, "cov": 0.156},
+    }
+    result = reliability.assess(quick(changes | {"strand.count": 14, "repair": None}))
+    # Subset simulation of the most loaded segment alone gives 4.6 in year 60.
+    assert result["beta"].sel(time=60) < 4.65 < 5.2 < result["beta"].sel(time=0)
+
+
 def test_a_segment_without_a_design_point_only_widens_the_bounds(quick):
     beam, variables = parts(quick({"girder.segment_length_m": 1.5}))
     segments = system.Segments(beam, girder.States(np.array([40.0, 50.0])), variables)

@@ -48,6 +48,23 @@ def test_corrosion_that_never_starts_at_the_means_against_brute_force(example_st
     assert "does not corrode" in result.attrs["findings"]
 
 
+def test_a_vanishing_threshold_is_a_second_way_to_crack_early(example_study):
+    """Within five years only a threshold near 0, 5.3 SD below its mean, starts a pit in time."""
+    threshold = {"distribution": "normal", "mean": 1.2, "cov": 0.19}
+    changes = {"corrosion.threshold_chloride_kg_m3": threshold, "analysis.years": [1, 5, 100]}
+    result = reliability.assess(example_study("scc-girder", DIFFUSION | changes))
+    rng, count = np.random.default_rng(0), 100_000
+    score = rng.normal(-5.3, 1, count)
+    limit = np.maximum(1.2 * (1 + 0.19 * score), 1.2e-9)
+    start = chloride.initiation_years(50, 63.1, np.maximum(rng.normal(1.1, 0.8, count), 0), limit)
+    wire = [rng.normal(mean, sd, count) for mean, sd in ((11.2, 0.112), (0.75, 0.075), (1020, 102))]
+    psi = reliability.distribution("lognormal", mean=1, cov=0.15).rvs(count, rng)
+    cracked = psi * fracture.stress_intensity(0.0116 * 12 * np.maximum(5 - start, 0), *wire) >= 60
+    beta = -special.ndtri(np.mean(cracked * np.exp(5.3 * score + 5.3**2 / 2)))
+    assert result["beta"].sel(time=5) == pytest.approx(beta, abs=0.06)
+    assert result["beta"].sel(time=1) > 6.5
+
+
 def test_where_form_finds_no_point_there_is_no_number(example_study):
     threshold = {"distribution": "normal", "mean": 1.2, "cov": 0.19}
     changes = {"corrosion.threshold_chloride_kg_m3": threshold, "analysis.years": [3, 60]}
