@@ -86,6 +86,13 @@ class Draws:
     def joint(self) -> bool:
         return "sigma_unstressed" in self.values
 
+    def of_a_new_group(self, scores: np.ndarray) -> dict[str, np.ndarray]:
+        """The variables, with a new group's effects taken into θ. `scores`: effects × draws."""
+        drawn = new_effects(self.model, self.values, scores[..., None])
+        effects = {name: effect[:, 0] for name, effect in drawn.items()}
+        theta = variation.row_theta(self.model, self.values, 1.0, effects)
+        return {**self.values, **dict(zip(self.model.parameters, theta, strict=True))}
+
     def named_effects(self) -> dict[str, np.ndarray]:
         """The draws of each effect of each group, as "group_factor[A]"."""
         return {
@@ -103,10 +110,14 @@ class Draws:
         return coordinates.from_theta(self.model.name, theta) | rest
 
     def law(
-        self, x: Mapping[str, Any], stressed: Any = 1.0, labels: np.ndarray | None = None
+        self,
+        x: Mapping[str, Any],
+        stressed: Any = 1.0,
+        labels: np.ndarray | None = None,
+        least: float = -math.inf,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the error's scale, which broadcast. `labels` are the rows' groups; without
-        them, it is the median group's."""
+        them, it is the median group's. The loss stops growing once the mean is down to `least`."""
         values, effects = {name: self.column(name) for name in self.values}, {}
         if labels is not None:
             index = group_index(self.groups, labels)
@@ -114,7 +125,7 @@ class Draws:
         theta = variation.row_theta(self.model, values, stressed, effects)
         mean = self.model.mean(theta, x)
         with np.errstate(all="ignore"):
-            z = variation.scatter_variable(self.model, theta, x, mean)
+            z = variation.scatter_variable(self.model, theta, x, np.maximum(mean, least))
             return mean, variation.row_sigma(values, stressed, z)
 
     def mean_and_scale(self, specimens: Specimens) -> tuple[np.ndarray, np.ndarray]:

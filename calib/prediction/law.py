@@ -48,7 +48,7 @@ class Law:
             return self.draws.law(x, stressed, labels)
         if "chloride_pct" in model.columns:
             x = {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
-        mean, scale = self.draws.law(x, stressed, labels)
+        mean, scale = self.draws.law(x, stressed, labels, least=0.0)
         (new, most), unexposed = self._ceiling(x), x["exposure_years"] == 0
         mean = np.where(unexposed, new, np.minimum(mean, most))
         if model.name == "model2":

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from ... import calib
+from ...calib.posterior import layout
 from ...calib.posterior.caveats import caveats_of
 from ...datasets import files
 from ...datasets.errors import InputError
@@ -37,7 +39,7 @@ class Source:
     """Of the file, or of the draws where there is no file."""
     attrs: dict[str, str | int]
     parameters: dict[str, np.ndarray]
-    """Every draw of each parameter, chain after chain."""
+    """Every draw of each parameter, chain after chain. With groups, the θ are a new group's."""
     limits: Sequence[str] = ()
     """What the fit itself says that any user of it must know."""
 
@@ -84,17 +86,33 @@ def _digest(parameters: dict[str, np.ndarray]) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _as_new_group(tree: xr.DataTree) -> dict[str, np.ndarray]:
+    """A structure is a group that the fit has not seen. Its effects are stratified over the draws,
+    and shuffled by their content as `Source.draws` is."""
+    draws = layout.draws_of(tree)
+    shuffle = np.random.default_rng([1, int(_digest(dict(draws.values)), 16)])
+    ranks = np.array([shuffle.permutation(len(draws)) for _ in draws.effects])
+    return draws.of_a_new_group(special.ndtri((ranks + 0.5) / len(draws)))
+
+
 def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Source:
-    if "variation" in tree.attrs:
-        raise InputError(f"{name}: an assessment cannot take a fit with --scatter or --group.")
+    model, limits = layout.model_of(tree), caveats_of(tree)
+    if model.scatter:
+        raise InputError(f"{name}: an assessment cannot take a fit with --scatter.")
     parameters = {
         str(name): np.asarray(values.transpose("chain", "draw"), float).ravel()
         for name, values in tree["posterior"].data_vars.items()
         if set(values.dims) == {"chain", "draw"}
     }
+    if model.group:
+        parameters |= _as_new_group(tree)
+        limits.append(
+            f"This structure counts as a new {model.group}, so the spread between the fit's "
+            "groups widens its band."
+        )
     attrs = {key: tree.attrs[key] for key in _KEPT_ATTRS}
     attrs = {key: value if isinstance(value, str) else int(value) for key, value in attrs.items()}
-    return Source(name, file_hash or _digest(parameters), attrs, parameters, caveats_of(tree))
+    return Source(name, file_hash or _digest(parameters), attrs, parameters, limits)
 
 
 @cache
