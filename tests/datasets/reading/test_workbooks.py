@@ -120,6 +120,8 @@ def edited(save, **cells):
     book = openpyxl.load_workbook(path)
     for place, (value, number_format) in cells.items():
         book.active[place], book.active[place].number_format = value, number_format
+        if str(value).startswith("#"):
+            book.active[place].data_type = "e"
     book.save(path)
     return path
 
@@ -150,7 +152,8 @@ def test_a_unit_that_only_the_format_shows(save):
 
 
 @pytest.mark.parametrize(
-    ("cell", "message"), [('=IF(D2>250,"lower","")', "never calculated"), ("#REF!", "error")]
+    ("cell", "message"),
+    [('=IF(D2>250,"lower","")', "never calculated"), ("#REF!", "error"), ("#SPILL!", "error")],
 )
 def test_a_failed_formula_is_not_an_empty_cell(save, cell, message):
     path = edited(save, F2=(cell, "General"))
