@@ -310,19 +310,25 @@ class Section:
     def _solve(self, solver: Any, *arguments: Any) -> State:
         shape = [*self.concrete._columns(), *(size for pair in self.rectangles for size in pair)]
         steel = [column for layer in self.layers for column in layer._columns()]
-        columns = np.broadcast_arrays(*shape, *steel, *arguments)
-        flat = [column.reshape(-1) for column in columns]
-        out = np.full((len(flat[0]), 3), np.nan)
+        columns = [np.asarray(column, float) for column in (*shape, *steel, *arguments)]
+        # Most columns are one number for all sections, and are copied as one row.
+        varying = [i for i, column in enumerate(columns) if column.ndim]
+        common = np.array([0.0 if column.ndim else column for column in columns])
+        arrays = np.broadcast_arrays(0.0, *(columns[i] for i in varying))
+        flat = [array.reshape(-1) for array in arrays[1:]]
+        out = np.full((arrays[0].size, 3), np.nan)
 
         def solve(first: int) -> None:
             part = slice(first, first + _CHUNK)
-            rows = np.array([column[part] for column in flat], float).T.copy()
+            rows = np.tile(common, (len(out[part]), 1))
+            for i, values in zip(varying, flat, strict=True):
+                rows[:, i] = values[part]
             unknown = np.isnan(rows).any(1)
             solver(rows, len(shape), out[part])
             out[part][unknown] = np.nan
 
         in_parallel(solve, range(0, len(out), _CHUNK))
-        moment, top, curvature = (values.reshape(columns[0].shape) for values in out.T)
+        moment, top, curvature = (values.reshape(arrays[0].shape) for values in out.T)
         return State(moment / 1e6, top, curvature)
 
     def _intact(self, state: State) -> State:

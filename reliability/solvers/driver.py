@@ -147,7 +147,7 @@ class Driver:
     @cached_property
     def search(self) -> Search:
         """At the posterior means. More samples buy more probes."""
-        effort = int(np.clip(self.samples // 2000, 2, 48))
+        effort = int(np.clip(self.samples // 2000, 2, 12 if self.method in SEARCHES else 48))
         return Search(self.problem_in(self.variables), self.method, effort=effort)
 
     @cached_property
@@ -183,7 +183,7 @@ class Driver:
 
     def alerts(self) -> list[str]:
         """A warning where a quick sample shows a first-order β to be wrong."""
-        if self.method not in SEARCHES or not np.isnan(self.search.problem.certain()).any():
+        if self.method not in SEARCHES or np.isinf(self.search.points.beta[0]).all():
             return []
         form, sampled = self.search.first_order.beta, quick_sample(self.search, self.seed)
         excess = np.nan_to_num(abs(form - sampled.beta) - 2 * sampled.se)

@@ -108,6 +108,7 @@ def test_both_forms_against_a_separate_implementation(example_study, error_on, b
     assert found["beta"].item() == pytest.approx(beta, abs=0.02)
 
 
+@pytest.mark.slow
 def test_with_pits_drawn_once_the_bounds_close(example_study):
     changes = {"analysis.years": [0, 30, 50, 70], "repair": None}
     found = reliability.assess(example_study("cfrp-paper", changes))
