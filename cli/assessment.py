@@ -61,7 +61,8 @@ def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
                 say(line)
         for alert in texts["alerts"]:
             say(f"WARNING: {alert}")
-        say(f"Wrote result.nc, result.csv and report.html in {out}")
+        tables = "result.csv, steel.csv" if "steel" in result.children else "result.csv"
+        say(f"Wrote result.nc, {tables} and report.html in {out}")
     for caveat in [*(texts["alerts"] if as_json else ()), *lesser_caveats(texts)]:
         note(f"warning: {caveat}")
     if not result.attrs["trusted"]:
@@ -92,13 +93,13 @@ def assess(
     from .. import report
     from ..datasets import outputs
     from ..reliability.assessment import run_job, warn_of_failures
-    from ..reliability.results.result import result_folder, write_result
+    from ..reliability.results.result import RESULT_FILES, result_folder, write_result
     from ..reliability.studies.job import read_job
     from ..reliability.studies.posteriors import Trees, read_source
     from ..report.comparison import read_earlier
     from ..report.writing import checks_behind
 
-    outputs.require_folder(out, outputs.RESULT_FILES | outputs.REPORT_FILE, force)
+    outputs.require_folder(out, RESULT_FILES | outputs.REPORT_FILE, force)
     trees: Trees = {}
     job = read_job(study, posterior or (), partial(read_source, kept=trees))
     before = read_earlier(earlier, job.kind) if earlier else None  # first: `out` may hold it

@@ -13,8 +13,9 @@ from ..datasets import outputs
 from ..datasets.errors import InputError, StrandcalWarning
 from ..datasets.files import PathLike
 from ..datasets.progress import Progress, silent
-from .results.result import assemble, notes, result_folder, write_result
+from .results.result import RESULT_FILES, assemble, notes, result_folder, write_result
 from .results.wording import curve_caveats
+from .studies import customary
 from .studies.context import Context
 from .studies.job import Job, kind_module, read_job
 from .studies.schema import MAX_DRAW_YEARS
@@ -90,6 +91,7 @@ def run_job(
     _require_feasible(job)
     inner = silent if job.swept else progress
     context = Context(seed, inner, job.sources, job.overrides, allow_untrusted, studies)
+    context.us_units = customary.is_used(job.data)
     run = kind_module(job.kind).run
     outcomes = []
     try:
@@ -136,7 +138,7 @@ def assess(
     """
     if isinstance(posteriors, str | os.PathLike | xr.DataTree):
         posteriors = [posteriors]
-    outputs.require_folder(out, outputs.RESULT_FILES, force)
+    outputs.require_folder(out, RESULT_FILES, force)
     result = run_job(
         read_job(study, posteriors),
         seed=seed,

@@ -11,7 +11,7 @@ from .. import calib, datasets
 from ..datasets import files, outputs
 from ..datasets.progress import Progress, silent
 from .assessment import run_job, warn_of_failures
-from .results.result import result_folder, write_result
+from .results.result import RESULT_FILES, result_folder, write_result
 from .studies.job import Job, read_job
 
 Fits = dict[str, xr.DataTree]
@@ -39,7 +39,7 @@ def demo_folder(
     out: files.PathLike, force: bool, seed: int, progress: Progress
 ) -> Iterator[tuple[xr.DataTree, Fits, Path]]:
     """The result, the posteriors, and the scratch folder whose files then move into `out`."""
-    kinds = dict.fromkeys(_FILE_NAMES.values(), outputs.POSTERIOR) | outputs.RESULT_FILES
+    kinds = dict.fromkeys(_FILE_NAMES.values(), outputs.POSTERIOR) | RESULT_FILES
     outputs.require_folder(out, kinds, force)
     fits = _fit(seed, progress)
     with result_folder(out) as stage:

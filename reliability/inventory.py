@@ -40,7 +40,7 @@ def _studies(folder: files.PathLike) -> list[Path]:
 
 def _fingerprint(job: Job, *settings: Any) -> str:
     hashes = [source.sha256 for source in job.sources.values()]
-    parts = [job.sha256, hashes, identity(), *settings]
+    parts = [job.sha256, hashes, job.attachments, identity(), *settings]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 

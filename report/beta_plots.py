@@ -8,9 +8,10 @@ import xarray as xr
 from scipy import special
 
 from ..datasets.errors import InputError
+from ..reliability.results.wording import measure_of, measure_text
 from . import style
 from .cases import Case, ResultLike, Where, label_text
-from .style import BLUE, GREY, INK, RED
+from .style import BLUE, GREEN, GREY, INK, RED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,9 +84,15 @@ def _probability_axis(ax: "Axes") -> None:
     right.set_ylabel("Probability of failure")
 
 
-def frame(ax: "Axes", targets: Iterable[float], limits: tuple[float, float] | None = None) -> None:
+def frame(
+    ax: "Axes",
+    targets: Iterable[float],
+    limits: tuple[float, float] | None = None,
+    measure: str = "β",
+) -> None:
     """Target lines, and the probability of failure at the right. Call it after the curves."""
-    style.levels(ax, {float(target): f"target {target:g}" for target in targets}, "left")
+    suffix = "" if measure == "β" else f" for {measure}"
+    style.levels(ax, {float(target): f"target {target:g}{suffix}" for target in targets}, "left")
     ax.margins(x=0.01, y=0.1)
     ax.autoscale_view()
     low, high = limits or ax.get_ylim()
@@ -123,10 +130,17 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
     curve, time = case.root, case.root["time"].values
     draw_beta(ax, curve, "β, all draws" if "beta_lower" in curve else "β", color=BLUE)
     draw_band(ax, curve, BLUE, case.level)
+    for name, colour, line in (("annual", GREEN, "-."), ("cumulative", INK, ":")):
+        if f"beta_{name}" in curve:
+            beta = curve[f"beta_{name}"].where(abs(curve[f"beta_{name}"]) < 8)
+            ax.plot(time, beta, ls=line, color=colour, lw=1.5, label=f"{name} β")
     if earlier is not None:
         _beside(ax, earlier.root, "earlier β", "earlier band")
     elif case.has("before_findings"):
         _beside(ax, before := case.group("before_findings"), "β before findings", "its band")
+        if (measure := measure_of(before)) != "beta":
+            label = f"{measure} β before findings"
+            ax.plot(time, before[f"beta_{measure}"], "-.", color=RED, lw=1, label=label)
         _target_years(ax, before, RED, intervals=False)
     elif "beta_mean_parameters" in curve:
         mean = curve["beta_mean_parameters"]
@@ -167,6 +181,9 @@ def _many_cases(ax: "Axes", panel: Case) -> None:
         look = _marked(labels.index(case.where[marked]), len(labels), case.root.sizes["time"])
         dash = dashes.index(case.where.get(dashed))
         look |= {"ls": style.LINES[dash], "lw": 1.1, "mfc": "white" if dash % 2 else None}
+        if (measure := measure_of(case.root)) != "beta":  # the one that the targets are for
+            ax.plot(case.root["time"], case.root[f"beta_{measure}"], **look)
+            continue
         draw_beta(ax, case.root, **look)
         if len(cases) <= _MOST_BANDS:
             draw_band(ax, case.root, look["color"], case.level, alpha=0.14)
@@ -184,7 +201,11 @@ def _many_cases(ax: "Axes", panel: Case) -> None:
 
 def _shared_limits(result: xr.DataTree) -> tuple[float, float] | None:
     """The same for every panel of a sweep, so that they can be compared."""
-    names = [name for name in ("beta", "beta_lower", "beta_upper", "target") if name in result]
+    names = [
+        name
+        for name in ("beta", "beta_lower", "beta_upper", "beta_annual", "beta_cumulative", "target")
+        if name in result
+    ]
     values = np.concatenate([result.dataset[name].values.ravel() for name in names])
     if not len(values := values[np.isfinite(values)]):
         return None
@@ -213,7 +234,8 @@ def plot_beta(
         _many_cases(ax, chosen)
     else:
         _one_case(ax, chosen, before)
-    frame(ax, chosen.root["target"].values, _shared_limits(chosen.result) if chosen.free else None)
+    limits = _shared_limits(chosen.result) if chosen.free else None
+    frame(ax, chosen.root["target"].values, limits, measure_text(chosen.each()[0].root))
     ax.set_title(style.literal(chosen.label, 48), loc="left", size="medium")
     return style.finish(ax, chosen.about, (AGE, BETA))
 

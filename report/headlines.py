@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..reliability.results.wording import beta_text, year_text
+from ..reliability.results.wording import beta_text, measure_text, year_text
 from .cases import Case
 from .page import Headline
 
@@ -75,7 +75,8 @@ def curve_headlines(
             else "within sampling error"
         )
         short = record["interval_text"] if len(ends) == 2 else ""
-        label, detail = f"Year β reaches {record['target']:g}", short and f"{basis} {short}"
+        label = f"Year {measure_text(case.root)} reaches {record['target']:g}"
+        detail = short and f"{basis} {short}"
         years.append(replace(year(label, record["year"], time, detail), range=short))
     suffix = ", unrepaired" if "laminate_area" in case.root else ""
     return [replace(item, label=item.label + suffix) for item in (first, *years, *last)]

@@ -47,7 +47,7 @@ def test_readme(cli):
 
 @pytest.mark.slow
 def test_tutorial(cli):
-    assert "void_probability explains" in run_page("docs/tutorial.md", cli)
+    assert "The section loss is localised" in run_page("docs/tutorial.md", cli)
     assert "What changed" in Path("after/report.html").read_text(encoding="utf-8")
 
 

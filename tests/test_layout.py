@@ -17,6 +17,7 @@ ROOMS = {
     "calib": ["model", "posterior", "sampler", "checks", "prediction"],
     "reliability": ["studies", "mechanics", "solvers", "results", "kinds"],
     GIRDER: [
+        "findings",
         "tables",
         "study",
         "girder",

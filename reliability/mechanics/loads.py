@@ -49,3 +49,13 @@ def hl93_moment(
     tandem = tandem_axle * (span / 4 + _influence(span, _TANDEM_SPACING_M))
     vehicle = maximum(_truck(span, truck_axle), tandem) * 1.33
     return (lane * (span**2 / 8) + vehicle) * (lanes * presence)
+
+
+def gumbel_scale(sd: float) -> float:
+    """The scale of a Gumbel distribution with this SD."""
+    return sd * float(np.sqrt(6)) / np.pi
+
+
+def mean_of_a_year(sd: float, reference_years: float) -> float:
+    """The mean of a yearly Gumbel factor whose largest in the reference period has mean 1."""
+    return 1 - gumbel_scale(sd) * float(np.log(reference_years))

@@ -15,11 +15,16 @@ from ..studies import sweep
 from ..studies.job import Job
 from ..studies.posteriors import Source
 from .outcome import Outcome
-from .wording import assessed_years, year_text
+from .wording import assessed_years, measure_of, year_text
 
 FORMAT_VERSION = 1
 _JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "posteriors", "versions")
 _OPTIONAL = {"alerts": "[]", "attachments": "{}"}
+_STEEL = outputs.Kind(
+    "a table of steel",
+    lambda path: files.read_bytes(path).startswith(b"tendon,year,share,share_lower,"),
+)
+RESULT_FILES = outputs.RESULT_FILES | {"steel.csv": _STEEL}
 
 
 def _plain(value: Any) -> Any:
@@ -120,7 +125,8 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
     for index in np.ndindex(*(root.sizes[name] for name in swept)):
         case = root.isel(dict(zip(swept, index, strict=True)))
         time = assessed_years(case)
-        banded = "beta_lower" in case and bool(case["beta_lower"].notnull().any())
+        banded = "target_year_lower" in case and bool(case["beta_lower"].notnull().any())
+        banded &= measure_of(case) == "beta"
         ends = ("lower", "upper") if banded else ("early", "late")
         for i, target in enumerate(case["target"].values):
             if np.isnan(case["target_number"].values[i]):  # a target of another case only
@@ -134,6 +140,7 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
                 | {"target": float(target), "year": year, "lower": first, "upper": last}
                 | {
                     "target_number": int(case["target_number"].values[i]),
+                    "measure": measure_of(case),
                     "years_left": year - float(case["now"]),
                     "interval": "credible" if banded else "sampling",
                     "text": year_text(year, time),
@@ -146,12 +153,21 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
 @contextmanager
 def result_folder(folder: files.PathLike) -> Iterator[Path]:
     """A scratch folder for a run's files. They replace those of the earlier run, and its report."""
-    with outputs.staged(folder, outputs.report_beside("result.nc")) as stage:
+
+    def outdated(place: Path) -> list[Path]:
+        steel = [place / "steel.csv"] * outputs.holds(place / "steel.csv", _STEEL)
+        return [*outputs.report_beside("result.nc")(place), *steel]
+
+    with outputs.staged(folder, outdated) as stage:
         yield stage
 
 
 def write_result(result: xr.DataTree, stage: Path) -> None:
-    """Write `result.nc` and `result.csv` in the folder that `result_folder` gives."""
+    """Write `result.nc` and its tables in the folder that `result_folder` gives."""
+    if "steel" in result.children:
+        steel = result.children["steel"].to_dataset(inherit=False).to_dataframe(["tendon", "year"])
+        marks = {"synthetic_data": True} if result.attrs["synthetic"] else {}
+        files.write_csv(stage / "steel.csv", steel.round(4).reset_index().assign(**marks))
     files.write_csv(stage / "result.csv", table(result))
     files.write_tree(stage / "result.nc", result)
 

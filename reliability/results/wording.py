@@ -43,6 +43,26 @@ def assessed_years(curve: xr.Dataset) -> np.ndarray:
     return curve["time"].values[curve["beta_bound"].notnull().values]
 
 
+def measure_of(curve: xr.Dataset) -> str:
+    """Which β the targets of one case are for: "beta", "annual" or "cumulative"."""
+    given = curve["target_measure"].item() if "target_measure" in curve else None
+    return given if isinstance(given, str) else "beta"
+
+
+def measure_text(curve: xr.Dataset) -> str:
+    """That β with its period, such as "annual β"."""
+    measure, period = measure_of(curve), float(curve.get("reference_years", np.nan))
+    if measure == "cumulative":
+        return f"cumulative β from year {np.floor(float(curve['now'])):g}"
+    return (
+        "annual β"
+        if measure == "annual"
+        else "β"
+        if np.isnan(period)
+        else f"β under the {period:g}-year load"
+    )
+
+
 def _beta_sentence(point: xr.Dataset, level: str) -> str:
     value = beta_text(float(point["beta"]), int(point["beta_bound"]))
     details = []
@@ -57,6 +77,8 @@ def _beta_sentence(point: xr.Dataset, level: str) -> str:
 
 def _recovered_from(point: xr.Dataset) -> float | None:
     """The first year of a dip below the target that does not count, as β has since recovered."""
+    if measure_of(point) != "beta":
+        return None
     time = point["time"].values
     first = float(crossing_year(time, point["beta"].values, float(point["target"])))
     return first if first < float(point["target_year"]) else None
@@ -64,18 +86,21 @@ def _recovered_from(point: xr.Dataset) -> float | None:
 
 def _target_sentence(point: xr.Dataset, time: np.ndarray, level: str) -> str:
     target, year = float(point["target"]), float(point["target_year"])
+    name = measure_text(point)
+    subject = name if name.startswith("β") else name[0].upper() + name[1:]
+    start = time[0] if measure_of(point) == "beta" else np.floor(float(point["now"])) + 1
     since = "" if _recovered_from(point) is None else " from now"
     if np.isnan(year):
-        return f"The year in which β reaches {target:g} is unknown: β was not found in every year."
+        return f"The year in which {name} reaches {target:g} is unknown: some years have no β."
     if np.isinf(year):
-        text = f"β stays above {target:g}{since} through year {time[-1]:g}"
-    elif year <= time[0]:
-        text = f"β is already at or below {target:g} at year {time[0]:g}"
+        text = f"{subject} stays above {target:g}{since} through year {time[-1]:g}"
+    elif year <= start:
+        text = f"{subject} is already at or below {target:g} at year {start:g}"
     else:
-        text = f"β falls to {target:g} in year {year:.1f}"
+        text = f"{subject} falls to {target:g} in year {year:.1f}"
     credible = "target_year_lower" in point
     names = ("lower", "upper") if credible else ("early", "late")
-    first, last = (year_text(float(point[f"target_year_{name}"]), time) for name in names)
+    first, last = (year_text(float(point[f"target_year_{end}"]), time) for end in names)
     if first == last and (not credible or first.startswith((">", "≤", "0.0"))):
         return f"{text}."
     basis = f"{level} credible interval of the year" if credible else "within sampling error"
@@ -109,11 +134,8 @@ def curve_caveats(curve: xr.Dataset) -> Iterator[str]:
             yield f"β was below {target:g} from year {year_text(year, time)}, but then recovered."
         after = int(np.searchsorted(time, float(point["target_year"])))
         at_a_step = np.isclose(time, float(point["target_year"])).any()
-        if (
-            0 < after < len(time)
-            and not at_a_step
-            and time[after] - time[after - 1] > _WIDEST_STEP_YEARS
-        ):
+        between = 0 < after < len(time) and not at_a_step and measure_of(curve) == "beta"
+        if between and time[after] - time[after - 1] > _WIDEST_STEP_YEARS:
             yield (
                 f"The year of β = {target:g} is interpolated between years {time[after - 1]:g} and "
                 f"{time[after]:g}, and may lie anywhere between them. Assess more years."

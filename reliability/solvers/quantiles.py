@@ -45,15 +45,17 @@ class Quantiles:
         scores = np.interp(x, self.values, SCORES, right=_CERTAIN)
         return np.where(x <= self.values[0], -_CERTAIN, scores)
 
-    def __add__(self, other: "Quantiles") -> "Quantiles":
+    def __add__(self, other: "Quantiles | float") -> "Quantiles":
+        if not isinstance(other, Quantiles):
+            return Quantiles(self.values + other)
         if self.is_fixed or other.is_fixed:
             return Quantiles(self.values + other.values)
         return _convolve(self, other)
 
     def __mul__(self, other: "Quantiles | float") -> "Quantiles":
-        """By a number at or above 0; of two random variables, their positive parts."""
+        """By a number; of two random variables, their positive parts."""
         if not isinstance(other, Quantiles):
-            return Quantiles(self.values * other)
+            return Quantiles(np.sort(self.values * other))
         if self.is_fixed or other.is_fixed:
             return Quantiles(self.values * other.values)
         first, second = (
@@ -61,6 +63,10 @@ class Quantiles:
             for factor in (self, other)
         )
         return Quantiles(np.exp((first + second).values))
+
+    def __truediv__(self, other: "Quantiles") -> "Quantiles":
+        """By the positive part of the other."""
+        return self * Quantiles(1 / np.maximum(other.values[::-1], 1e-3 * other.median))
 
     def maximum(self, other: "Quantiles") -> "Quantiles":
         """The larger of the two."""

@@ -24,6 +24,8 @@ class Context:
     allow_untrusted: bool = False
     cases: Sequence[Study] = ()
     """Every case of the study, so that a kind can share work between them."""
+    us_units: bool = False
+    """Whether the study is written in them."""
     case: int = 0
     """The place in `cases` of the one that is being assessed."""
     solved_ahead: dict[int, Any] = field(default_factory=dict)

@@ -65,3 +65,23 @@ def to_si(value: Any, key: str, factor: float) -> Any:
     if "sd" in value:
         value["sd"] = to_si(value["sd"], "", factor)
     return value
+
+
+def is_used(data: Any) -> bool:
+    """Whether a study, as it was written, has a customary key."""
+    if isinstance(data, list):
+        return any(map(is_used, data))
+    endings = tuple(ending for others in _SUFFIXES.values() for ending in others)
+    return isinstance(data, dict) and any(
+        str(key).endswith(endings) or is_used(value) for key, value in data.items()
+    )
+
+
+def in_us_units(variables: Any) -> dict[str, Any]:
+    """A customary twin of each of a dataset's variables whose name ends in an SI unit."""
+    found = {}
+    for name, values in variables.items():
+        for twin, factor in [*twins(name).items()][:1]:
+            unit = twin.rpartition("_")[2].replace("kipft", "kip ft")
+            found[twin] = (values / factor).assign_attrs(values.attrs | {"units": unit})
+    return found

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...reliability.results.findings import found_text, percent, predicted_text
-from ...reliability.results.wording import beta_text, year_text
+from ...reliability.results.wording import beta_text, measure_text, year_text
 from ..cases import Case
 from ..page import Block, Section, Table
 
@@ -21,7 +21,12 @@ def years_table(case: Case, curves: Mapping[str, xr.Dataset], caption: str) -> T
     for i, target in enumerate(case.root["target"].values):
         years = [float(curve["target_year"][i]) for curve in curves.values()]
         if not np.isnan(years).all():
-            rows.append([f"Year β reaches {target:g}", *(year_text(year, time) for year in years)])
+            rows.append(
+                [
+                    f"Year {measure_text(case.root)} reaches {target:g}",
+                    *(year_text(year, time) for year in years),
+                ]
+            )
     return Table(caption, ["", *curves], rows)
 
 
@@ -49,7 +54,7 @@ def _unknowns(case: Case) -> Table:
 
 def _inspections(data: xr.Dataset) -> Table:
     rows = []
-    for row in data.to_dataframe().dropna(subset="year").to_dict("records"):
+    for row in data[list(data.data_vars)].to_dataframe().dropna(subset="year").to_dict("records"):
         tail = "–" if np.isnan(row["tail_probability"]) else f"{row['tail_probability']:.2g}"
         rows.append(
             [
@@ -71,10 +76,11 @@ def _inspections(data: xr.Dataset) -> Table:
 
 
 def _today(case: Case) -> Table:
-    frame = case.group("tendons_today")[["void_probability", "broken_strands"]].to_dataframe()
+    columns = ["void_probability", "broken_strands"]
+    frame = case.group("tendons_today")[columns].to_dataframe()
     rows = [
         [str(name), percent(round(void, 9)), f"{broken:.1f}"]
-        for name, void, broken in frame.dropna().itertuples()
+        for name, void, broken in frame[columns].dropna().itertuples()
     ]
     caption = f"One tendon of each entry, in year {float(case.root['now']):g}."
     return Table(caption, ["Tendon", "Chance of a void", "Expected broken strands"], rows)

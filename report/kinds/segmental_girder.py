@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...reliability.results.curves import crossing_year
-from ...reliability.results.wording import beta_text
+from ...reliability.results.wording import beta_text, measure_of, measure_text
 from ...reliability.solvers.beta import BETA_LIMIT
 from .. import style
 from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame
@@ -16,13 +16,13 @@ from ..cases import Case, ResultLike
 from ..headlines import number
 from ..page import Block, Headline, Plot, Section, Table, Text
 from ..style import BLUE, GREY, INK, RED
-from . import girder_findings
+from . import girder_findings, girder_working
 from .girder_findings import years_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NAME = "Segmental post-tensioned girder, in bending at midspan"
+NAME = "Segmental post-tensioned girder, in bending"
 _ROLES = {
     "atmospheric": "atmospheric, void",
     "wet_dry_no_void": "wet-dry, no void",
@@ -39,8 +39,9 @@ def _own_curve(case: Case) -> tuple[xr.Dataset, str]:
     if "beta_mean_parameters" not in case.root or "beta_lower" in case.group("other_section_loss"):
         return case.root, ""
     beta = case.root["beta_mean_parameters"].clip(-BETA_LIMIT, BETA_LIMIT)
-    now, time = float(case.root["now"]), beta["time"].values
-    years = [float(crossing_year(time, beta.values, t, now)) for t in case.root["target"].values]
+    now, time, targets = float(case.root["now"]), beta["time"].values, case.root["target"].values
+    years = [float(crossing_year(time, beta.values, target, now)) for target in targets]
+    years = years if measure_of(case.root) == "beta" else targets * np.nan
     bound = np.sign(beta) * (abs(beta) >= BETA_LIMIT)
     curve = {"beta": beta, "beta_bound": bound, "target_year": ("target", years)}
     return xr.Dataset(curve), ", both with mean parameters"
@@ -67,7 +68,8 @@ def plot_section_loss(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
         draw_beta(ax, curve, label, color=colour, ls=line)
         if "beta_lower" in curve:
             draw_band(ax, curve, colour)
-    frame(ax, case.root["target"].values)
+    targets = case.root["target"].values if measure_of(case.root) == "beta" else ()
+    frame(ax, targets, measure=measure_text(case.root))
     return style.finish(ax, case.about, (AGE, BETA))
 
 
@@ -197,10 +199,13 @@ def _ranking(data: xr.Dataset) -> Table:
 
 def _girder(case: Case) -> Iterator[Block]:
     geometry = case.group("geometry")
+    where = f"over a span of {float(geometry['span_m']):.4g} m"
+    if "section" in case.root.dims:
+        where = f"at “{case.root['section'].values[0]}”, compressed flange uppermost"
     yield Plot(
         partial(plot_section, case.result),
-        f"The equivalent T-section over a span of {float(geometry['span_m']):.4g} m, with all webs "
-        "as one. It is to scale, but where a tendon lies across the width is schematic.",
+        f"The equivalent T-section {where}, with all webs as one. It is to scale, but where a "
+        "tendon lies across the width is schematic.",
         _DRAWING,
     )
     columns = [geometry[key].values for key in ("tendon", "count", "strands", "tendon_depth_mm")]
@@ -222,6 +227,8 @@ def sections(case: Case) -> Iterator[Section]:
         yield from girder_findings.sections(case)
     if case.has("other_section_loss") or (case.has("uniform_loss") and case.has("localised_loss")):
         yield Section("Uniform or localised section loss", [*_section_loss(case)])
+    if case.has("working"):
+        yield from girder_working.sections(case)
     if case.has("drivers"):
         yield Section("What drives the band", [_drivers(case.group("drivers"))])
     if case.has("ranking"):

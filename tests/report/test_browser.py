@@ -36,4 +36,4 @@ def test_a_report_draws_offline_and_fits_a_phone(girder_file, tmp_path):
     dom = subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
     found = json.loads(html.unescape(re.search('<pre id="found">(.*?)</pre>', dom)[1]))
     assert found.pop("title").startswith("<script>alert(1)</script>")
-    assert found == {"overflow": 0, "drawn": [True] * 4, "fetched": 0}
+    assert found == {"overflow": 0, "drawn": [True] * 5, "fetched": 0}

@@ -23,8 +23,9 @@ def test_the_answer_comes_first_then_its_limits_and_last_the_rerun(girder, girde
         assert limit in limits
 
 
-def test_a_segmental_report_has_its_four_plots_and_marks_synthetic_data(girder_page):
-    beta, loss, strands, section = girder_page.plots
+def test_a_segmental_report_has_its_five_plots_and_marks_synthetic_data(girder_page):
+    beta, loss, capacity, strands, section = girder_page.plots
+    assert {"capacity at the means", "demand at the means"} <= set(capacity)
     assert {"Probability of failure", "target 3.5", "mean parameters"} <= set(beta)
     assert {"uniform loss (this study)", "localised loss"} <= set(loss)
     assert any("tested to" in text for text in strands)

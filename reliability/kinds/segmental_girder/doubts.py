@@ -5,43 +5,54 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...mechanics.unbonded import moment_capacity, unbonded_stress
-from .demand import demand_quantiles
+from ...solvers.quantiles import Quantiles
+from ...studies.distributions import Quantity
+from ...studies.schema import walk
+from ...studies.slips import Range, odd_scatter, unusual
+from .demand import demand_of, mean_moments
 from .girder import girder_of, median
 from .study import Study
 from .tables import AIR_KEYS, WATER_KEYS, Strand, Tendon
 
-# The usual range of a key's mean, and the slip that most often leaves it.
 _USUAL = {
-    "girder.concrete_strength_MPa": (15, 150, "Was it given in ksi?"),
-    "girder.flange_thickness_mm": (75, 2000, "Check its unit."),
-    "girder.web_width_mm": (100, 10_000, "Check its unit."),
-    "girder.flange_width_mm": (300, 40_000, "Check its unit."),
-    "strand.prestress_loss_MPa": (40, 600, "Was it given in ksi or per cent?"),
-    "strand.initial_stress_ratio": (0.5, 0.85, "It is the stress after anchoring over f_pu."),
-    "strand.yield_ratio": (0.75, 0.95, "It is f_py over f_pu."),
-    "exposure.temperature_C": (-17, 45, "Was it given in °F?"),
-    "exposure.wet_months_per_year": (0.5, 12, "It counts months, and is not a share of the year."),
-    "exposure.solution_chloride_pct": (0, 5, "Sea water has 1.9%. Was it given in g/L or ppm?"),
-    "exposure.grout_chloride_pct": (0, 1.5, "Was it given in kg/m³?"),
-    "loads.lane_kN_m": (3, 40, "It is for one lane, in kN/m."),
-    "loads.truck_axle_kN": (60, 300, "It is one heavy axle, in kN."),
-    "loads.tandem_axle_kN": (50, 400, "It is one axle, in kN."),
-    "loads.box_density_kg_m3": (1600, 3000, "Check its unit."),
+    "girder.concrete_strength_MPa": Range((15, 150), mend="It is not in ksi"),
+    "girder.flange_thickness_mm": Range((75, 2000)),
+    "girder.web_width_mm": Range((100, 10_000)),
+    "girder.flange_width_mm": Range((300, 40_000)),
+    "strand.prestress_loss_MPa": Range((40, 600), mend="It is not in ksi or per cent"),
+    "strand.initial_stress_ratio": Range(
+        (0.5, 0.85), mend="It is the stress after anchoring over f_pu"
+    ),
+    "strand.yield_ratio": Range((0.75, 0.95), mend="It is f_py over f_pu"),
+    "exposure.temperature_C": Range((-17, 45), mend="It is not in °F"),
+    "exposure.wet_months_per_year": Range(
+        (0.5, 12), mend="It counts months, and is not a share of the year"
+    ),
+    "exposure.solution_chloride_pct": Range(
+        (0, 5), mend="Sea water has 1.9%. It is not in g/L or ppm"
+    ),
+    "exposure.grout_chloride_pct": Range((0, 1.5), mend="It is not in kg/m³"),
+    "loads.lane_kN_m": Range((3, 40), mend="It is for one lane, in kN/m"),
+    "loads.truck_axle_kN": Range((60, 300), mend="It is one heavy axle, in kN"),
+    "loads.tandem_axle_kN": Range((50, 400), mend="It is one axle, in kN"),
+    "loads.box_density_kg_m3": Range((1600, 3000)),
 }
 
 
 def _unusual(study: Study) -> Iterator[str]:
-    for place, (low, high, hint) in _USUAL.items():
-        table, key = place.split(".")
-        quantity = getattr(getattr(study, table), key)
-        if quantity is not None and not low <= quantity.mean <= high:
-            yield f"{place} is {quantity.mean:.4g}, which is unusual. {hint}"
+    quantities = {
+        ".".join(map(str, place)): value
+        for place, value in walk(study)
+        if isinstance(value, Quantity) and len(place) == 2
+    }
+    yield from unusual({name: quantity.mean for name, quantity in quantities.items()}, _USUAL)
+    yield from odd_scatter(quantities)
 
 
 def _proportions(study: Study) -> Iterator[str]:
     girder, loads, strand = study.girder, study.loads, study.strand
     slenderness = 1000 * girder.span_m.mean / girder.depth_mm.mean
-    if not 6 <= slenderness <= 45:
+    if not 6 <= slenderness <= 45 and not study.sections:
         yield f"The span is {slenderness:.3g} times the depth, which is unusual. Check both units."
     if loads.box_area_m2 is not None and not 0.4 <= loads.box_area_m2.mean / girder.area_m2 <= 2.5:
         yield (
@@ -66,12 +77,12 @@ def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
         )
     span = study.girder.span_m.mean
     length = span if tendon.anchorage_length_m is None else tendon.anchorage_length_m.mean
-    if tendon.hinges and length < 1.5 * span:
+    if tendon.hinges and length < 1.5 * span and not study.sections:
         yield (
             "has hinges, which raise its stress, but a tendon within one span crosses no support. "
             "Deviators are not hinges. Remove them, or give its anchorage_length_m."
         )
-    if tendon.depth_mm.mean < study.girder.depth_mm.mean / 2:
+    if tendon.depth_mm.mean < study.girder.depth_mm.mean / 2 and not study.sections:
         yield "lies in the compressed half of the section. depth_mm is measured from the top fibre."
     dated = "broken_year" in tendon.model_fields_set
     if tendon.broken_strands and tendon.replaced_year is not None and not dated:
@@ -113,6 +124,33 @@ def _exposure(study: Study) -> Iterator[str]:
         yield "sealed_rh_pct is above ambient_rh_pct, so damage to a duct raises β. Check both."
 
 
+def _sections(study: Study) -> Iterator[str]:
+    crossing = {name for section in study.sections for name in study.depths_at(section)}
+    if study.sections and (idle := [name for name in study.names() if name not in crossing]):
+        yield f"No section lists {_listed(idle)} in tendon_depths_mm, so it carries nothing."
+    if relieved := [s.name for s in study.sections if s.sign * s.secondary_kNm < 0]:
+        yield (
+            f"secondary_kNm relieves {_listed(relieved)} and is held fixed, although it falls as "
+            "tendons are lost. Late values of β there are too high."
+        )
+    if same := [s.name for s in study.sections if s.sign < 0 and s.flange_width_mm is None]:
+        yield (
+            f"The bottom flange is the compressed one at {_listed(same)}, but it is given the "
+            "width of the top flange. Give the section its own flange_width_mm."
+        )
+    for view, name in zip(study.views(), study.section_names, strict=True):
+        girder = girder_of(view)
+        ultimate = girder.steel.area * girder.steel.ultimate_stress / 1e6
+        ratio = mean_moments(view)["demand"] / (
+            ultimate * (girder.counts * girder.strands) @ girder.depths
+        )
+        if not 0.1 < ratio < 1:
+            yield (
+                f"The mean demand at {name} is {ratio:.2g} times what its tendons could carry at "
+                "most, which is unusual. Check the units of the loads, and count and strands."
+            )
+
+
 def alerts(study: Study) -> Iterator[str]:
     """What may overturn the answer."""
     yield from _unusual(study)
@@ -124,18 +162,32 @@ def alerts(study: Study) -> Iterator[str]:
             names_by_doubt.setdefault(doubt, []).append(name)
     for doubt, names in names_by_doubt.items():
         yield f"{'Each of ' * (len(names) > 1)}{_listed(names)} {doubt}"
-    if names := [*_snapped(study)]:
+    yield from _sections(study)
+    views = study.views()
+    if names := [*dict.fromkeys(name for view in views for name in _snapped(view))]:
         yield (
             f"Uncorroded strands of {_listed(names)} pass f_pu by Eq. 5 of Pillai et al. (2014), "
             "whose rule then removes them. So a shorter tendon, or less steel elsewhere, can lower "
             "the capacity here. Check anchorage_length_m and hinges."
         )
-    demand = demand_quantiles(study, median(study.girder.span_m))
-    if demand.spread < 0.01 * demand.median:
+    demands = (demand_of(v, v.girder.span_m.mean, Quantiles.of, Quantiles.maximum) for v in views)
+    if any(demand.spread < 0.01 * demand.median for demand in demands):
         yield (
             "The demand has next to no scatter, so β is far too high until capacity falls to it. "
             'Give it a distribution, such as { distribution = "normal", mean = …, cov = 0.1 }.'
         )
+
+
+def scope(study: Study) -> str:
+    """What `beta` is, and what it leaves out."""
+    years = study.loads.reference_years
+    place = "the listed sections" if study.sections else "midspan of a simple span"
+    load = f"the largest load of {years:g} years" if years else "a load with no reference period"
+    error = "" if study.girder.model_error.is_random else ", and any error of the section model"
+    return (
+        f"β sets one year's bending capacity at {place} against {load}, with all tendons unbonded. "
+        f"It leaves out shear, joints, anchorages and fatigue{error}."
+    )
 
 
 def caveats(study: Study, uses_water: bool) -> Iterator[str]:
@@ -159,6 +211,9 @@ def caveats(study: Study, uses_water: bool) -> Iterator[str]:
     for reason, keys in idle.items():
         if given := [key for key in keys if getattr(exposure, key) is not None]:
             yield f"Not used: {', '.join(given)}, since {reason}."
+    listed = study.sections and all(section.tendon_depths_mm for section in study.sections)
+    if listed and any(tendon.depth_mm.mean for tendon in study.present):
+        yield "Not used: the tendons' depth_mm, since every section lists its own depths."
     if loads.live_load == "HS20" and loads.tandem_axle_kN is not None:
         yield "Not used: tandem_axle_kN, since HS20 has no tandem."
     crude = analysis.method == "monte-carlo"

@@ -1,13 +1,16 @@
 """β over time as either estimator gives it, and how that becomes a result's curve."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from ...results.curves import beta_curve
-from ...results.wording import beta_text, year_text
+from ...results.labels import labelled
+from ...results.wording import beta_text, measure_of, year_text
 from ...solvers.beta import BETA_LIMIT
 from .study import Study
 
@@ -26,6 +29,8 @@ class Estimates(NamedTuple):
     beta_se_posterior: np.ndarray | None = None
     """Where it is not that of independent draws."""
     bound: np.ndarray | None = None
+    sections: np.ndarray | None = None
+    """β over section and time, of which `beta` is the lowest."""
 
     @property
     def error(self) -> np.ndarray:
@@ -33,6 +38,35 @@ class Estimates(NamedTuple):
         more = 0.0 if self.beta_se_posterior is None else self.beta_se_posterior
         matters = ~((self.beta >= BETA_LIMIT) | (self.beta <= -3))
         return np.where(matters, np.hypot(self.beta_se, more), 0.0)
+
+
+def weakest(sections: Sequence[Estimates]) -> Estimates:
+    """In each year, those of the section with the lowest β; in each draw, its own lowest."""
+    betas = np.array([section.beta for section in sections])
+    lowest = betas.argmin(axis=0)[None]  # a NaN counts as the lowest
+
+    def of_lowest(name: str) -> Any:
+        values = [getattr(section, name) for section in sections]
+        return None if values[0] is None else np.take_along_axis(np.array(values), lowest, 0)[0]
+
+    draws = reduce(np.minimum, (section.beta_draws for section in sections))
+    errors = of_lowest("beta_se_posterior"), of_lowest("bound")
+    return Estimates(of_lowest("beta"), of_lowest("beta_se"), draws, *errors, betas)
+
+
+def _by_section(study: Study, betas: np.ndarray) -> xr.Dataset:
+    names, betas = np.array(study.section_names), np.clip(betas, -BETA_LIMIT, BETA_LIMIT)
+    upper = np.minimum(special.ndtr(-betas).sum(axis=0), 1.0)
+    variables = {
+        "beta_sections": (("section", "time"), betas, "beta of each section"),
+        "weakest_section": (
+            "time",
+            names[betas.argmin(axis=0)],
+            "the section with the lowest beta",
+        ),
+        "pf_series_upper": ("time", upper, "upper bound on the chance that any section fails"),
+    }
+    return labelled(variables, section=(names, "its name"))
 
 
 def years_to_solve(study: Study) -> np.ndarray:
@@ -45,20 +79,45 @@ def years_to_solve(study: Study) -> np.ndarray:
     return np.unique(np.concatenate([time, steps, steps - _MOMENT_BEFORE]))
 
 
-def as_curve(study: Study, found: Estimates) -> tuple[xr.Dataset, int]:
+def as_curve(
+    study: Study, found: Estimates, most_error: float = UNTRUSTED_SE
+) -> tuple[xr.Dataset, int]:
     """The curve from estimates over `years_to_solve`, and the number of years that have no β."""
-    failed = ~(found.error <= UNTRUSTED_SE)
+    failed = ~(found.error <= most_error) & np.isfinite(most_error)
     beta, se, draws = (np.where(failed, np.nan, values) for values in found[:3])
     time = years_to_solve(study)
     curve = beta_curve(
         study.analysis, beta, se, draws, found.bound, time, se_posterior=found.beta_se_posterior
     )
+    if study.sections and found.sections is not None:
+        betas = np.where(failed, np.nan, found.sections)[:, np.isin(time, study.analysis.time)]
+        curve = curve.assign(_by_section(study, betas).data_vars)
     return curve, int(failed.sum())
+
+
+def section_findings(curve: xr.Dataset) -> Iterator[str]:
+    """Which section governs when, and the bound for all of them together."""
+    if curve.sizes.get("section", 0) < 2:
+        return
+    names, time = curve["weakest_section"].values, curve["time"].values
+    known = np.flatnonzero(np.abs(curve["beta"].values) < BETA_LIMIT)
+    if len(known):
+        starts = known[np.append(True, names[known][1:] != names[known][:-1])]
+        turns = [f'"{names[i]}" from year {time[i]:g}' for i in starts[:4]]
+        more = ", and so on" * (len(starts) > len(turns))
+        yield f"β is that of the weakest section: {', then '.join(turns)}{more}."
+        today = curve.sel(time=curve.attrs["current_year"])
+        yield (
+            f"The chance that any section fails is at most {float(today['pf_series_upper']):.2g} "
+            f"today, beside {float(today['pf']):.2g} for the weakest."
+        )
 
 
 def targets_text(curve: xr.Dataset) -> str:
     """Such as "β would reach 3.5 in year 8.1 and 3.1 in no year up to 75"."""
     time = curve["time"].values
+    if curve["target_year"].isnull().all():
+        return ""
     parts = [
         f"{target:g} in year {year_text(year, time)}"
         if year != np.inf
@@ -77,7 +136,19 @@ def beta_now(curve: xr.Dataset) -> str:
 def comparison(basis: str, curve: xr.Dataset) -> str:
     """One sentence on a curve beside the study's own."""
     now = f"{basis}, β is {beta_now(curve)} at year {curve.attrs['current_year']:g}"
-    return ", and ".join(filter(None, [now, targets_text(curve)])) + "."
+    measure = measure_of(curve)
+    subject = "" if measure == "beta" else f"the {measure} β "
+    return ", and ".join([now, *(subject + text for text in [targets_text(curve)] if text)]) + "."
+
+
+def beside(study: Study, curve: xr.Dataset) -> xr.Dataset:
+    """A curve of `beta` to show beside the study's own. Targets for another β do not apply."""
+    if study.analysis.target_measure == "beta":
+        return curve
+    years = {
+        name: curve[name] * np.nan for name in map(str, curve) if name.startswith("target_year")
+    }
+    return curve.assign(years)
 
 
 def lower_today(curve: xr.Dataset, other: xr.Dataset) -> Iterator[str]:

@@ -11,7 +11,7 @@ from ...solvers.beta import BETA_LIMIT
 from .condition.laws import ATMOSPHERIC, ROLES, Schedule
 from .condition.roles import Cast, roles_in_use
 from .estimates import Estimates
-from .girder import girder_of, median
+from .girder import median
 from .study import Study
 
 Driver = tuple[str, str, list[np.ndarray]]
@@ -143,22 +143,39 @@ def drivers(
 
 def with_one_replaced(study: Study, index: int, year: float) -> Study:
     """The study with one tendon of an entry of `present` new from that year on."""
-    tendons = study.present
-    old = tendons[index]
+    names = list(study.names())
+    tendons = [t.model_copy(update={"name": n}) for n, t in zip(names, study.present, strict=True)]
+    old, new_name = tendons[index], f"{names[index]}\0new"
+    new = {"name": new_name, "count": 1, "replaced_year": year, "broken_strands": 0}
     # It keeps its place among the strands, so that all others keep their random numbers.
     tendons[index : index + 1] = [
-        old.model_copy(update={"count": 1, "replaced_year": year, "broken_strands": 0}),
+        old.model_copy(update=new),
         old.model_copy(update={"count": old.count - 1}),
     ]
-    return study.model_copy(update={"tendons": tendons})
+    sections = []
+    for section in study.sections:
+        depths = study.depths_at(section)
+        depths |= {new_name: depths[old.name]} if old.name in depths else {}
+        sections.append(section.model_copy(update={"tendon_depths_mm": depths}))
+    return study.model_copy(update={"tendons": tendons, "sections": sections})
 
 
-def moment_lost(schedule: Schedule, year: float) -> np.ndarray:
-    """For one tendon of each entry: the mean strands' worth that it has lost, times its depth."""
-    girder = girder_of(schedule.study)
+def strands_lost(schedule: Schedule, year: float) -> np.ndarray:
+    """For one tendon of each entry, the mean strands' worth that it has lost."""
     laws = schedule.at(np.array([year]), np.arange(min(schedule.draws, 100)))
     left = laws.probability * laws.strands * np.clip(laws.location, 0, 1)
-    return (girder.strands - left.sum(axis=2).mean(axis=0)) * girder.depths
+    return [tendon.strands for tendon in schedule.study.present] - left.sum(axis=2).mean(axis=0)
+
+
+def _best_gain(year: xr.Dataset) -> str:
+    best = year.isel(tendon=int(np.argmax(year["gain"].values)))
+    if not float(best["gain"]) > max(2 * float(best["gain_se"]), 0.01):
+        return ""
+    at_least = "at least " if float(best["beta_replaced"]) >= BETA_LIMIT else ""
+    return (
+        f'one of "{best["tendon"].item()}" does most for β at year {float(best["year"]):g}, '
+        f"raising it by {at_least}{float(best['gain']):.2f}"
+    )
 
 
 def ranking(
@@ -196,11 +213,7 @@ def ranking(
         },
         coords={"tendon": names, "year": time},
     ).isel(tendon=np.argsort(-gain[:, -1], kind="stable"))
-    best = table.isel(tendon=0, year=-1)
-    if not float(best["gain"]) > max(2 * float(best["gain_se"]), 0.01):
+    gains = [text for year in time[::-1] if (text := _best_gain(table.sel(year=year)))]
+    if not gains:
         return table, f"Replacing any one tendon would not measurably raise β at year {time[-1]:g}."
-    at_least = "at least " if float(best["beta_replaced"]) >= BETA_LIMIT else ""
-    return table, (
-        f'Of single replacements{among}, one of "{best["tendon"].item()}" does most: it raises β '
-        f"at year {time[-1]:g} by {at_least}{float(best['gain']):.2f}."
-    )
+    return table, f"Of single replacements{among}, {'; '.join(gains)}."

@@ -7,7 +7,8 @@ from ...solvers.binomial import MOST_TRIALS
 from ...studies.distributions import Quantity
 from ...studies.schema import Problem
 from ...studies.validation import suggest
-from .tables import OBSERVED, AtLeast, Bound, Finding, Tables, Tendon
+from .findings import OBSERVED, AtLeast, Bound, Finding
+from .tables import Tables, Tendon
 
 _NEEDS = {"detection": "void", "false_alarm": "void", "error_pct": "section_loss_pct"}
 
@@ -94,7 +95,7 @@ def _together(study: Tables) -> Iterator[Problem]:
 
 def _solvable(study: Tables) -> Iterator[Problem]:
     for i, tendon in enumerate(study.tendons):
-        if study.learns and tendon.strands > MOST_TRIALS:
+        if tendon.strands > MOST_TRIALS:
             yield ("tendons", i, "strands"), f"more than {MOST_TRIALS:,} in one tendon. Use count"
 
 

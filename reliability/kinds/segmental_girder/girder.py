@@ -22,6 +22,11 @@ def median(quantity: Quantity) -> float:
     return float(quantity.at(0.0)) if quantity.is_random else quantity.mean
 
 
+def mean(quantity: Quantity) -> float:
+    """The `Value` of a girder with every input at its mean."""
+    return quantity.mean
+
+
 def at_scores(quantities: Sequence[Quantity], scores: Any) -> Value:
     """The `Value` with these quantities at their standard normal scores, and the rest median."""
     values = {id(quantity): quantity.at(u) for quantity, u in zip(quantities, scores, strict=True)}
@@ -40,9 +45,10 @@ def random_exposure(study: Study) -> list[Quantity]:
 
 
 def random_dimensions(study: Study) -> list[Quantity]:
-    """What scatters in the girder and its steel, besides concrete strength and prestress loss."""
-    apart = study.girder.concrete_strength_MPa, study.strand.prestress_loss_MPa
-    found = random_quantities(study.girder, study.strand, study.present)
+    """What scatters in the girder and its steel, but for f'c, θ_R and the prestress loss."""
+    girder = study.girder
+    apart = girder.concrete_strength_MPa, girder.model_error, study.strand.prestress_loss_MPa
+    found = random_quantities(girder, study.strand, study.present)
     return [quantity for quantity in found if not any(quantity is other for other in apart)]
 
 

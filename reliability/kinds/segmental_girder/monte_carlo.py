@@ -31,7 +31,11 @@ class LimitState:
     def _scalars(self) -> list[Quantity]:
         study = self.schedule.study
         concrete = study.girder.concrete_strength_MPa
-        return [concrete, *random_quantities(study.loads), *other_random_inputs(study)]
+        return [
+            concrete,
+            *random_quantities(study.loads, study.girder.model_error),
+            *other_random_inputs(study),
+        ]
 
     @cached_property
     def _layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,6 +78,7 @@ class LimitState:
         strengths = value(study.girder.concrete_strength_MPa)
         losses = study.strand.prestress_loss_MPa.at(losses)
         capacity = moment_capacity(girder, strengths, ratios, losses)[0]
+        capacity = capacity * value(study.girder.model_error)
         return capacity - demand_of(study, value(study.girder.span_m), value)
 
 

@@ -1,24 +1,43 @@
 """The rules of a segmental-girder study that span several keys."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
+from ...mechanics.loads import mean_of_a_year
 from ...studies.distributions import Quantity
 from ...studies.schema import Problem, walk
-from .tables import AIR_KEYS, MAX_STRANDS, WATER_KEYS, Loads, Strand, Tables, Tendon
+from .tables import AIR_KEYS, MAX_STRANDS, WATER_KEYS, Girder, Strand, Tables, Tendon
 
 _LEAST_MM = 15
+_MOST_FOLLOWED_YEARS = 300
+_SPAN_LOADS = (
+    *("live_load", "lanes", "box_area_m2", "box_density_kg_m3", "nonbox_area_m2"),
+    *("nonbox_density_kg_m3", "lane_kN_m", "truck_axle_kN", "tandem_axle_kN"),
+)
+
+
+def shape_problems(girder: Girder) -> Iterator[tuple[str, str]]:
+    """The keys of a T-section that cannot be right, each with the cause."""
+    if girder.flange_thickness_mm.mean > girder.depth_mm.mean:
+        yield "flange_thickness_mm", "thicker than the girder is deep. Check both"
+    if girder.web_width_mm.mean > girder.flange_width_mm.mean:
+        yield "web_width_mm", "wider than the flange. Check both"
+    for key in ("depth_mm", "flange_width_mm", "flange_thickness_mm", "web_width_mm"):
+        if (size := getattr(girder, key).mean) < _LEAST_MM:
+            yield key, f"{size:g} mm is too small for a girder. Was it given in metres?"
+
+
+def depth_problems(depth: float, height: float) -> Iterator[str]:
+    """What is wrong with a tendon at this depth in a section of this height."""
+    if depth > height:
+        yield f"below the section, which is {height:g} mm deep. Measure from the top fibre"
+    elif depth < _LEAST_MM:
+        yield f"{depth:g} mm is at the top fibre. Was it given in metres?"
 
 
 def _section(study: Tables) -> Iterator[Problem]:
-    girder = study.girder
-    if girder.flange_thickness_mm.mean > girder.depth_mm.mean:
-        yield ("girder", "flange_thickness_mm"), "thicker than the girder is deep. Check both"
-    if girder.web_width_mm.mean > girder.flange_width_mm.mean:
-        yield ("girder", "web_width_mm"), "wider than the flange. Check both"
-    for key in ("depth_mm", "flange_width_mm", "flange_thickness_mm", "web_width_mm"):
-        if (size := getattr(girder, key).mean) < _LEAST_MM:
-            yield ("girder", key), f"{size:g} mm is too small for a girder. Was it given in metres?"
+    return ((("girder", key), cause) for key, cause in shape_problems(study.girder))
 
 
 def _box_area(study: Tables) -> Iterator[Problem]:
@@ -70,12 +89,12 @@ def _history(tendon: Tendon) -> Iterator[tuple[str, str]]:
 def _tendons(study: Tables) -> Iterator[Problem]:
     for i, tendon in enumerate(study.tendons):
         with suppress(AttributeError):
-            if tendon.depth_mm.mean > (depth := study.girder.depth_mm.mean):
-                cause = f"below the section, which is {depth:g} mm deep. Measure from the top fibre"
-                yield ("tendons", i, "depth_mm"), cause
-            elif tendon.depth_mm.mean < _LEAST_MM:
-                cause = f"{tendon.depth_mm.mean:g} mm is at the top fibre. Was it given in metres?"
-                yield ("tendons", i, "depth_mm"), cause
+            needed = not study.sections or any(not s.tendon_depths_mm for s in study.sections)
+            if needed and not tendon.depth_mm.mean:
+                yield ("tendons", i, "depth_mm"), "missing. Add it"
+            elif not study.sections:
+                for cause in depth_problems(tendon.depth_mm.mean, study.girder.depth_mm.mean):
+                    yield ("tendons", i, "depth_mm"), cause
         with suppress(AttributeError):
             yield from ((("tendons", i, key), cause) for key, cause in _history(tendon))
     names = list(study.names())
@@ -108,15 +127,36 @@ def _exposure(study: Tables) -> Iterator[Problem]:
 def _loads(study: Tables) -> Iterator[Problem]:
     loads = study.loads
     direct = loads.demand_moment_kNm is not None
-    for key in Loads.model_fields:
+    other = "[[sections]]" if study.sections else "demand_moment_kNm" if direct else ""
+    if study.sections and direct:
+        yield ("loads", "demand_moment_kNm"), "has no effect beside [[sections]]. Remove it"
+    for key in _SPAN_LOADS:
         given = getattr(loads, key, ...) is not None
         optional = key == "tandem_axle_kN" and getattr(loads, "live_load", None) == "HS20"
-        if key.startswith("demand_"):
-            continue
-        if direct and given:
-            yield ("loads", key), "has no effect beside demand_moment_kNm. Remove one of them"
-        elif not (direct or given or optional):
+        if other and given:
+            yield ("loads", key), f"has no effect beside {other}. Remove one of them"
+        elif not (other or given or optional):
             yield ("loads", key), "missing. Add it, or give demand_moment_kNm instead of the loads"
+
+
+def _periods(study: Tables) -> Iterator[Problem]:
+    loads, analysis = study.loads, study.analysis
+    years, cov = loads.reference_years, loads.annual_cov
+    if cov is None and analysis.target_measure != "beta":
+        yield ("loads", "annual_cov"), "missing, and target_measure needs it. Add it"
+    if cov is None:
+        return
+    if years is None:
+        yield ("loads", "reference_years"), "missing, and annual_cov needs it. Add it"
+    elif mean_of_a_year(cov, years) < 0.3:
+        cause = "so large that a usual year would have next to no traffic. It is often about 0.05"
+        yield ("loads", "annual_cov"), cause
+    if loads.demand_moment_kNm is not None:
+        cause = "needs the traffic's own moment. Give the loads, or [[sections]]"
+        yield ("loads", "annual_cov"), f"{cause}, in place of demand_moment_kNm"
+    if not math.floor(analysis.now) + 1 <= analysis.years[-1] <= _MOST_FOLLOWED_YEARS:
+        cause = f"must end after current_year, and by year {_MOST_FOLLOWED_YEARS}, for annual_cov"
+        yield ("analysis", "years"), cause
 
 
 def _no_ties(study: Tables) -> Iterator[Problem]:
@@ -125,4 +165,4 @@ def _no_ties(study: Tables) -> Iterator[Problem]:
             yield place, "a segmental girder takes posteriors in [models] only. Give a number"
 
 
-RULES = (_no_ties, _section, _box_area, _stresses, _tendons, _size, _exposure, _loads)
+RULES = (_no_ties, _section, _box_area, _stresses, _tendons, _size, _exposure, _loads, _periods)

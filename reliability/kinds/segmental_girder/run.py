@@ -27,13 +27,18 @@ def run(study: Study, context: Context) -> Outcome:
         for source in cast[role]
     )
     outcome.alerts.extend([*doubts.alerts(study), *clean_water(study, cast)])
+    if not study.girder.model_error.is_random:
+        outcome.findings.append(
+            "The section's equations are taken as free of error, which overstates β. "
+            "girder.model_error adds one."
+        )
     outcome.alerts.extend(rises(study, outcome.data))
-    outcome.caveats.extend([*stretched, *doubts.caveats(study, uses_water)])
+    outcome.caveats.extend([doubts.scope(study), *stretched, *doubts.caveats(study, uses_water)])
     ranks = len(context.cases) == 1 and analysis.method == "conditional"
     if analysis.rank_tendons and "rank_tendons" in analysis.model_fields_set and not ranks:
         outcome.caveats.append("Not used: rank_tendons, since sweeps and Monte Carlo rank none.")
     if len(context.cases) == 1:
-        outcome.groups["geometry"] = explanations.geometry(study)
+        outcome.groups["geometry"] = explanations.geometry(study.views()[0])
         capacity = explanations.strand_capacity(schedule, cast, analysis.time)
         outcome.groups["strand_capacity"] = capacity
     return outcome

@@ -5,10 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from ....datasets.errors import InputError
+from ...studies.distributions import Quantity, fixed
 from ...studies.schema import Problem, file_name
 from .finding_rules import FINDING_RULES
 from .rules import RULES
-from .tables import Tables
+from .section_rules import SECTION_RULES
+from .tables import Section, Tables
+
+
+def _mirrored(depth: Quantity, height: float) -> Quantity:
+    """A depth below the top as a height above the soffit, with the same SD."""
+    sd = depth.sd or (depth.cov or 0.0) * depth.mean
+    if not sd:
+        return fixed(height - depth.mean)
+    family = "uniform" if depth.distribution == "uniform" else "normal"
+    return Quantity(distribution=family, mean=height - depth.mean, sd=sd)
 
 
 class Study(Tables):
@@ -32,4 +43,26 @@ class Study(Tables):
     @classmethod
     def checks(cls) -> Sequence[Callable[[Any], Iterable[Problem]]]:
         """The rules that span keys."""
-        return (*RULES, *FINDING_RULES)
+        return (*RULES, *SECTION_RULES, *FINDING_RULES)
+
+    def _seen_from(self, section: Section) -> "Study":
+        girder, depths, tendons = section.of(self.girder), self.depths_at(section), []
+        for name, tendon in zip(self.names(), self.present, strict=True):
+            if name in depths:
+                depth = depths[name]
+                if section.sign < 0:
+                    depth = _mirrored(depth, girder.depth_mm.mean)
+                tendons.append(tendon.model_copy(update={"name": name, "depth_mm": depth}))
+        return self.model_copy(update={"girder": girder, "tendons": tendons, "sections": [section]})
+
+    def views(self) -> list["Study"]:
+        """The study as seen from each section, with the compressed flange on top.
+
+        Without `[[sections]]`, the study is its own view, from midspan.
+        """
+        return [self._seen_from(section) for section in self.sections] or [self]
+
+    @property
+    def section_names(self) -> list[str]:
+        """One for each view."""
+        return [section.name for section in self.sections] or ["midspan"]

@@ -7,29 +7,33 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
-    NonNegativeFloat,
-    NonNegativeInt,
     PlainValidator,
     TypeAdapter,
     model_validator,
 )
 
 from ....models.strand import MUTS_KN, SATURATED_CHLORIDE_PCT
-from ...studies import schema
+from ...studies import customary, schema
 from ...studies.distributions import NonNegative, Positive, Quantity, Real, fixed, mean_must, within
 from ...studies.schema import Age, PosteriorSource, Table
+from .findings import Finding
 
 MAX_STRANDS = 10_000
 SECTION_LOSSES = ("uniform", "localised")
-OBSERVED = ("void", "broken_strands", "capacity_kN", "section_loss_pct")
-"""What a finding may hold."""
 WATER_KEYS = ("solution_chloride_pct", "wet_months_per_year")
+SECTION_FACTORS = {
+    "dead_kNm": "dead_factor",
+    "wearing_kNm": "wearing_factor",
+    "traffic_kNm": "traffic_factor",
+}
 AIR_KEYS = ("grout_chloride_pct", "ambient_rh_pct", "sealed_rh_pct", "temperature_C")
 
 
 Percent = Annotated[Real, within(0, 100)]
 Ratio = Annotated[Positive, within(0, 1)]
 Chloride = Annotated[Real, within(0, SATURATED_CHLORIDE_PCT)]
+ConcreteStrength = Annotated[Positive, within(5, 300)]
+LoadFactor = Annotated[Positive, within(0.1, 5)]
 Density = Annotated[
     NonNegative,
     mean_must(lambda mean: mean == 0 or 500 <= mean <= 8000, "be between 500 and 8000 kg/m³"),
@@ -64,14 +68,16 @@ Probability = Annotated[Counts | Quantity, BeforeValidator(_counts_or_share)]
 
 
 class Girder(Table):
-    """The equivalent T-section of a simply supported box."""
+    """The box as an equivalent T-section."""
 
     span_m: Annotated[Positive, within(0.5, 1000)]
     depth_mm: Positive
     flange_width_mm: Positive
     flange_thickness_mm: Positive
     web_width_mm: Positive
-    concrete_strength_MPa: Annotated[Positive, within(5, 300)]
+    concrete_strength_MPa: ConcreteStrength
+    model_error: Annotated[Positive, within(0.5, 2)] = fixed(1)
+    """θ_R, the true capacity over the calculated one. It has one value for the bridge."""
 
     @property
     def area_m2(self) -> float:
@@ -139,7 +145,8 @@ class Tendon(Table):
     kind: Literal["external", "internal"]
     count: int = Field(default=1, ge=0, le=MAX_STRANDS)
     strands: int = Field(gt=0, le=MAX_STRANDS)
-    depth_mm: Positive
+    depth_mm: Positive = fixed(0)
+    """Required, unless every section lists its own depths."""
     exposure: Literal["atmospheric", "wet-dry"] | None = None
     anchorage_length_m: Annotated[Positive, within(0.5, 2000)] | None = None
     hinges: int = Field(default=0, ge=0, le=100)
@@ -190,7 +197,7 @@ class Exposure(Table):
 
 
 class Loads(Table):
-    """Either the loads, or `demand_moment_kNm` from an analysis of the user's own."""
+    """The loads of a simple span, or `demand_moment_kNm`, or the factors on `[[sections]]`."""
 
     demand_moment_kNm: Positive | None = None
     live_load: Literal["HL93", "HS20"] | None = None
@@ -203,6 +210,53 @@ class Loads(Table):
     truck_axle_kN: NonNegative | None = None
     tandem_axle_kN: NonNegative | None = None
     demand_factor: Positive = fixed(1)
+    dead_factor: LoadFactor | None = None
+    wearing_factor: LoadFactor | None = None
+    traffic_factor: LoadFactor | None = None
+    reference_years: float | None = Field(default=None, ge=1, le=1000)
+    """The period whose largest traffic the loads describe."""
+    annual_cov: float | None = Field(default=None, gt=0, le=0.3)
+
+
+class Section(Table):
+    """A place along the girder, with moments from the engineer's analysis. Sagging is positive."""
+
+    name: str = Field(min_length=1)
+    dead_kNm: float
+    wearing_kNm: float = 0.0
+    traffic_kNm: float
+    secondary_kNm: float = 0.0
+    depth_mm: Positive | None = None
+    flange_width_mm: Positive | None = None
+    flange_thickness_mm: Positive | None = None
+    web_width_mm: Positive | None = None
+    concrete_strength_MPa: ConcreteStrength | None = None
+    tendon_depths_mm: dict[str, Positive] | None = Field(default=None, min_length=1)
+    """Below the top fibre, by name. A tendon that is not listed does not cross the section."""
+
+    @classmethod
+    def in_si(cls, data: Any) -> Any:
+        """The depths are converted one by one, whatever their tendons are called."""
+        if isinstance(data, dict) and "tendon_depths_mm" not in data:
+            data = dict(data)
+            for twin, factor in customary.twins("tendon_depths_mm").items():
+                if isinstance(data.get(twin), dict):
+                    depths = data.pop(twin).items()
+                    data["tendon_depths_mm"] = {
+                        k: customary.to_si(v, twin, factor) for k, v in depths
+                    }
+        return super().in_si(data)
+
+    @property
+    def sign(self) -> int:
+        """+1 where it sags, and −1 where it hogs."""
+        total = self.dead_kNm + self.wearing_kNm + self.traffic_kNm + self.secondary_kNm
+        return 1 if total >= 0 else -1
+
+    def of(self, girder: Girder) -> Girder:
+        """The girder with this section's own dimensions."""
+        own = {key: getattr(self, key, None) for key in Girder.model_fields}
+        return girder.model_copy(update={k: v for k, v in own.items() if v is not None})
 
 
 def _rivals(value: Any) -> Any:
@@ -241,60 +295,6 @@ class Models(Table):
         return given if isinstance(given, dict) else {given: 1.0}
 
 
-class Bound(Table):
-    """A value that is known only to be at least, or at most, so much."""
-
-    at_least: float | None = Field(default=None, ge=0)
-    at_most: float | None = Field(default=None, ge=0)
-
-    @model_validator(mode="after")
-    def _one_end(self) -> Self:
-        if (self.at_least is None) == (self.at_most is None):
-            raise ValueError("a bound takes exactly one of at_least and at_most")
-        return self
-
-
-class AtLeast(Table):
-    """A count from a tendon of which only a part was seen."""
-
-    at_least: int = Field(ge=0)
-
-
-def _number_or(number: Any, table: type[Table]) -> BeforeValidator:
-    adapter = TypeAdapter[Any](number, config={"strict": True, "allow_inf_nan": False})
-    return BeforeValidator(
-        lambda v: table.model_validate(v) if isinstance(v, dict) else adapter.validate_python(v)
-    )
-
-
-class Finding(Table):
-    """What was seen in one tendon at one age. It may hold several things."""
-
-    name: str = ""
-    """For messages. A log gives its file and row."""
-    tendon: str
-    year: Age
-    void: bool | None = None
-    detection: float = Field(default=1.0, gt=0, le=1)
-    false_alarm: float = Field(default=0.0, ge=0, lt=1)
-    broken_strands: Annotated[int | AtLeast, _number_or(NonNegativeInt, AtLeast)] | None = None
-    capacity_kN: Annotated[float | Bound, _number_or(NonNegativeFloat, Bound)] | None = None
-    section_loss_pct: float | None = Field(default=None, ge=0, le=100)
-    error_pct: float | None = Field(default=None, gt=0, le=100)
-
-    @property
-    def proves_void(self) -> bool | None:
-        """`void`, if the method cannot have been wrong about it."""
-        certain = self.false_alarm == 0 if self.void else self.detection == 1
-        return self.void if certain else None
-
-    @property
-    def least_broken(self) -> int | None:
-        """The count of broken strands, or its bound."""
-        given = self.broken_strands
-        return given.at_least if isinstance(given, AtLeast) else given
-
-
 class Analysis(schema.Analysis):
     """`target_beta_se` steers the conditional estimator; the next two, crude Monte Carlo."""
 
@@ -304,6 +304,7 @@ class Analysis(schema.Analysis):
     max_samples: int = Field(default=2_000_000, ge=100, le=10**9)
     compare_section_loss: bool = True
     rank_tendons: bool = True
+    target_measure: Literal["beta", "annual", "cumulative"] = "beta"
 
 
 class Tables(schema.Study):
@@ -315,6 +316,7 @@ class Tables(schema.Study):
     exposure: Exposure = Exposure()
     loads: Loads
     models: Models = Models()
+    sections: list[Section] = Field(default_factory=list, max_length=200)
     field: FieldFactors = FieldFactors()
     findings: list[Finding] = Field(default_factory=list, max_length=2000)
     analysis: Analysis = Analysis()
@@ -333,6 +335,12 @@ class Tables(schema.Study):
             or isinstance(self.strand.section_loss, Undecided)
             or any(len(self.models.rivals(role)) > 1 for role in Models.model_fields)
         )
+
+    def depths_at(self, section: Section) -> dict[str, Quantity]:
+        """Below the top fibre, of each entry that crosses a section."""
+        own = {name: t.depth_mm for name, t in zip(self.names(), self.present, strict=True)}
+        listed = own if section.tendon_depths_mm is None else section.tendon_depths_mm
+        return {name: depth for name, depth in listed.items() if name in own}
 
     def names(self) -> Iterator[str]:
         """A name for each entry of `present`."""

@@ -9,10 +9,10 @@ from scipy import special
 from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.compiled import kernel
 from ....solvers.binomial import binomial
-from ..tables import AtLeast, Bound, Finding
+from ..findings import AtLeast, Bound, Finding
 from .bridges import Bridges
-from .laws import NO_VOID
-from .tendons import FAR, Life, Nodes, jitter, prior_nodes
+from .laws import NO_VOID, STATES
+from .tendons import FAR, Life, Nodes, jitter, prior_nodes, thinned
 
 _RESOLUTION = 0.002  # of a tested capacity, over MUTS
 _LEAST_OWN_SD = 0.05  # or a fully correlated tendon could match no test
@@ -171,4 +171,6 @@ def observe(
         averages = ((nodes.weight * part).sum(axis=1) for part in forecast[1:])
         forecasts.append(Forecast((peak + np.log(total))[:, 0], *averages))
         nodes = replace(nodes, weight=weight / total)
+        if key == "void":
+            nodes = thinned(nodes, [np.inf] * len(STATES))  # it drops the states ruled out
     return nodes, forecasts

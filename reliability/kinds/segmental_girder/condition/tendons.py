@@ -5,15 +5,17 @@ node, its strands are independent. Under localised loss a strand's own ε and it
 act through one standard normal *strength score*: it breaks where that lies below an *edge*.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..findings import Finding
 from ..girder import girder_of
 from ..study import Study
-from ..tables import Finding, Tendon
+from ..tables import Tendon
 from .bridges import Bridges
 from .laws import NO_VOID, STATES, VOID, VOID_AND_DAMAGE, Law
 
@@ -108,14 +110,37 @@ class Nodes:
         schedule, value, parts = self.bridges.schedule, self.bridges.value(self.index), []
         for state in np.unique(self.states):
             factor = self.factor[:, self.states == state]
-            law = schedule.law_in(state, self.life.tendon, year, self.index, value, factor)
+            distinct = factor if schedule.study.field.tendon_log_sd else factor[:, :1]
+            law = schedule.law_in(state, self.life.tendon, year, self.index, value, distinct)
             parts.append([np.broadcast_to(field, factor.shape) for field in law])
         return Law(*map(np.hstack, zip(*parts, strict=True)))
+
+    def law_at(self, at: tuple[np.ndarray, ...], year: float) -> Law:
+        """The same for drawn tendons alone. `at` is each one's bridge and node."""
+        index, states, factor = self.index[at[0], 0], self.states[at[1]], self.factor[at]
+        schedule, value = self.bridges.schedule, self.bridges.value(index)
+        law = Law(np.empty(factor.shape), np.empty(factor.shape), np.empty(factor.shape, int))
+        for state in np.unique(states):
+            own = schedule.law_in(state, self.life.tendon, year, index, value, factor)
+            for whole, part in zip(law, own, strict=True):
+                np.copyto(whole, part, where=states == state)
+        return law
 
     def ratio(self, law: Law, own_score: Any = 0.0) -> np.ndarray:
         """The capacity over MUTS of a strand whose own score is this. It may be below 0."""
         scores = self.shared + self.offset + self.own * own_score
         return law.location + law.scale * self.bridges.schedule.shape(law, self.index, scores)
+
+    def ratios_at(
+        self, at: tuple[np.ndarray, ...], own_scores: np.ndarray, law: Law, year: float
+    ) -> np.ndarray:
+        """The same for the strands of drawn tendons, which have this law."""
+        law = Law(*(field[..., None] for field in law))
+        scores = (self.shared[at] + self.offset[at])[..., None] + self.own * own_scores
+        shapes = self.bridges.schedule.shape(law, self.index[at[0]], scores)
+        ratios, counted = law.location + law.scale * shapes, np.array(self.count_years) <= year
+        seen_broken = self.broken[at][..., counted].max(axis=-1, initial=0, keepdims=True)
+        return np.where(np.arange(ratios.shape[-1]) < seen_broken, 0.0, ratios)
 
     def edge(self, law: Law, added_stress: float = 0.0) -> Edge:
         """Where strands break under their effective prestress, plus so many MPa."""
@@ -155,6 +180,31 @@ class Nodes:
         arrays = ("factor", "shared", "offset", "broken", "edges")
         chosen = {name: getattr(self, name)[rows, columns] for name in arrays}
         return replace(self, states=self.states[columns[0]], weight=weight, **chosen)
+
+
+def strand_scores(
+    counts: np.ndarray, edges: np.ndarray, made_of: Edge, strands: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each strand's own score of ε and that of its loss, with `counts` strands below `edges`."""
+    shape = *counts.shape[:-1], strands
+    ends = np.broadcast_to([-FAR, FAR], (*shape[:-1], 2))
+    limits = np.sort(np.concatenate([edges, ends], axis=-1))
+    side = np.where(limits[..., :-1] > 0, -1.0, 1.0)  # the nearer tail keeps its digits
+    ranges = (counts[..., None] <= np.arange(strands)).sum(axis=-2)
+    low, high, side = (
+        np.take_along_axis(values, ranges, -1)
+        for values in (
+            special.ndtr(side * limits[..., :-1]),
+            special.ndtr(side * limits[..., 1:]),
+            side,
+        )
+    )
+    shares = np.clip(low + (high - low) * rng.random(shape), 1e-300, 1 - 1e-16)
+    strength, other = side * special.ndtri(shares), rng.standard_normal(shape)
+    return (
+        made_of.by_error * strength - made_of.by_loss * other,
+        made_of.by_loss * strength + made_of.by_error * other,
+    )
 
 
 def jitter(life: Life, bridges: Bridges, index: np.ndarray) -> np.ndarray:
@@ -213,7 +263,7 @@ def prior_nodes(life: Life, bridges: Bridges, index: np.ndarray) -> Nodes:
     )
 
 
-def thinned(nodes: Nodes, most: int) -> Nodes:
+def thinned(nodes: Nodes, most_by_state: Sequence[float]) -> Nodes:
     """At most so many nodes in each possible state. Picking by √weight keeps the tails."""
     shift = jitter(nodes.life, nodes.bridges, nodes.index[:, 0])[2]
     rows, columns, weights = np.arange(len(shift))[:, None], [], []
@@ -222,7 +272,7 @@ def thinned(nodes: Nodes, most: int) -> Nodes:
         if not (weight := nodes.weight[:, own]).any():
             continue
         picks = np.broadcast_to(np.arange(len(own)), weight.shape)
-        if len(own) > most:
+        if len(own) > (most := most_by_state[state]):
             running = np.cumsum(np.sqrt(weight) + 1e-150, axis=1)
             marks = (np.arange(most) + shift) / most + rows
             picks = np.searchsorted((running / running[:, -1:] + rows).ravel(), marks)

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from ....mechanics.compiled import in_parallel
+from ..findings import OBSERVED
 from ..study import Study
-from ..tables import OBSERVED, SECTION_LOSSES
+from ..tables import SECTION_LOSSES
 from .bridges import REPLICATES, Bridges, Normal, differ, sample_bridges
 from .likelihood import Forecast, observe
 from .roles import Cast

@@ -21,5 +21,6 @@ How the parts work together:
    and fresh samples from that mixture give Pf and its error.
 3. `proposal` is the mixture. `linearised` makes its guide, `rungs` its ladder, and `strands`
    turns `random_numbers`, which all cells share, into girders for the section kernel.
-4. `random_inputs` averages a cell over any further scatter, such as that of a dimension.
+
+Only concrete strength, strands and loads may scatter here. For more, see `field`.
 """

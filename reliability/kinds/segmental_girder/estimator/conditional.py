@@ -140,20 +140,19 @@ def _estimate(
     plan: _Plan,
     numbers: RandomNumbers,
     stage: int,
-    replicates: int,
     rounds: range,
     target_se: float,
 ) -> Estimate:
     """Add rounds of one batch a replicate, at least `rounds.start`, until the target is met."""
-    totals, done, wanted = np.zeros((2, len(plan.sides), replicates)), 0, rounds.start
+    totals, done, wanted = np.zeros((2, len(plan.sides), REPLICATES)), 0, rounds.start
     batch = _BATCH if target_se <= _FULL_BATCH_SE or rounds.start > 1 else _BATCH // 2
     while True:
         for index in range(done, wanted):
             samples = plan.proposal.draw(
-                plan.shares, numbers.block(stage, index, batch, replicates)
+                plan.shares, numbers.block(stage, index, batch, REPLICATES)
             )
             for total, sides in zip(totals, (plan.sides, -plan.sides), strict=True):
-                total += _tail_terms(samples, sides).reshape(-1, replicates, batch).mean(axis=2)
+                total += _tail_terms(samples, sides).reshape(-1, REPLICATES, batch).mean(axis=2)
         done = wanted
         tails, others = totals / done
         # The weights have mean 1. Where both tails are well sampled, that cancels much noise.
@@ -164,21 +163,15 @@ def _estimate(
         wanted = min(2 * done, rounds.stop)
 
 
-def solve(
-    cell: Cell, numbers: RandomNumbers, target_se: float, replicates: int = REPLICATES
-) -> Estimate:
+def solve(cell: Cell, numbers: RandomNumbers, target_se: float) -> Estimate:
     """β under each demand, with a standard error within the target where that can be had."""
     plan = _adapt(cell, numbers)
     effort = int(np.clip((0.01 / target_se) ** 2, 1, 100))
     if not _few_strands_may_decide(cell, plan):
         most = 32 if plan.least > 0.005 or not cell.has_lumps else 8
-        estimate = _estimate(
-            plan, numbers, _ESTIMATE, replicates, range(1, most * effort), target_se
-        )
+        estimate = _estimate(plan, numbers, _ESTIMATE, range(1, most * effort), target_se)
         if is_precise(estimate, 1.5 * target_se):
             return estimate
         plan = plan._replace(sides=np.where(estimate.beta >= 0, 1.0, -1.0))
     plan = _refine(cell, plan, numbers)
-    return _estimate(
-        plan, numbers, _ESTIMATE_REFINED, replicates, range(8, 128 * effort), target_se
-    )
+    return _estimate(plan, numbers, _ESTIMATE_REFINED, range(8, 128 * effort), target_se)

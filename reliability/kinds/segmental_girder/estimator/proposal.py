@@ -36,15 +36,6 @@ class Cell(NamedTuple):
         """Whether a single strand can lose much at once: by breaking, or by a heavy tail."""
         return self.girder.localised or bool(np.any(self.shapes[:, 0] < 1.2 * TABLE_SCORES[0]))
 
-    def typical_margin(self) -> float:
-        """C_M − D with every input at its median and every tendon in its likeliest state."""
-        girder, laws = self.girder, self.laws
-        likeliest = np.arange(len(girder.counts)), laws.probability.argmax(axis=1)
-        ratios = np.repeat(laws.location[likeliest], girder.counts * girder.strands)[None]
-        losses = np.full_like(ratios, np.median(self.losses))
-        moments = moment_capacity(girder, self.concrete.at(np.zeros(1)), ratios, losses)[0]
-        return float(moments[0]) - self.demands[0].median
-
 
 class Samples(NamedTuple):
     """Girders drawn from a proposal."""

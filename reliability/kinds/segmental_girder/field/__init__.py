@@ -12,4 +12,8 @@ nodes. From there, for one year and one kind of section loss:
 4. `curves` joins years, bridges and the two kinds of section loss, and finds the errors.
 
 `run` assembles the result, with what `lessons` says was learnt.
+
+Three parts also serve a study that has no such unknowns. `averaged` solves one whose exposure or
+dimensions are random. `yearly` (annual and cumulative β) and `working` (the moments, and the steel
+that is left) follow whole girders through the years, as `paths`.
 """

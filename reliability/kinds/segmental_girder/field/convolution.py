@@ -40,6 +40,8 @@ def _outcomes(steel: InPlace, stage: int, bridge: int, life: int, out: np.ndarra
     for node in range(steel.starts[life], steel.starts[life + 1]):
         weight, holds = steel.weight[bridge, node], steel.holds[stage, bridge, node]
         sure, trials = steel.sure[stage, bridge, node], steel.open[stage, bridge, node]
+        if weight <= _NEGLIGIBLE:
+            continue
         if holds > 1 - 1e-13:
             sure, trials = sure + trials, 0
         elif holds < 1e-13:
@@ -52,11 +54,26 @@ def _outcomes(steel: InPlace, stage: int, bridge: int, life: int, out: np.ndarra
     return count
 
 
+class Scratch(NamedTuple):
+    """The kernels' working arrays. The first three are over life."""
+
+    outcomes: np.ndarray
+    counts: np.ndarray
+    lattice: np.ndarray
+    ahead: np.ndarray
+
+    @classmethod
+    def of(cls, steel: InPlace, size: int) -> "Scratch":
+        """For a lattice of this size."""
+        lives, most = len(steel.strands), np.diff(steel.starts).max() * (steel.open.max() + 1) + 1
+        ahead = np.empty((len(steel.life_of) + 1, size))
+        return cls(np.empty((lives, most, 3)), np.empty(lives, int), np.empty((lives, size)), ahead)
+
+
 @kernel()
-def _scratch(steel: InPlace, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    lives, most = len(steel.strands), np.diff(steel.starts).max() * (steel.open.max() + 1) + 1
-    outcomes, counts = np.empty((lives, most, 3)), np.empty(lives, np.int64)
-    return outcomes, counts, np.empty((lives, size)), np.empty((len(steel.life_of) + 1, size))
+def _width(steel: InPlace, stage: int, life: int) -> int:
+    """The most steps of the lattice that one tendon can add."""
+    return int(MOST_SHARE * steel.strands[life] * steel.worth[stage, life]) + 1
 
 
 @kernel(fastmath=True)
@@ -65,27 +82,29 @@ def _backward(
     stage: int,
     bridge: int,
     tail: np.ndarray,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    scratch: Scratch,
 ) -> float:
     """The tail's probability. `ahead[j, y]` gets it, given a share y in the first j tendons."""
     outcomes, counts, lattice, ahead = scratch
-    widths = (MOST_SHARE * steel.strands * steel.worth[stage]).astype(np.int64) + 1
     for life in range(len(counts)):
         counts[life] = _outcomes(steel, stage, bridge, life, outcomes[life])
-        lattice[life, : widths[life] + 1] = 0
+        lattice[life, : _width(steel, stage, life) + 1] = 0
         for i in range(counts[life]):
             place = outcomes[life, i, 1] * steel.worth[stage, life]
             step = int(place)
             lattice[life, step] += outcomes[life, i, 2] * (step + 1 - place)
             lattice[life, step + 1] += outcomes[life, i, 2] * (place - step)
-    ahead[-1] = tail
-    reach = widths[steel.life_of].sum()
+    for y in range(len(tail)):
+        ahead[-1, y] = tail[y]
+    reach = 0
+    for life in steel.life_of:
+        reach += _width(steel, stage, life)
     for tendon in range(len(steel.life_of) - 1, -1, -1):
         life = steel.life_of[tendon]
-        reach -= widths[life]
+        reach -= _width(steel, stage, life)
         total = ahead[tendon, : reach + 1]
         total[:] = 0
-        for step in range(widths[life] + 1):
+        for step in range(_width(steel, stage, life) + 1):
             chance = lattice[life, step]
             if chance > 0:
                 later = ahead[tendon + 1, step : step + reach + 1]
@@ -95,9 +114,11 @@ def _backward(
 
 
 @kernel()
-def rough_tails(steel: InPlace, tail: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def rough_tails(
+    steel: InPlace, tail: np.ndarray, scratch: Scratch
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each bridge: its smaller tail, which one that is, and the stage that is strongest."""
-    count, scratch = len(steel.weight), _scratch(steel, tail.shape[2])
+    count = len(steel.weight)
     found, sides, stages = np.full(count, 2.0), np.zeros(count, np.int64), np.zeros(count, np.int64)
     for bridge in range(count):
         for stage in range(tail.shape[1]):
@@ -123,6 +144,7 @@ def draw_tendons(
     sides: np.ndarray,
     stages: np.ndarray,
     uniforms: np.ndarray,
+    scratch: Scratch,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Girders of these bridges, drawn in proportion to their part in the rough tail.
 
@@ -130,7 +152,7 @@ def draw_tendons(
     strands, and each girder's place on the lattice.
     """
     nodes, working = np.zeros(uniforms.shape[:3], np.int64), np.zeros(uniforms.shape[:3])
-    places, scratch = np.zeros(uniforms.shape[:2], np.int64), _scratch(steel, tail.shape[2])
+    places = np.zeros(uniforms.shape[:2], np.int64)
     outcomes, counts, _, ahead = scratch
     for i, bridge in enumerate(bridges):
         stage = int(stages[bridge])

@@ -13,13 +13,13 @@ from ..condition.bridges import REPLICATES
 from ..condition.likelihood import observe
 from ..condition.tendons import Life, Nodes, thinned
 from ..condition.weighing import Weighed, carry
-from ..estimates import Estimates
+from ..estimates import Estimates, weakest
 from ..study import Study
 from .correction import correct
 from .girders import Girders, Group
 from .screen import Screen, screen_for
 
-_MOST_NODES = 64  # in each state of a tendon
+_MOST_NODES = (24, 64, 32)  # in each state of a tendon; a void in a sound duct matters most
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,14 @@ class Carried:
     @classmethod
     def of(cls, weighed: Weighed, localised: int, count: int) -> "Carried":
         """About `count` bridges."""
-        carried = cls(weighed, localised, *carry(weighed, localised, count), [])
+        return cls.of_these(weighed, localised, *carry(weighed, localised, count))
+
+    @classmethod
+    def of_these(
+        cls, weighed: Weighed, localised: int, index: np.ndarray, weights: np.ndarray
+    ) -> "Carried":
+        """The bridges with these places and weights."""
+        carried = cls(weighed, localised, index, weights, [])
         return replace(carried, nodes=in_parallel(carried.nodes_of, weighed.lives))
 
     def nodes_of(self, life: Life) -> Nodes:
@@ -142,3 +149,10 @@ def mixed(
         _jackknife(tails, weights, replicate),
         np.sign(beta) * bounded,
     )
+
+
+def weakest_of(
+    sections: Sequence[Sequence[Solved]], shares: Mapping[int, float], draws: np.ndarray | None
+) -> Estimates:
+    """`mixed` for the weakest of the sections."""
+    return weakest([mixed(parts, shares, draws) for parts in sections])

@@ -9,10 +9,10 @@ from scipy import special
 from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.unbonded import moment_capacity
 from ..condition.laws import Law
-from ..condition.tendons import FAR, Edge, Nodes
+from ..condition.tendons import Edge, Nodes, strand_scores
 from ..girder import at_scores, girder_of, random_dimensions
 from ..study import Study
-from .convolution import FAILURE, InPlace, draw_tendons, rough_tails
+from .convolution import FAILURE, InPlace, Scratch, draw_tendons, rough_tails
 from .screen import BIN, MOST_SHARE, Screen, demand_ratio
 
 
@@ -23,11 +23,14 @@ class Group(NamedTuple):
     tendons: int
 
 
-def _between(low: np.ndarray, high: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """Standard normal scores within these limits."""
-    side = np.where(low > 0, -1.0, 1.0)
-    low, high = special.ndtr(side * low), special.ndtr(side * high)
-    return side * special.ndtri(np.clip(low + (high - low) * uniforms, 1e-300, 1 - 1e-16))
+def _edges(nodes: Nodes, law: Law, stresses: np.ndarray) -> list[Edge]:
+    """For each stage. They only part likely girders from unlikely ones, so a line will do."""
+    first = nodes.edge(law, stresses[0])
+    if len(stresses) == 1:
+        return [first]
+    change = nodes.edge(law, stresses[-1]).score - first.score
+    shares = (stresses - stresses[0]) / (stresses[-1] - stresses[0])
+    return [first._replace(score=first.score + share * change) for share in shares]
 
 
 class Girders:
@@ -45,11 +48,12 @@ class Girders:
         self.counts = np.array([group.tendons for group in self.groups])
         self.laws = [group.nodes.law(year) for group in self.groups]
         self.edges = [
-            [group.nodes.edge(law, stress) for stress in screen.added_stress[:, entry] if localised]
+            _edges(group.nodes, law, screen.added_stress[:, entry]) if localised else []
             for group, law, entry in zip(self.groups, self.laws, self.entries, strict=True)
         ]
         self.in_place = self._in_place()
-        self.tails, self.sides, self.stages = rough_tails(self.in_place, screen.tail)
+        self.scratch = Scratch.of(self.in_place, screen.tail.shape[2])
+        self.tails, self.sides, self.stages = rough_tails(self.in_place, screen.tail, self.scratch)
 
     def _in_place(self) -> InPlace:
         starts = np.cumsum([0, *(len(group.nodes.states) for group in self.groups)])
@@ -79,18 +83,10 @@ class Girders:
         chosen = np.array([[field[at] for field in edge] for edge in self.edges[life]])
         stages = np.broadcast_to(self.stages[at[0]], working.shape)[None, None]
         edge = Edge(*np.take_along_axis(chosen, stages, 0)[0, ..., None])
-        # The counts, and the number that fail here, part the strands into ranges of strength.
         failing = (shape[-1] - working).astype(int)[..., None]
-        counts = np.sort(np.concatenate([nodes.broken[at], failing], axis=-1))
-        ends = np.broadcast_to([-FAR, FAR], (*working.shape, 2))
-        limits = np.sort(np.concatenate([nodes.edges[at], edge.score, ends], axis=-1))
-        ranges = (counts[..., None] <= np.arange(shape[-1])).sum(axis=-2)
-        low, high = (np.take_along_axis(limits, ranges + side, -1) for side in (0, 1))
-        strength, other = _between(low, high, rng.random(shape)), rng.standard_normal(shape)
-        return (
-            edge.by_error * strength - edge.by_loss * other,
-            edge.by_loss * strength + edge.by_error * other,
-        )
+        counts = np.concatenate([nodes.broken[at], failing], axis=-1)
+        edges = np.concatenate([nodes.edges[at], edge.score], axis=-1)
+        return strand_scores(counts, edges, edge, shape[-1], rng)
 
     def _strands(
         self, life: int, at: tuple[np.ndarray, ...], working: np.ndarray, rng: np.random.Generator
@@ -98,13 +94,8 @@ class Girders:
         """Capacity ratios and prestress losses, over girder and strand. `at` is bridge and node."""
         nodes = self.groups[life].nodes
         errors, losses = self._scores(life, at, working, rng)
-        law = Law(*(field[at][..., None] for field in self.laws[life]))
-        scores = (nodes.shared + nodes.offset)[at][..., None] + nodes.own * errors
-        shapes = nodes.bridges.schedule.shape(law, nodes.index[at[0]], scores)
-        ratios = law.location + law.scale * shapes
-        counted = np.array(nodes.count_years) <= self.year
-        seen_broken = nodes.broken[at][..., counted].max(axis=-1, initial=0, keepdims=True)
-        ratios[np.arange(ratios.shape[-1]) < seen_broken] = 0
+        law = Law(*(field[at] for field in self.laws[life]))
+        ratios = nodes.ratios_at(at, errors, law, self.year)
         losses = self.study.strand.prestress_loss_MPa.at(losses)
         return ratios.reshape(len(ratios), -1), losses.reshape(len(ratios), -1)
 
@@ -112,7 +103,9 @@ class Girders:
         """For each of these bridges, its true tail over the rough one, from `each` girders."""
         screen, study, life_of = self.screen, self.study, self.in_place.life_of
         uniforms = rng.random((len(bridges), each, len(life_of), 2))
-        drawn = draw_tendons(self.in_place, screen.tail, bridges, self.sides, self.stages, uniforms)
+        drawn = draw_tendons(
+            self.in_place, screen.tail, bridges, self.sides, self.stages, uniforms, self.scratch
+        )
         nodes, working, places = (array.reshape(-1, *array.shape[2:]) for array in drawn)
         bridge = np.repeat(bridges, each)
         parts = [

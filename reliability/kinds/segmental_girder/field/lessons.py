@@ -12,7 +12,7 @@ from ..condition.likelihood import edge_of_breaks
 from ..condition.roles import Cast, roles_in_use
 from ..condition.tendons import Nodes, Observation
 from ..condition.weighing import Verdict, Weighed, unweighed
-from ..tables import AtLeast, Bound
+from ..findings import AtLeast, Bound
 from .curves import Carried
 
 SURPRISING = 0.01

@@ -9,7 +9,6 @@ import xarray as xr
 
 from .....datasets.errors import InputError
 from ....results.outcome import Outcome
-from ....results.wording import curve_findings
 from ....studies.context import Context
 from ....studies.schema import walk
 from .. import explanations
@@ -17,13 +16,17 @@ from ..condition.bridges import REPLICATES, differ, sample_bridges
 from ..condition.laws import Schedule
 from ..condition.roles import Cast
 from ..condition.weighing import Weighed, focus_of, unweighed, weigh
-from ..estimates import Estimates, as_curve, comparison, lower_today, years_to_solve
+from ..estimates import Estimates, as_curve, beside, comparison, lower_today, years_to_solve
 from ..study import Study
 from ..tables import SECTION_LOSSES
 from . import lessons
-from .curves import Carried, Solved, Solver, mixed, resample
+from .answer import answer, with_yearly
+from .curves import Carried, Solved, Solver, resample, weakest_of
+from .paths import Sample
+from .working import add_working
+from .yearly import yearly_betas
 
-_BRIDGES, _CARRIED = 4096, 512
+_BRIDGES, _LEAST_CARRIED = 4096, 256
 _WANTED_ERROR = 0.02
 _MOST_REFINED = 300_000  # years × bridges
 _FEW_DRAWS, _TOO_FEW_DRAWS = 50, 10
@@ -34,7 +37,8 @@ class Belief:
     """What is believed of the bridge, before or after its findings, and the β that follows."""
 
     weighed: Weighed
-    solver: Solver
+    solvers: Sequence[Solver]
+    """One for each section."""
     context: Context
     label: str
     count: int
@@ -62,20 +66,28 @@ class Belief:
         """Those under each kind that has a share."""
         return [self.carried_under(kind) for kind in self.shares]
 
+    @property
+    def sample(self) -> Sample:
+        """The same, with the shares."""
+        return Sample(self.carried, self.shares)
+
     def solve(
         self, carried: Sequence[Carried], time: np.ndarray, renewed: str | None = None
-    ) -> list[Solved]:
-        """Pf of each bridge. With `renewed`, one tendon of that entry is new."""
+    ) -> list[list[Solved]]:
+        """Pf of each bridge, by section. With `renewed`, one tendon of that entry is new."""
         done = 0
 
         def tick(years: int) -> None:
             nonlocal done
             done += years
             label = self.label if renewed is None else "Ranking tendons"
-            self.context.progress(label, done, len(time) * len(carried))
+            self.context.progress(label, done, len(time) * len(carried) * len(self.solvers))
 
         tick(0)
-        return [self.solver.solve(part, time, self.target_se, tick, renewed) for part in carried]
+        return [
+            [solver.solve(part, time, self.target_se, tick, renewed) for part in carried]
+            for solver in self.solvers
+        ]
 
     def draws(self, carried: Sequence[Carried], shares: dict[int, float]) -> np.ndarray:
         """Equally weighted places among these bridges, side by side."""
@@ -98,15 +110,15 @@ def _refined(
             break
         finer = Belief(
             more(times * _BRIDGES),
-            belief.solver,
+            belief.solvers,
             belief.context,
             "Refining β(t)",
             times * belief.count,
             belief.target_se,
         )
-        new = mixed(finer.solve(finer.carried, time[rough]), finer.shares, None)
-        for name in ("beta", "beta_se", "beta_se_posterior", "bound"):
-            parts[Estimates._fields.index(name)][rough] = getattr(new, name)
+        new = weakest_of(finer.solve(finer.carried, time[rough]), finer.shares, None)
+        for name in ("beta", "beta_se", "beta_se_posterior", "bound", "sections"):
+            parts[Estimates._fields.index(name)][..., rough] = getattr(new, name)
     return Estimates(*parts)
 
 
@@ -151,23 +163,23 @@ def _drivers(belief: Belief, draws: np.ndarray, curve: xr.Dataset) -> tuple[xr.D
 
 
 def _by_section_loss(
-    belief: Belief, solved: list[Solved], banded: bool
+    belief: Belief, solved: list[list[Solved]], banded: bool
 ) -> Iterator[tuple[str, xr.Dataset]]:
     """The curve under each kind of section loss that is still possible, if it adds anything."""
-    study, parts = belief.study, {part.carried.localised: part for part in solved}
+    study, kinds = belief.study, list(belief.shares)
     undecided = 0 < study.strand.localised_probability < 1
     for kind, name in enumerate(SECTION_LOSSES):
-        compared = kind not in parts and study.analysis.compare_section_loss
+        compared = kind not in kinds and study.analysis.compare_section_loss
         if not belief.weighed.is_possible(kind) or not (undecided or compared):
             continue
-        if kind not in parts:
-            (parts[kind],) = belief.solve([belief.carried_under(kind)], years_to_solve(study))
-        draws = belief.draws([parts[kind].carried], {kind: 1.0}) if banded else None
-        curve = as_curve(study, mixed([parts[kind]], {kind: 1.0}, draws))[0]
-        yield (
-            f"{name}_loss" if undecided else "other_section_loss",
-            curve.assign_attrs(section_loss=name),
-        )
+        if kind in kinds:
+            own = [[section[kinds.index(kind)]] for section in solved]
+        else:
+            own = belief.solve([belief.carried_under(kind)], years_to_solve(study))
+        draws = belief.draws([own[0][0].carried], {kind: 1.0}) if banded else None
+        curve = beside(study, as_curve(study, weakest_of(own, {kind: 1.0}, draws))[0])
+        group = f"{name}_loss" if undecided else "other_section_loss"
+        yield group, curve.assign_attrs(section_loss=name)
 
 
 def _before_findings(after: Belief, cast: Cast, banded: bool) -> xr.Dataset:
@@ -179,7 +191,7 @@ def _before_findings(after: Belief, cast: Cast, banded: bool) -> xr.Dataset:
     count = max(after.count // 2, REPLICATES)
     belief = Belief(
         prior(_BRIDGES),
-        after.solver,
+        after.solvers,
         after.context,
         "Before the findings",
         count,
@@ -187,15 +199,18 @@ def _before_findings(after: Belief, cast: Cast, banded: bool) -> xr.Dataset:
     )
     solved = belief.solve(belief.carried, years_to_solve(study))
     draws = belief.draws(belief.carried, belief.shares) if banded else None
-    found = mixed(solved, belief.shares, draws)
-    return as_curve(study, _refined(found, belief, prior, 2 * _WANTED_ERROR))[0]
+    found = weakest_of(solved, belief.shares, draws)
+    curve = as_curve(study, _refined(found, belief, prior, 2 * _WANTED_ERROR))[0]
+    if study.analysis.target_measure != "beta":
+        curve = with_yearly(study, curve, yearly_betas(belief.sample, after.context))
+    return curve
 
 
 def _rank(belief: Belief, today: xr.Dataset, outcome: Outcome) -> None:
     study, names = belief.study, list(belief.study.names())
 
     def with_replacement(entry: int, years: np.ndarray) -> Estimates:
-        return mixed(belief.solve(belief.carried, years, names[entry]), belief.shares, None)
+        return weakest_of(belief.solve(belief.carried, years, names[entry]), belief.shares, None)
 
     wet = np.array([tendon.is_wet for tendon in study.present])
     lost = today["broken_strands"].values + wet * today["void_probability"].values
@@ -213,15 +228,16 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
     context.progress("Weighing the findings", 0, 1)
     weighed, varied = weigh(study, cast, _BRIDGES, seed), differ(study, cast)
     context.progress("Weighing the findings", 1, 1)
-    count = int(np.clip(analysis.draws // 2, _CARRIED // 2, _BRIDGES)) if varied else 2 * REPLICATES
-    belief = Belief(
-        weighed, Solver(study, seed), context, "Solving β(t)", count, analysis.target_beta_se
-    )
+    kinds = np.count_nonzero(weighed.weights.sum(axis=1) > 1e-9)
+    count = int(np.clip(analysis.draws // (2 * kinds), _LEAST_CARRIED, _BRIDGES))
+    count = count if varied else 2 * REPLICATES
+    solvers = [Solver(view, seed) for view in study.views()]
+    belief = Belief(weighed, solvers, context, "Solving β(t)", count, analysis.target_beta_se)
     solved = belief.solve(belief.carried, years_to_solve(study))
     undecided = 0 < study.strand.localised_probability < 1
     draws = belief.draws(belief.carried, belief.shares) if varied or undecided else None
     found = _refined(
-        mixed(solved, belief.shares, draws),
+        weakest_of(solved, belief.shares, draws),
         belief,
         lambda count: weigh(study, cast, count, seed, focus_of(weighed)),
         _WANTED_ERROR,
@@ -229,7 +245,9 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
     curve, failed = as_curve(study, found)
     text = "probability that the section loss is localised"
     curve["localised_probability"] = (), belief.shares.get(1, 0.0), {"long_name": text}
-    outcome = Outcome(curve, curve_findings(curve), alerts=[*lessons.surprises(weighed.verdicts)])
+    outcome = answer(study, curve, lambda: belief.sample, context)
+    curve = outcome.data
+    outcome.alerts.extend(lessons.surprises(weighed.verdicts))
     _precision(found, failed, weighed, outcome)
 
     if study.findings:
@@ -254,6 +272,8 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
             outcome.add("drivers", _drivers(belief, draws, curve))
         if analysis.rank_tendons:
             _rank(belief, today, outcome)
+    if len(context.cases) == 1:
+        add_working(outcome, belief.sample, context)
     if not study.field.bridge_log_sd:
         outcome.findings.append(
             "The band leaves out the step from the lab to this bridge. field.bridge_log_sd adds it."

@@ -46,7 +46,7 @@ class Screen(NamedTuple):
     demand: Quantiles
 
 
-def _evenly_thinned(
+def evenly_thinned(
     study: Study, shares: np.ndarray, strengths: np.ndarray, value: Value = median
 ) -> np.ndarray:
     """C_M and the neutral axis of girders whose strands all have these shares of their area."""
@@ -72,12 +72,12 @@ def _weakening(study: Study, share: float) -> np.ndarray:
     value = at_scores(inputs, np.hstack([-np.eye(len(inputs)), np.eye(len(inputs))]))
     each = np.ones(2 * len(inputs))
     strengths = each * median(study.girder.concrete_strength_MPa)
-    moments = _evenly_thinned(study, share * each, strengths, value)[0]
+    moments = evenly_thinned(study, share * each, strengths, value)[0]
     low, high = np.log(np.maximum(moments, 1e-9) / demand_ratio(study, value)).reshape(2, -1)
     return (low - high) / 2
 
 
-def _stages(
+def strand_moments(
     girder: Girder, loss: float, c: float, localised: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The added stress and the moment of one sound strand, over stage and entry."""
@@ -101,7 +101,7 @@ def screen_for(study: Study, localised: bool) -> Screen:
     demand = demand_quantiles(study, median(study.girder.span_m))
     concrete_bins = _BINS if concrete.is_random else np.zeros(1)
     shares, strengths = np.meshgrid(_SHARES, concrete.at(concrete_bins), indexing="ij")
-    moments, axes = _evenly_thinned(study, shares.ravel(), strengths.ravel()).reshape(
+    moments, axes = evenly_thinned(study, shares.ravel(), strengths.ravel()).reshape(
         2, *shares.shape
     )
 
@@ -112,7 +112,7 @@ def screen_for(study: Study, localised: bool) -> Screen:
         np.clip(np.interp(high, np.maximum.accumulate(moments[:, middle]), _SHARES), 0.3, 1)
     )
     c = min(float(np.interp(share, _SHARES, axes[:, middle])), girder.section.depth / 2)
-    added, worth = _stages(girder, study.strand.prestress_loss_MPa.mean, c, localised)
+    added, worth = strand_moments(girder, study.strand.prestress_loss_MPa.mean, c, localised)
     whole = worth @ (girder.counts * girder.strands)
 
     tendons = int(girder.counts.sum())

@@ -146,6 +146,6 @@ def test_the_inspected_example_is_sized_to_strength_i():
     box, rest = (
         area * density * 9.80665e-3 * 42**2 / 8 for area, density in ((5.2, 2500), (1.3, 2400))
     )
-    live = demand.live_moment(study.loads, 42, lambda quantity: quantity.mean / 1.25)
+    live = demand.live_moment(study, 42, lambda quantity: quantity.mean / 1.25)
     assert 1 <= 0.9 * nominal / (1.25 * box + 1.5 * rest + 1.75 * live) < 1.1
     assert study.loads.demand_factor.mean == 1

@@ -1,0 +1,133 @@
+"""What findings, random inputs and many tendons cost, and whether the band of κ_b is calibrated.
+
+python benchmarks/findings.py [speed] [calibration]
+
+Times are CPU seconds on one thread, each beside that of a plainer study in the same run.
+"""
+
+import copy
+import os
+import sys
+import time
+import tomllib
+
+os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+
+import numpy as np
+from memory import peak_megabytes
+
+from strandcal import calib, datasets, reliability
+from strandcal.models.strand import MODELS
+from strandcal.reliability.kinds.segmental_girder import Study
+from strandcal.reliability.kinds.segmental_girder.condition.roles import cast_for
+from strandcal.reliability.kinds.segmental_girder.condition.weighing import weigh
+from strandcal.reliability.kinds.segmental_girder.field.lessons import factor_quantiles
+from strandcal.reliability.studies.context import Context
+from strandcal.reliability.studies.job import read_job
+
+BRIDGES = 300
+
+
+def example(name):
+    return tomllib.loads(datasets.example_path(name).read_text(encoding="utf-8"))
+
+
+def field_box():
+    """`box-with-findings` without them, and with its three unopened wet tendons as one entry."""
+    study = example("box-with-findings")
+    first, second, *_, dry = study["tendons"]
+    study["tendons"], study["findings"] = [first, second | {"count": 3}, dry], []
+    study["exposure"]["void_probability"] = 0.35
+    study["analysis"]["current_year"] = 12
+    del study["girder"]["model_error"]
+    return study
+
+
+def timed(label, study, posteriors=(), beside=None):
+    start = time.process_time()
+    result = reliability.assess(study, posteriors)
+    seconds = time.process_time() - start
+    ratio = f"{seconds / beside:5.1f} ×" if beside else " " * 7
+    error = np.hypot(result["beta_se"], result.get("beta_se_posterior", 0)).max().item()
+    print(f"{label:44} {seconds:6.1f} s {ratio}  both errors ≤ {error:.3f}", flush=True)
+    return seconds
+
+
+def lognormal(mean, cov):
+    return {"distribution": "lognormal", "mean": mean, "cov": cov}
+
+
+def speed():
+    posterior = calib.fit(datasets.example_path("synthetic-model4"), "model4")
+    plain, one = field_box(), field_box()
+    del plain["field"]
+    plain["strand"]["section_loss"] = "uniform"
+    one["findings"] = [{"tendon": "N1", "year": 12, "void": True, "broken_strands": 0}]
+    ten = one | {"findings": [one["findings"][0] | {"year": year} for year in range(3, 13)]}
+    for study in (plain, one):  # so that no time is that of compiling
+        reliability.assess(study | {"analysis": {"years": [12], "current_year": 12}})
+    base = timed("The lab's parameters alone", plain, posterior)
+    base = timed("With the field and one finding", one, posterior, base)
+    timed("Ten findings, beside one", ten, posterior, base)
+    print(f"Peak memory {peak_megabytes() / 1e3:.2f} GB")
+
+    inspected = example("inspected-box")
+    base, scattered = timed("inspected-box", inspected), copy.deepcopy(inspected)
+    scattered["exposure"]["solution_chloride_pct"] = lognormal(0.018, 0.5)
+    scattered["girder"]["depth_mm"] = lognormal(2400, 0.01)
+    scattered["strand"]["area_mm2"] = lognormal(140, 0.015)
+    timed("With three random inputs", scattered, beside=base)
+
+    base = None
+    for times in (1, 10):
+        study = copy.deepcopy(plain)
+        study["analysis"]["rank_tendons"] = False
+        study["tendons"] = [
+            tendon | {"name": f"{tendon['name']} {i}", "depth_mm": 2050 - i}
+            for i in range(times)
+            for tendon in plain["tendons"]
+        ]
+        for key in ("flange_width_mm", "web_width_mm"):
+            study["girder"][key] *= times
+        study["loads"]["demand_factor"] = times
+        base = timed(f"{10 * times} tendons in {3 * times} entries", study, posterior, base)
+
+
+def simulated_findings(rng, factor):
+    """An inspection of one tendon in year 12, drawn strand by strand from the published models."""
+    void, localised = rng.random() < 0.35, rng.random() < 0.5
+    finding = {"tendon": "N1", "year": 12, "void": void}
+    if not void:
+        return finding
+    model, years = MODELS["model4"], 12 * factor * rng.lognormal(0, 0.4)
+    mean = model.mean(
+        model.theta, {"exposure_years": years, "chloride_pct": 0.018, "wet_fraction": 2 / 12}
+    )
+    ratios = np.maximum(min(mean, 1.0) + model.sigma * (mean > 0) * rng.standard_normal(19), 0)
+    loss = 100 * (1 - ratios.mean() / 1.011) + 5 * rng.standard_normal()
+    prestress = (
+        0.7 - reliability.distribution("lognormal", mean=131, cov=0.15).rvs(19, rng) * 140 / 260.7e3
+    )
+    broken = int((ratios <= prestress).sum()) if localised else 19 * int(mean <= 0)
+    measured = {"section_loss_pct": float(np.clip(loss, 0, 100)), "error_pct": 5}
+    return finding | measured | {"broken_strands": broken}
+
+
+def calibration():
+    rng, study, held, widths = np.random.default_rng(0), field_box(), [], []
+    job = read_job(study)
+    cast = cast_for(job.cases[0][1], Context(0, lambda *_: None, job.sources))
+    for seed in range(BRIDGES):
+        factor = rng.lognormal(0, 0.7)
+        finding = simulated_findings(rng, factor)
+        weighed = weigh(Study.model_validate(study | {"findings": [finding]}), cast, 1024, seed)
+        low, _, high = factor_quantiles(weighed, 0.9)
+        held.append(low <= factor <= high)
+        widths += [np.log(high / low) / (2 * 1.645 * 0.7)] * finding["void"]
+    print(f"The 90% interval of κ_b holds the truth in {np.mean(held):.1%} of {BRIDGES} bridges.")
+    print(f"In the {len(widths)} with a void, it is {np.mean(widths):.0%} as wide as the prior's.")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["speed", "calibration"]:
+        {"speed": speed, "calibration": calibration}[name]()

@@ -1,0 +1,243 @@
+"""Unknowns of the field, and the findings that narrow them."""
+
+import copy
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from strandcal import reliability, report
+from strandcal.datasets import InputError, StrandcalWarning
+from strandcal.reliability.kinds.segmental_girder.field import girders, screen
+from strandcal.reliability.results.result import notes
+
+A = {"tendon": "A", "year": 12}
+CHECK_VALUES = {  # the finding; P(localised); quantiles of κ_b; β in years 12, 20 and 30
+    "none": ({}, 0.5, (0.32, 1.0, 3.16), (2.37, 2.23, 2.15)),
+    "no void seen": ({"void": False, "detection": 0.7}, 0.5, (0.32, 1.0, 3.16), (2.61, 2.48, 2.40)),
+    "no break": ({"void": True, "broken_strands": 0}, 0.22, (0.27, 0.8, 2.4), (2.55, 2.09, 1.87)),
+    "tested": (
+        {"void": True, "broken_strands": 0, "capacity_kN": 228},
+        *(0.5, (0.19, 0.37, 0.7), (3.40, 2.41, 2.03)),
+    ),
+    "three broken": (
+        {"void": True, "broken_strands": 3},
+        1.0,
+        (0.42, 0.75, 1.33),
+        (1.77, 1.60, 1.57),
+    ),
+    "measured": (
+        {"void": True, "section_loss_pct": 55, "error_pct": 5},
+        *(0.5, (0.63, 1.13, 2.05), (1.93, 1.82, 1.69)),
+    ),
+}
+
+
+def assess(study, *findings, **analysis):
+    study = copy.deepcopy(study)
+    study["analysis"] |= {"years": [12], "draws": 200} | analysis
+    return reliability.assess(study | {"findings": list(findings)})
+
+
+def same(first, second):
+    errors = [r.get(name, 0) for r in (first, second) for name in ("beta_se", "beta_se_posterior")]
+    return bool(
+        np.all(abs(first["beta"] - second["beta"]) < 4 * np.sqrt(sum(e**2 for e in errors)))
+    )
+
+
+@pytest.fixture
+def lab_box(field_box):
+    del field_box["field"]
+    field_box["strand"]["section_loss"] = "uniform"
+    field_box["analysis"]["compare_section_loss"] = False
+    return field_box
+
+
+@pytest.fixture
+def breaking_at_the_last_strain(monkeypatch):
+    """The check values remove strands at the ultimate strain alone. We take the largest moment on
+    the way there, which is higher for a tendon that is about to break."""
+    capacity = girders.moment_capacity
+
+    def at_the_end(girder, strengths, ratios, losses):
+        if not girder.localised:
+            return capacity(girder, strengths, ratios, losses)
+        effective, whole = girder.steel.initial_stress - losses, girder._replace(localised=False)
+        holds = ratios * girder.steel.ultimate_stress > effective
+        for _ in range(4):
+            found = capacity(whole, strengths, 1.011 * holds, losses)
+            stress = effective + girder.slopes[0] * (girder.depths[0] - found[1][:, None])
+            holds &= ratios * girder.steel.ultimate_stress > stress
+        return found
+
+    monkeypatch.setattr(girders, "moment_capacity", at_the_end)
+    monkeypatch.setattr(screen, "_EARLIER_AXES", ())
+
+
+@pytest.mark.parametrize("case", CHECK_VALUES)
+def test_check_values_under_their_own_rule(field_box, breaking_at_the_last_strain, case):
+    finding, localised, factors, betas = CHECK_VALUES[case]
+    early = {} if finding else {3: 3.07, 4: 2.87, 6: 2.64}
+    result = assess(field_box, *[A | finding] * bool(finding), years=[*early, 12, 20, 30])
+    assert result["localised_probability"].item() == pytest.approx(localised, abs=0.02)
+    assert result["unknowns"]["bridge_factor"].values[1] == pytest.approx(factors, rel=0.1)
+    assert result["beta"].values == pytest.approx([*early.values(), *betas], abs=0.05)
+
+
+@pytest.mark.slow
+def test_with_our_rule_one_check_value_is_missed(field_box):
+    misses = {}
+    for case, (finding, _, _, betas) in CHECK_VALUES.items():
+        findings = [A | finding] * bool(finding)
+        result = assess(field_box, *findings, years=[12, 20, 30], target_beta_se=0.004)
+        for year, miss, se in zip(
+            [12, 20, 30], result["beta"].values - betas, result["beta_se"].values, strict=True
+        ):
+            if abs(miss) > 0.05 + 2 * se:
+                misses[case, year] = miss
+    assert misses == {("tested", 20): pytest.approx(0.07, abs=0.015)}
+
+
+@pytest.mark.parametrize(("section_loss", "year"), [("uniform", 20), ("localised", 8)])
+def test_a_certain_void_finding_is_the_tendon_s_own_key(lab_box, section_loss, year):
+    """So the two estimators, which share only the section, must agree."""
+    lab_box["strand"] |= {"section_loss": section_loss, "correlation_in_tendon": 0.3}
+    lab_box["tendons"][1] |= {"wet_from_year": 1, "sealed_year": 15}
+    lab_box["tendons"][2] |= {"broken_strands": 1, "broken_year": 5}
+    years = {"years": [0, year], "current_year": year}
+    found = assess(lab_box, {"tendon": "A", "year": 3, "void": True}, **years)
+    lab_box["tendons"][0]["void"] = True
+    assert same(found, assess(lab_box, **years))
+
+
+def test_an_opened_tendon_informs_the_others_by_bayes_rule(lab_box):
+    lab_box["exposure"]["void_probability"] = {"found": 1, "opened": 3}
+    result = assess(lab_box, A | {"void": True, "detection": 0.8, "false_alarm": 0.1})
+    prior = stats.beta(2, 3)
+    seen = prior.expect(lambda p: 0.8 * p + 0.1 * (1 - p))
+    others = prior.expect(lambda p: p * (0.8 * p + 0.1 * (1 - p))) / seen
+    expected = [0.8 * prior.mean() / seen, others, others]
+    assert result["tendons_today"]["void_probability"].values == pytest.approx(expected, abs=0.01)
+    assert result["inspections"]["tail_probability"].item() == pytest.approx(seen, abs=0.003)
+
+
+def test_a_test_weighs_the_draws_and_the_rivals(lab_box, posterior, tmp_path):
+    from strandcal import calib
+
+    flat = {"theta2": 1, "theta3": 0, "theta4": 0, "sigma": 0.03}
+    means = stats.norm(0.8, 0.04).ppf((np.arange(2000) + 0.5) / 2000)
+    calib.save(posterior("model4", theta1=means, **flat), tmp_path / "wide.nc")
+    calib.save(posterior("model4", theta1=0.7, **flat), tmp_path / "low.nc")
+    lab_box["models"] = {
+        "wet_dry_void": {str(tmp_path / "wide.nc"): 3, str(tmp_path / "low.nc"): 1}
+    }
+    result = assess(lab_box, A | {"void": True, "capacity_kN": 0.72 * 260.7})
+    wide, low = 3 * stats.norm(0.8, 0.05).pdf(0.72), stats.norm(0.7, 0.03).pdf(0.72)
+    share = wide / (wide + low)
+    assert result["unknowns"]["rival_probability"].values[1, 0] == pytest.approx(share, abs=0.02)
+    updated = 0.8 + (0.72 - 0.8) * 0.04**2 / 0.05**2
+    left = result["steel"]["share"].sel(tendon="A").item() * 1.011
+    assert left == pytest.approx(share * updated + (1 - share) * 0.7, abs=0.006)
+    replaced = reliability.assess(
+        lab_box | {"findings": [A | {"void": True}]}, "published:AV", draws=50
+    )
+    assert "rival" not in replaced["unknowns"].dims
+
+
+@pytest.mark.parametrize("exposure", ["wet-dry", "atmospheric"])
+def test_breaks_that_no_model_explains_are_facts(lab_box, exposure):
+    lab_box["tendons"][0]["exposure"] = exposure
+    lab_box["strand"]["section_loss"] = "uniform" if exposure == "wet-dry" else "localised"
+    found = assess(lab_box, A | {"broken_strands": 8}, years=[11, 12])
+    assert "cannot explain 8 broken strands" in notes(found)["alerts"][0]
+    lab_box["tendons"][0] |= {"broken_strands": 8, "broken_year": 12}
+    assert same(found, assess(lab_box, years=[11, 12]))
+
+
+def test_a_finding_before_a_replacement_still_informs_the_bridge(field_box):
+    three = A | {"year": 9, "void": True, "broken_strands": 3}
+    kept = assess(field_box, three)
+    field_box["tendons"][0]["replaced_year"] = 10
+    replaced = assess(field_box, three, A | {"void": False, "broken_strands": 0})
+    assert replaced["unknowns"]["bridge_factor"].values == pytest.approx(
+        kept["unknowns"]["bridge_factor"].values
+    )
+    assert replaced["tendons_today"]["broken_strands"][0] == pytest.approx(0)
+    assert not notes(replaced)["alerts"]
+    assert any("by assumption" in line for line in notes(replaced)["findings"])
+
+
+def test_the_ranking_is_what_a_replacement_would_give(field_box):
+    three = A | {"year": 11, "void": True, "broken_strands": 3}
+    ranking = assess(field_box, three, rank_tendons=True)["ranking"]
+    assert ranking["tendon"].values[0] == "A"
+    field_box["tendons"][0]["replaced_year"] = 12
+    best, replaced = ranking.to_dataset().isel(tendon=0, year=0), assess(field_box, three)
+    assert best["beta_replaced"].item() == pytest.approx(
+        replaced["beta"].item(), abs=4 * best["gain_se"].item()
+    )
+
+
+def test_a_surprise_is_named_and_weights_on_few_draws_are_not_trusted(lab_box):
+    lab_box["models"] = {"wet_dry_void": "published:AV"}
+    far = A | {"year": 3, "void": True, "section_loss_pct": 60, "error_pct": 1}
+    with pytest.warns(StrandcalWarning, match="draws"):
+        result = assess(lab_box, far)
+    assert not result.attrs["trusted"]
+    assert "Far from what was predicted: 60% section loss" in notes(result)["alerts"][0]
+
+
+def test_each_case_of_a_sweep_is_weighed_anew(field_box, tmp_path):
+    field_box["sweep"] = {"strand.section_loss.localised": [0.2, 0.5]}
+    result = assess(field_box, A | {"void": True, "broken_strands": 0})
+    low, even = result["localised_probability"].values
+    assert low / (1 - low) == pytest.approx(0.25 * even / (1 - even))
+    assert "What the findings taught" in report.write_report(result, tmp_path).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("findings", "message"),
+    [
+        ([A | {"tendon": "a", "void": True}], 'no tendon is named "a". Did you mean "A"'),
+        ([A | {"tendon": "dry", "void": True}], "stands for 6 tendons"),
+        ([A | {"year": 13, "void": True}], "after current_year"),
+        ([A | {"year": 2019, "void": True}], "calendar year"),
+        ([A], "nothing was found"),
+        ([A | {"broken_strands": 21}], "more than the tendon's 19"),
+        ([A | {"broken_strands": 2.5}], "whole number"),
+        ([A | {"section_loss_pct": 20}], "error_pct: missing"),
+        ([A | {"capacity_kN": 228000}], "Check its unit"),
+        ([A | {"broken_strands": 0, "detection": 0.7}], "no effect without void"),
+        ([A | {"void": True}, A | {"year": 5, "void": False}], "give detection"),
+        ([A | {"broken_strands": 1}, A | {"year": 5, "broken_strands": 2}], "count so far"),
+    ],
+)
+def test_a_wrong_finding_is_refused(field_box, findings, message):
+    with pytest.raises(InputError, match=message):
+        assess(field_box, *findings)
+
+
+def test_a_fact_cannot_also_be_a_finding(field_box):
+    field_box["tendons"][0] |= {"void": True, "broken_strands": 1}
+    with pytest.raises(InputError, match=r"(?s)void: is also a key.*broken_strands: is also"):
+        assess(field_box, A | {"void": True, "broken_strands": 2})
+
+
+def test_the_thread_count_changes_no_digit(field_box, monkeypatch):
+    found = []
+    for threads in "12":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        found.append(assess(field_box, A | {"void": True}, years=[6, 12])["beta_draws"].values)
+    assert np.array_equal(*found)
+
+
+def test_batch_redoes_a_bridge_whose_log_has_changed(box_text, tmp_path):
+    text = box_text.replace("count = 3  ", "count = 1  ").replace("[0, 20, 40]", "[20]")
+    (tmp_path / "bridge.toml").write_text(f'findings = "log.csv"\n{text}', encoding="utf-8")
+    rows = []
+    for void in ("no", "no", "yes"):
+        (tmp_path / "log.csv").write_text(f"tendon,year,void\nwet external,20,{void}\n")
+        rows.append(reliability.batch(tmp_path, tmp_path / "out").iloc[0])
+    assert [row["reused"] for row in rows] == [False, True, False]
+    assert rows[2]["least_beta"] < rows[0]["least_beta"] - 0.1
