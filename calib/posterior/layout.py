@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...datasets import files
@@ -201,15 +202,17 @@ def specimens_of(tree: xr.DataTree) -> Specimens | None:
 
 
 def strand_sizes(tree: xr.DataTree) -> list[float]:
-    """Each MUTS among a bundled model's specimens, commonest first; without any, the papers'."""
-    if "constant_data" not in tree.children:
+    """Each MUTS among the specimens, commonest first; the papers' if they have none."""
+    if (found := specimens_of(tree)) is None:
         return [strand.MUTS_KN]
-    values, counts = np.unique(tree["constant_data"].dataset["unit"].values, return_counts=True)
+    stated = found.columns.get("muts_kN", np.empty(0)) if "own_model" in tree.attrs else found.unit
+    stated = np.asarray(pd.to_numeric(stated, errors="coerce"), dtype=float)
+    values, counts = np.unique(stated[stated > 0], return_counts=True)
     sizes: list[float] = []
     for size in values[np.argsort(-counts, kind="stable")]:
         if not np.isclose(size, sizes, rtol=SAME_SIZE).any():
             sizes.append(float(size))
-    return sizes
+    return sizes or [strand.MUTS_KN]
 
 
 def least_squares_of(tree: xr.DataTree, key: str = "least_squares") -> LeastSquares | None:

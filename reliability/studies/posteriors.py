@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +11,11 @@ import xarray as xr
 from scipy import special
 
 from ... import calib
+from ...calib.model.definition import Model
 from ...calib.posterior import layout
 from ...calib.posterior.caveats import caveats_of
 from ...datasets import files
-from ...datasets.errors import InputError
+from ...models import strand
 
 Trees = dict[str, xr.DataTree]
 """Whole posteriors, by the SHA-256 of their files."""
@@ -27,6 +28,8 @@ _KEPT_ATTRS = (
     "trusted",
     "diagnosis",
     "tested_ranges",
+    "own_model",
+    "variation",
 )
 
 
@@ -42,6 +45,15 @@ class Source:
     """Every draw of each parameter, chain after chain. With groups, the θ are a new group's."""
     limits: Sequence[str] = ()
     """What the fit itself says that any user of it must know."""
+    strand_sizes: Sequence[float] = (strand.MUTS_KN,)
+    """Each MUTS among its specimens, in kN."""
+    largest: float = np.nan
+    """Its specimens' largest response."""
+
+    @cached_property
+    def definition(self) -> Model:
+        """The model that was fitted, with any growing scatter."""
+        return layout.model_of(self.header)
 
     @property
     def model(self) -> str:
@@ -97,8 +109,6 @@ def _as_new_group(tree: xr.DataTree) -> dict[str, np.ndarray]:
 
 def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Source:
     model, limits = layout.model_of(tree), caveats_of(tree)
-    if model.scatter:
-        raise InputError(f"{name}: an assessment cannot take a fit with --scatter.")
     parameters = {
         str(name): np.asarray(values.transpose("chain", "draw"), float).ravel()
         for name, values in tree["posterior"].data_vars.items()
@@ -110,9 +120,12 @@ def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Sourc
             f"This structure counts as a new {model.group}, so the spread between the fit's "
             "groups widens its band."
         )
-    attrs = {key: tree.attrs[key] for key in _KEPT_ATTRS}
+    attrs = {key: tree.attrs[key] for key in _KEPT_ATTRS if key in tree.attrs}
     attrs = {key: value if isinstance(value, str) else int(value) for key, value in attrs.items()}
-    return Source(name, file_hash or _digest(parameters), attrs, parameters, limits)
+    observed = tree["observed_data"].data_vars.values() if "observed_data" in tree.children else ()
+    largest = max((float(response.max()) for response in observed), default=np.nan)
+    digest, sizes = file_hash or _digest(parameters), layout.strand_sizes(tree)
+    return Source(name, digest, attrs, parameters, limits, sizes, largest)
 
 
 @cache

@@ -58,6 +58,11 @@ def strand_posterior(study: Study, context: Context) -> Source | None:
             f"models.strand: {source.name} is a fit of {source.model}, which does not say how a "
             f"strand corrodes. Use a fit of one of {', '.join(names)}."
         )
+    if source.definition.scatter:
+        raise InputError(
+            f"models.strand: {source.name} has scatter that grows, which this kind of study does "
+            "not take. Fit it without --scatter."
+        )
     needed = [_COLUMNS[c][0] for c in strand.MODELS[source.model].columns if c in _COLUMNS]
     if missing := [key for key in needed if getattr(study.exposure, key, None) is None]:
         raise InputError(f"exposure: {source.model} needs {', '.join(missing)}. Add them there.")

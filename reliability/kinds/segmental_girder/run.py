@@ -1,6 +1,5 @@
 """Assess one case of a segmental-girder study."""
 
-from ....models import strand
 from ...results.outcome import Outcome
 from ...studies.context import Context
 from . import doubts, explanations, lab_only
@@ -22,7 +21,7 @@ def run(study: Study, context: Context) -> Outcome:
         method=analysis.method,
     )
     uses_water = any(
-        "chloride_pct" in strand.MODELS[source.model].columns
+        "chloride_pct" in source.definition.columns
         for role in roles_in_use(study) - {AS_RECEIVED}
         for source in cast[role]
     )

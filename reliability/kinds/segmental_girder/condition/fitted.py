@@ -7,44 +7,58 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .....calib.model import variation
 from .....calib.model.coordinates import from_theta
+from .....calib.model.definition import Model
+from .....datasets.errors import InputError
 from .....models import strand
+from .own_models import own_columns
 
 
 @dataclass(frozen=True)
 class Fitted:
     """A strand model, with one value of each parameter for each draw."""
 
-    model: strand.StrandModel
+    model: Model
     parameters: Mapping[str, np.ndarray]
     chloride_floor: float = 0.0
     """Cleaner water counts as this, in per cent."""
+    muts: float = 1.0
+    """In the unit of the model's response. A bundled model's is a share of it already."""
 
     def floored(self, x: strand.Columns) -> strand.Columns:
         """The exposure as the model takes it."""
-        if "chloride_pct" not in x:
-            return x
-        return {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
-
-    def _mean(self, draw: Any, x: strand.Columns) -> np.ndarray:
-        return self.model.mean([self.parameters[name][draw] for name in self.model.parameters], x)
+        if "chloride_pct" in x:
+            x = {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
+        return x if self.model.bundled else own_columns(self.model, x)
 
     def law(self, draw: Any, x: strand.Columns) -> tuple[np.ndarray, np.ndarray]:
-        """The location and scale under the exposure `x`. Model 1's location is its median."""
-        x = self.floored(x)
-        location, scale = self._mean(draw, x), self.parameters["sigma"][draw]
-        if self.model.log_scale:
-            return np.exp(location), scale * np.exp(location)
-        if "wet_fraction" in self.model.columns:
+        """The location and scale under the exposure `x`. A log model's location is its median."""
+        model, taken = self.model, self.floored(x)
+        values = {name: drawn[draw] for name, drawn in self.parameters.items()}
+        theta = [values[name] for name in model.parameters]
+        location = model.mean(theta, taken)
+        if not model.bundled and np.isnan(location).any():
+            raise InputError(
+                f"Model {model.name} ({model.description}) has no value at some of this study's "
+                "ages and exposures. Bound it, as with max(…, 0), and fit it again."
+            )
+        z = variation.scatter_variable(model, theta, taken, np.maximum(location, 0))
+        scale = variation.row_sigma(values, 1.0, z)
+        if model.name not in ("model1", "model2"):
             # A draw whose slope has the wrong sign must not grow steel.
-            location = np.minimum(location, self._mean(draw, {**x, "exposure_years": 0.0}))
-        if self.model.name not in strand.LINEAR_MODELS:
+            start = model.mean(theta, self.floored({**x, "exposure_years": np.zeros(())}))
+            location = np.fmin(location, start)
+        if model.log_scale:
+            median = np.exp(np.minimum(location, 50)) / self.muts
+            return median, scale * median
+        if model.bracketed:
             scale = np.where(location == 0, 0.0, scale)  # the bracket has reached zero
-        return location, scale
+        return np.maximum(location / self.muts, -1e6), scale / self.muts
 
     def coordinates(self) -> dict[str, np.ndarray]:
         """The identifiable coordinates of Models 2 to 4; other models have none."""
-        if self.model.log_scale or self.model.name in strand.LINEAR_MODELS:
+        if not self.model.bracketed:
             return {}
         return from_theta(self.model.name, [self.parameters[n] for n in self.model.parameters])
 

@@ -15,6 +15,7 @@ from ....studies.context import Context, draw_count
 from ....studies.posteriors import Source
 from ..study import Study
 from ..tables import Counts
+from . import own_models
 from .fitted import Fitted, Role
 from .laws import (
     AS_RECEIVED,
@@ -26,7 +27,8 @@ from .laws import (
     probability_at,
 )
 
-# The models that take a role when given with `--posterior`. A study may put a linear one anywhere.
+# The models that take a role when given with `--posterior`. A study may put a linear one, or a
+# user's own, anywhere.
 _NATURAL = (("model1",), ("model2",), ("model3", "NV"), ("model4", "BV", "IV", "OV", "PV", "AV"))
 
 Cast = list[dict[Source, float]]
@@ -53,19 +55,38 @@ def _rivals_in(role: int, study: Study, context: Context) -> dict[Source, float]
 def cast_for(study: Study, context: Context) -> Cast:
     """The posteriors in each role."""
     cast = [_rivals_in(role, study, context) for role in range(len(ROLES))]
-    for role, (key, natural) in enumerate(zip(ROLES, _NATURAL, strict=True)):
-        for source in cast[role]:
-            if source.model not in (*natural, *strand.LINEAR_MODELS):
-                raise InputError(
-                    f"models.{key}: {source.name} is a fit of {source.model}, which does not "
-                    f"describe this role. Give {natural[0]} or a linear model."
-                )
-            exposed = role in roles_in_use(study) - {AS_RECEIVED}
-            for column in ("solution_chloride_pct", "wet_months_per_year"):
-                missing = getattr(study.exposure, column) is None
-                if missing and exposed and source.model in strand.LINEAR_MODELS:
-                    raise InputError(f"exposure.{column}: missing, and models.{key} needs it.")
+    for role, rivals in enumerate(cast):
+        for source in rivals:
+            _require_suitable(source, role, study)
     return cast
+
+
+def _require_suitable(source: Source, role: int, study: Study) -> None:
+    key, natural, model = ROLES[role], _NATURAL[role], source.definition
+    if model.bundled and source.model not in (*natural, *strand.LINEAR_MODELS):
+        raise InputError(
+            f"models.{key}: {source.name} is a fit of {source.model}, which does not "
+            f"describe this role. Give {natural[0]} or a linear model."
+        )
+    objection = next(own_models.objections(source, role == AS_RECEIVED), None)
+    if not objection and role in roles_in_use(study) - {AS_RECEIVED}:
+        for column in (*model.inputs, *["wet_fraction"] * own_models.runs_on_lab_time(model)):
+            for name in own_models.EXPOSURE_KEYS.get(column, ()):
+                if getattr(study.exposure, name) is None:
+                    raise InputError(f"exposure.{name}: missing, and models.{key} needs it.")
+        if not model.bundled:
+            objection = next(_healing(source, study), None)
+    if objection:
+        raise InputError(f"models.{key}: {source.name} cannot take this role: {objection}.")
+
+
+def _healing(source: Source, study: Study) -> Iterator[str]:
+    """Over the study's years, at up to two SDs of its factors on the wet time."""
+    spread = np.hypot(study.field.bridge_log_sd, study.field.tendon_log_sd)
+    years = np.linspace(0, max(study.analysis.time[-1], 1) * np.exp(2 * spread), 201)[1:]
+    x = Schedule(study, (), *np.zeros((2, 1))).columns(years, damaged=True)
+    location, _ = fitted_from(source, source.draws(200)).law(np.arange(200)[:, None], x)
+    return own_models.healing(location, years)
 
 
 def roles_in_use(study: Study) -> set[int]:
@@ -85,7 +106,9 @@ def sources_in_use(study: Study, cast: Cast) -> list[Source]:
 
 def fitted_from(source: Source, parameters: dict[str, np.ndarray]) -> Fitted:
     """A posterior's model, with these of its draws."""
-    return Fitted(strand.MODELS[source.model], parameters, chloride_floor(source.header))
+    model = source.definition
+    muts = 1.0 if model.bundled else source.strand_sizes[0] / own_models.KN_PER_UNIT[model.response]
+    return Fitted(model, parameters, chloride_floor(source.header), muts)
 
 
 def _central(source: Source) -> Fitted:
@@ -134,7 +157,7 @@ def _uses(schedule: Schedule, cast: Cast, time: np.ndarray) -> Iterator[tuple[So
                 x = schedule.columns(years * in_place, state == VOID_AND_DAMAGE)
                 for source, fitted in zip(cast[role], schedule.roles[role].rivals, strict=True):
                     taken = fitted.floored(x)
-                    columns = fitted.model.columns
+                    columns = fitted.model.inputs
                     yield source, {n: np.broadcast_to(taken[n], time.shape) for n in columns}
 
 
@@ -155,6 +178,8 @@ def extrapolation(
         )
     ]
     caveats = [f"Extrapolation: {' '.join(dict.fromkeys(sentences))}"] if sentences else []
+    in_use = dict.fromkeys(sources_in_use(schedule.study, cast))
+    caveats += [text for source in in_use for text in own_models.assumptions(source)]
     attrs = {"long_name": "1 where a strand model is used beyond its tests"}
     return xr.DataArray(beyond.astype(np.int8), dims="time", attrs=attrs), caveats
 
@@ -165,7 +190,7 @@ def clean_water(study: Study, cast: Cast) -> Iterator[str]:
         chloride_floor(source.header)
         for role in roles_in_use(study) - {AS_RECEIVED}
         for source in cast[role]
-        if "chloride_pct" in strand.MODELS[source.model].columns
+        if "chloride_pct" in source.definition.columns
     ]
     given = study.exposure.solution_chloride_pct
     if given is not None and given.mean < max(floors, default=0):

@@ -1,9 +1,11 @@
 """Groups, growing scatter and a user's own model, in a girder."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from strandcal import calib, datasets, reliability
+from strandcal.datasets import InputError
 from strandcal.reliability.kinds.segmental_girder.condition import roles
 from strandcal.reliability.kinds.segmental_girder.condition.laws import WET_VOID
 from strandcal.reliability.studies.context import Context
@@ -41,3 +43,68 @@ def test_a_bridge_is_a_new_group(box, labs):
     wide, narrow = (reliability.assess(box, [fit]) for fit in (grouped, calib.fit(labs, "model4")))
     assert wide["beta_draws"].std() > 2 * narrow["beta_draws"].std()
     assert "counts as a new lab" in str(wide.attrs)
+
+
+def test_scatter_grows_with_the_loss_in_a_girder(box, labs, example_study):
+    fit = calib.fit(labs, "model4", scatter="loss", priors={"scatter": 0.2, "sigma": 0.02})
+    location, scale, _ = law_of(box, [1e-9, 10], [fit])
+    loss = calib.summary(fit).coordinates["mean"]["initial"] * 260.7 - location[:, 1].mean()
+    assert scale[:, 0].mean() == pytest.approx(0.02 * 260.7)
+    assert scale[:, 1].mean() == pytest.approx(np.hypot(0.02 * 260.7, 0.2 * loss), rel=0.02)
+    study = example_study("robustness-b20")
+    with pytest.raises(InputError, match="scatter that grows"):
+        reliability.assess(study, [fit])
+
+
+def with_role(box, path):
+    return box | {"models": box.get("models", {}) | {"wet_dry_void": str(path)}}
+
+
+def test_a_formula_for_a_linear_model_gives_that_model_s_beta(box, tmp_path):
+    """In kips and months, and without wet_fraction, so on lab time."""
+    table = datasets.synthetic_table("AV")
+    own = table.assign(
+        capacity_kips=table["capacity_kN"] / 4.4482216, exposure_months=12 * table["exposure_years"]
+    )
+    text = (
+        "capacity_kips ~ a + b * log(chloride_pct) + (c + d * log(chloride_pct)) * exposure_months"
+    )
+    calib.fit(own, calib.formula_model(text), out=tmp_path / "own.nc")
+    calib.fit(table, "AV", out=tmp_path / "av.nc")
+    box["analysis"] |= {"years": [0, 30], "draws": 200}
+    got, want = (reliability.assess(with_role(box, tmp_path / n)) for n in ("own.nc", "av.nc"))
+    assert np.diff(want["beta"]).item() < -0.3
+    np.testing.assert_allclose(got["beta"], want["beta"], atol=0.03)
+    assert got["extrapolated"][1]
+    assert "It has no wet_fraction" in str(got.attrs)
+
+
+def test_a_log_formula_is_lognormal_in_a_girder(box, labs, tmp_path):
+    text = "log(capacity_kN) ~ a + b * exposure_years * wet_fraction"
+    fit = calib.fit(labs, calib.formula_model(text), out=tmp_path / "own.nc")
+    location, scale, exposure = law_of(with_role(box, tmp_path / "own.nc"), [9])
+    row = pd.DataFrame({"exposure_years": [9], "wet_fraction": exposure["wet_fraction"]})
+    assert np.median(location) == pytest.approx(
+        calib.predict(fit, table=row)["median"].item(), rel=0.005
+    )
+    assert (scale / location).mean() == pytest.approx(
+        fit["posterior"]["sigma"].values.mean(), rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("capacity_kN ~ a + b * exposure_years + c * (lab == 'A')", "it reads lab"),
+        ("force ~ a + b * exposure_years", "its response is force"),
+        ("capacity_kips ~ a + b * exposure_years", "does not suit a MUTS of 260.7"),
+        ("capacity_kN ~ a + b * chloride_pct", "does not depend on time"),
+        ("capacity_kN ~ a + b * (exposure_years - 2)^2", "rises again"),
+        ("capacity_kN ~ a + b * sqrt(2 - exposure_years)", "has no value"),
+    ],
+)
+def test_a_model_that_cannot_describe_a_strand_is_refused(box, labs, tmp_path, text, message):
+    table = labs.assign(force=labs["capacity_kN"], capacity_kips=labs["capacity_kN"])
+    calib.fit(table, calib.formula_model(text), out=tmp_path / "own.nc", draws=200)
+    with pytest.raises(InputError, match=message):
+        reliability.assess(with_role(box, tmp_path / "own.nc"))
