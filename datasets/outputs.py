@@ -39,9 +39,11 @@ def _head(path: Path) -> bytes:
         return file.read(_HEAD_BYTES)
 
 
-def _first_rows(path: Path) -> tuple[list[str], list[str]]:
-    rows = csv.reader(_head(path).decode("utf-8-sig", "replace").splitlines()[:2])
-    return next(rows, []), next(rows, [])
+def _first_rows(path: Path) -> list[list[str]]:
+    lines = _head(path).decode("utf-8-sig", "replace").splitlines()
+    if path.stat().st_size > _HEAD_BYTES and len(lines) > 1:
+        lines.pop()  # it was cut
+    return list(csv.reader(lines[:20])) or [[]]
 
 
 def _with_columns(*names: str) -> Callable[[Path], bool]:
@@ -55,16 +57,20 @@ def _with_text(*parts: bytes) -> Callable[[Path], bool]:
 def _is_export(path: Path) -> bool:
     if path.suffix.lower() == ".json":
         return _with_text(b'"model":', b'"point_values":', b'"parameters":')(path)
-    header, first = _first_rows(path)
+    header, *rows = _first_rows(path)
     if header[:3] == ["parameter", "mean", "sd"]:
         return "sigma" in header
     if "sigma" not in header:
         return False
     # A user's model has names of its own. Draws have all their digits; measurements do not.
-    cells = [c for n, c in zip(header, first, strict=False) if n not in ("synthetic", "untrusted")]
-    numbers = all(re.fullmatch(r"[-+.\de]+", cell) for cell in cells)
-    drawn = sum(len(cell) > 12 for cell in cells)
-    return numbers and ("theta1" in header or drawn > len(cells) / 2)
+    named = zip(header, zip(*rows, strict=False), strict=False)
+    columns = [cells for name, cells in named if name not in ("synthetic", "untrusted")]
+    if not all(re.fullmatch(r"[-+.\de]+", cell) for cells in columns for cell in cells):
+        return False
+    drawn = [sum(len(cell) > 12 for cell in cells) > 0.8 * len(cells) for cells in columns]
+    fixed = [len(set(cells)) == 1 for cells in columns]
+    is_ours = "theta1" in header or sum(drawn) > len(columns) / 2
+    return is_ours and all(map(max, drawn, fixed))
 
 
 def _is_result_table(path: Path) -> bool:

@@ -75,6 +75,12 @@ def test_draws_of_ones_own_model_are_told_from_a_table_with_the_same_names():
     draws.round(3).to_csv("lab.csv", index=False)
     with pytest.raises(InputError, match="not an export"):
         calib.export("published:PV", "lab.csv")
+    draws.assign(k=range(5)).to_csv("lab.csv", index=False)  # two columns of formulas
+    with pytest.raises(InputError, match="not an export"):
+        calib.export("published:PV", "lab.csv")
+    wide = pd.DataFrame(np.random.default_rng(0).random((30, 400))).rename(columns={0: "sigma"})
+    wide.to_csv("groups.csv", index=False)
+    assert outputs.holds(Path("groups.csv"), outputs.EXPORT)
 
 
 @pytest.mark.parametrize("name", ["result.csv", "result.nc", "report.html"])
