@@ -9,15 +9,23 @@ from ..errors import InputError
 from . import vocabulary as words
 from .cells import is_number, quoted, squashed
 from .conditions import only_conditions
-from .headings import Heading
+from .headings import Head, Heading
 from .meanings import OTHER_FORCE, REPLICATE, STATISTIC, UNCLEAR, meaning_of, stated_unit
 from .request import as_capacity, listed, mapped_columns, only_one
+from .rivals import are_one_force, weaker_rivals
 from .vocabulary import CAPACITY, Header, Quantity, header_meaning, standard_names
 
 _RESHAPE = (
     "Give one row for each specimen, with a column for its exposure time and one for its "
     'capacity: a cell 251.5 under "12 months" becomes a row with exposure_months 12 and '
     'capacity_kN 251.5. Or head each column as in "Capacity at 12 months (kN)".'
+)
+_NUMBER_THEM = 'If they are replicates, number them: "Capacity 1 (kN)", …'
+_OTHER_PERIOD = re.compile(r"\b(?:cur(?:e|ing)|grouting|loading|storage|tensi\w+)\b", re.IGNORECASE)
+_COUNTS = (
+    [str(number) for number in range(1, 100)],
+    list("abcdefgh"),
+    ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii"],
 )
 
 
@@ -55,12 +63,21 @@ def _requested_unit(source: str, name: str, meaning: Header, heading: Heading) -
 class Choice:
     """Finds the standard columns among a table's headings."""
 
-    source: str
-    headings: Sequence[Heading]
+    head: Head
     notes: list[str]
     candidates: dict[Quantity, dict[int, Header]] = field(default_factory=dict)
     given: set[Quantity] = field(default_factory=set)
     """The quantities that `--column` names."""
+
+    @property
+    def source(self) -> str:
+        """The file and sheet."""
+        return self.head.body.source
+
+    @property
+    def headings(self) -> Sequence[Heading]:
+        """One for each column."""
+        return self.head.headings
 
     def gather(self, columns: Mapping[str, str]) -> None:
         """Find each column that could hold each quantity."""
@@ -87,19 +104,29 @@ class Choice:
             if found and found.quantity not in self.given:
                 if heading.shared and found.quantity is not CAPACITY:
                     continue
+                is_vague_time = found.quantity is words.EXPOSURE and found.loose
+                if is_vague_time and _OTHER_PERIOD.search(heading.label):
+                    continue
                 self.candidates.setdefault(found.quantity, {})[index] = found
 
     def _ask(self, rivals: Mapping[int, Header], mend: str = "") -> InputError:
         headings, found = [self.headings[i] for i in rivals], next(iter(rivals.values()))
         quantity = found.quantity
-        unit = found.unit if found.unit in quantity.units else ""
-        name = f"{quantity.stem}_{unit.replace(' ', '_')}" if unit else quantity.name
+        names = [
+            f"{quantity.stem}_{each.unit.replace(' ', '_')}"
+            if each.unit and each.unit in quantity.units
+            else quantity.name
+            for each in rivals.values()
+        ]
         if len({heading.label for heading in headings}) < len(headings):
             how = (
                 "Rename or delete all but one; put tables that stand side by side below each other."
             )
         else:
-            options = [f'--column "{name}={" ".join(h.label.split())}"' for h in headings[:4]]
+            options = [
+                f'--column "{name}={" ".join(heading.label.split())}"'
+                for name, heading in zip(names, headings[:4], strict=False)
+            ]
             how = f"Choose one: {' or '.join(options)}{' or …' * (len(headings) > 4)}."
         return InputError(
             f"{self.source}: the columns {listed(headings)} could each be the "
@@ -157,13 +184,40 @@ class Choice:
             'or capacity_kips, or name it, as in --column "capacity_kN=HEADER".'
         )
 
+    def _below_title(self, indices: Sequence[int]) -> dict[int, Header]:
+        """Read them without a top row that spans the conditions too, as "Initial tests" may."""
+        spanned = [
+            *self.candidates.get(words.EXPOSURE, ()),
+            *self.candidates.get(words.CHLORIDE, ()),
+        ]
+        titles = {self.headings[index].parts[0] for index in spanned}
+        found = {
+            index: meaning_of(self.headings[index].parts[1:])
+            for index in indices
+            if self.headings[index].parts[0] in titles
+        }
+        return {i: m for i, m in found.items() if m and m.quantity is CAPACITY and not m.role}
+
+    def _only(self, index: int, found: Header) -> dict[int, Header]:
+        """The one column of capacities, unless another may hold those after the exposure."""
+        weaker = [] if CAPACITY in self.given else weaker_rivals(self.head, index, found.unit)
+        if weaker:
+            units = {i: stated_unit(self.headings[i].parts, CAPACITY) for i in weaker}
+            raise self._ask({index: found} | {i: Header(CAPACITY, u) for i, u in units.items()})
+        return self._took(CAPACITY, {index: found})
+
     def capacities(self) -> dict[int, Header]:
         """The column of capacities, or several: replicates, or one for each condition."""
         found = self.candidates.get(CAPACITY, {})
         rivals = {i: each for i, each in found.items() if each.role not in (OTHER_FORCE, STATISTIC)}
-        if not rivals:
+        if not (rivals := rivals or self._below_title(list(found))):
             raise self._no_capacity()
         best = self._best(rivals)
+        if len(best) == 1 or are_one_force(self.head, best):
+            index, first = next(iter(best.items()))
+            if first.role == UNCLEAR and len(found) > 1:
+                raise self._ask(found)
+            return self._only(index, first)
         plain = {
             index: each
             for index, each in best.items()
@@ -175,18 +229,18 @@ class Choice:
         if len(plain) == 1 and not (index in plain and index + 1 in best and is_first):
             if next(iter(plain.values())).role == UNCLEAR and len(found) > 1:
                 raise self._ask(found)
-            return self._took(CAPACITY, plain)
-        counters = [self.headings[i].parts[-1] for i, each in best.items() if not each.conditions]
-        numbers = [int(part) for part in counters if part.isdecimal()]
-        is_count = len(numbers) < 2 or numbers == list(range(len(plain) + 1, len(counters) + 1))
-        if not is_count or any(
-            re.fullmatch(r"[\d.,]+", part) and not part.isdecimal() for part in counters
-        ):
-            raise self._ask(best, f"If they are exposure times: {_RESHAPE}")
+            return self._only(*next(iter(plain.items())))
+        counted = [
+            self.headings[i]
+            for i, each in best.items()
+            if i not in plain and not (each.conditions or self.headings[i].shared)
+        ]
+        if not _are_counted(counted, len(plain)):
+            raise self._ask(best, f"{_NUMBER_THEM} If they are exposure times: {_RESHAPE}")
         stated = {frozenset(dict(each.conditions)) for each in best.values()}
         labels = [self.headings[i].label for i in best if not self.headings[i].shared]
         if len(plain) > 1 or len(stated) > 1 or len(set(labels)) < len(labels):
-            raise self._ask(best, 'If they are replicates, number them: "Capacity 1 (kN)", …')
+            raise self._ask(best, _NUMBER_THEM)
         vary = len({each.conditions for each in best.values()}) > 1
         if vary and any(quantity in self.candidates for quantity in stated.pop()):
             raise self._ask(best, "Or delete the column that their headings contradict.")
@@ -212,6 +266,17 @@ class Choice:
                     f"Column {quoted(heading.name)} is not used. If it is "
                     f"{absent[close[0]].name}, say so with --column."
                 )
+
+
+def _are_counted(headings: Sequence[Heading], after: int) -> bool:
+    """Whether they differ as replicates do: 1, 2, 3 or a, b, c, but not 12, 24 or T0, T1."""
+    marks = [re.findall(r"\d+(?:[.,]\d+)?|[^\W\d_]+", h.label.lower()) for h in headings]
+    marks = [[mark.lstrip("0") or "0" for mark in each] for each in marks]
+    return len(marks) < 2 or any(
+        all(mark in each for mark, each in zip(count[start:], marks, strict=False))
+        for count in _COUNTS
+        for start in {0, after}  # after an unnumbered one, people count from 2 and pandas from 1
+    )
 
 
 def _is_a_time(heading: Heading) -> bool:

@@ -11,7 +11,7 @@ Conditions = dict[Quantity, Cell]
 """Each as the cell that a column of that quantity would hold."""
 
 _NUMBER = r"(?<![\w.,])(\d+(?:[.,]\d+)?)"
-_TIME = re.compile(rf"(?<![\d][-–]){_NUMBER}[ -]?([^\W\d_]+)\b\.?")
+_TIME = re.compile(rf"(?<!\d[-–/])(?<!\d [-–] ){_NUMBER}[ -]?([^\W\d_]+)\b\.?")
 _CHLORIDE = re.compile(
     rf"{_NUMBER} ?(%|ppm) ?(nacl|s?cl|chlorides?)\b[-⁻]?"
     rf"|\b(nacl|s?cl|chlorides?)[-⁻]?[ :=]*{_NUMBER} ?(%|ppm)",

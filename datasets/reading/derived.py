@@ -46,7 +46,7 @@ def area_for(
 ) -> NDArray[np.float64]:
     """Each row's area in mm², by which a column of stresses is multiplied."""
     where = f"{stress.source}, column {quoted(stress.header)}"
-    areas = [h for h in choice.headings if "area" in squashed(h.name)]
+    areas = [h for h in choice.headings if "area" in squashed(h.label)]
     if words.AREA not in choice.given and (words.AREA not in choice.candidates or len(areas) > 1):
         mend = (
             f'Say which it is of {listed(areas)}, with --column "area_mm2=HEADER" or area_in2.'

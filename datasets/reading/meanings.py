@@ -17,6 +17,8 @@ _CHLORIDES = (words.CHLORIDE, words.GROUT_CHLORIDE)
 _BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _TOKEN = re.compile(r"[^\W\d_]+|\d+(?:[.,]\d+)?|%")
 _SODIUM_CHLORIDE = re.compile(r"(?:\bas )?(?:nacl|sodium chloride)", re.IGNORECASE)
+_AS_SOURCE = re.compile(r"((?:\bcl\b|chlorid).*)(?:from nacl|in nacl solution)", re.IGNORECASE)
+"""In "Chloride (%), from NaCl" the amount is of chloride."""
 _OTHER_SALT = re.compile(r"cacl|mgcl|\bkcl|\bsal[tz]|salinity|sea ?water", re.IGNORECASE)
 _SUBSTANCE = re.compile(f"cl\\b|chlorid|{_OTHER_SALT.pattern}", re.IGNORECASE)
 _COUNTER = re.compile(r"\d{1,2}|[a-h]|i{1,3}|iv|vi{0,3}")
@@ -33,6 +35,7 @@ _NOT_MEASURED = {
 def stated_unit(parts: Sequence[str], quantity: Quantity) -> str:
     """The unit that any heading states, if it is one that strandcal knows, rightly or not."""
     # "NaCl solution | Chloride (%)" is chloride: the lowest part that names a substance counts.
+    parts = [_AS_SOURCE.sub(r"\1", part) for part in parts]
     label = next((part for part in reversed(parts) if _SUBSTANCE.search(part)), "")
     if quantity in _CHLORIDES:
         if _SODIUM_CHLORIDE.search(label):
@@ -126,6 +129,9 @@ def _with_units(found: Header, parts: Sequence[str], level: int) -> Header:
     """Add the unit from a row of units below the name, or from the heading of its group."""
     if not found.quantity.units:
         return found
+    if found.unit:  # "t" under "Exposure (months)" is a symbol, and not tonnes
+        related = words.RELATED_UNITS.get(found.quantity, ())
+        parts = [p if len(p) > 1 or is_unit(p) or p.lower() in related else "" for p in parts]
     below = [words.stated_unit(part) for part in parts[level + 1 :] if is_unit(part)]
     below = [unit for unit in below if unit] or [_stated_unit(parts[level + 1 :], found.quantity)]
     above = _stated_unit(parts[:level], found.quantity)

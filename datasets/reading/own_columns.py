@@ -19,7 +19,7 @@ class OwnReader(Reader):
     def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
         response = self.request.response or ""
         names, side_by_side = own_names(head.body.source, head.headings, self.request, response)
-        side_by_side = reshaping.with_unheaded_replicates(head.body, head.headings, side_by_side)
+        side_by_side = reshaping.with_unheaded_replicates(head, side_by_side, self.notes)
         measured = side_by_side[0]
         roles = {
             found.quantity: index

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from . import vocabulary as words
 from .cells import Cell, Formatted, quoted
 from .conditions import Conditions, only_conditions
 from .grid import Grid
-from .headings import Heading
-from .values import rough_numbers
+from .headings import Head
+from .rivals import differ_throughout, is_worked_out, numbers_of, ratios
 from .vocabulary import Header, Quantity
 
 Stated = dict[Quantity, tuple[list[Cell], NDArray[np.intp]]]
@@ -31,33 +32,51 @@ def fill_merged(body: Grid, measured: Sequence[int]) -> Grid:
     return replace(body, codes=codes)
 
 
-def with_unheaded_replicates(
-    body: Grid, headings: Sequence[Heading], measured: Sequence[int]
-) -> list[int]:
+def with_unheaded_replicates(head: Head, measured: Sequence[int], notes: list[str]) -> list[int]:
     """The measured columns, and those to their right with no heading and with like values.
 
     That is how CSV holds a heading that was merged across replicates. A column without a heading
-    of its own that copies or averages the others is left out.
+    of its own is left out if it was evidently worked out.
     """
-    sample, found = body.take(slice(200)), []
-    unheaded = []
+    headings, found, unheaded = head.headings, [], []
     for index in range(measured[-1] + 1, len(headings)):
         if headings[index].parts:
             break
         unheaded.append(index)
     for index in (*measured, *unheaded):
         if found and (index in unheaded or headings[index].shared):
-            earlier = np.column_stack([rough_numbers(sample.column(i)) for i in found])
-            own = rough_numbers(sample.column(index))
-            both = (own > 0) & (earlier > 0).all(axis=1)
-            ratio = own[both] / earlier[both].mean(axis=1)
-            is_like = both.any() and 2 / 3 < np.median(ratio) < 3 / 2
-            if index in unheaded and not (is_like and both.sum() * 2 >= (earlier[:, 0] > 0).sum()):
+            earlier = np.column_stack([numbers_of(head.body, i) for i in found])
+            own = numbers_of(head.body, index)
+            ratio = ratios(own, earlier.mean(axis=1))
+            is_like = len(ratio) and 2 / 3 < np.median(ratio) < 3 / 2
+            if index in unheaded and not (is_like and len(ratio) * 2 >= (earlier[:, 0] > 0).sum()):
                 break
-            if both.any() and (not is_like or np.allclose(ratio, 1, rtol=0, atol=3e-4)):
+            if len(ratio) and (not is_like or is_worked_out(own, earlier)):
                 continue
+            if differ_throughout(ratio):
+                doubt = (
+                    f"column {index + 1} has no heading of its own, and differs too steadily "
+                    f"from {quoted(headings[found[0]].label)} to be a replicate"
+                )
+                if index not in unheaded:
+                    raise InputError(f"{head.body.source}: {doubt}. Give each a heading.")
+                notes.append(f"Warning: {doubt}. It is not used; if it should be, head it.")
+                break
         found.append(index)
     return found
+
+
+def question_replicates(head: Head, measured: Sequence[int], notes: list[str]) -> None:
+    """Columns headed 1 and 2 may also be before and after, or two exposure times."""
+    for index in measured[1:]:
+        ratio = ratios(numbers_of(head.body, index), numbers_of(head.body, measured[0]))
+        if differ_throughout(ratio):
+            first, other = (quoted(head.headings[i].label) for i in (measured[0], index))
+            notes.append(
+                f"Warning: {other} is steadily about {np.median(ratio):.0%} of {first}, which "
+                "is unlike replicates. If only one is the result, choose it with --column."
+            )
+            return
 
 
 def stack(grid: Grid, measured: Sequence[int]) -> tuple[Grid, NDArray[np.intp]]:

@@ -13,7 +13,7 @@ from .conditions import only_conditions
 from .grid import Grid
 from .headings import Head, is_units_row
 from .request import Request
-from .vocabulary import BESIDE_SUMMARY, SUMMARY
+from .vocabulary import BESIDE_SUMMARY, NAME_OR_SUMMARY, SUMMARY
 
 LeftOut = list[tuple[int, str]]
 _ZEROS = str.maketrans("123456789", "0" * 9)
@@ -100,6 +100,7 @@ def _statistics(
     count, labels = len(body.rows), _labelled(body, SUMMARY)
     if not labels.any():
         return np.zeros(count, bool)
+    labels &= ~_labelled(body, NAME_OR_SUMMARY)
     everyone = np.arange(count)
     named = body.codes[:, name] != 0 if name is not None else np.zeros(count, bool)
     # A label counts among names or numbers, as in replicates 1, 2, 3, Mean. In a column of

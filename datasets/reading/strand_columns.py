@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models import strand
-from . import derived, means, plausibility, reshaping, values
+from . import derived, means, plausibility, reshaping, rivals, values
 from . import vocabulary as words
 from .cells import MISSING, is_error, numeral, quoted
 from .choice import Choice
@@ -31,6 +31,12 @@ _MOOT_AS_RECEIVED = _EMPTY_HAS_A_MEANING[3:]
 
 def _is_empty(column: Column) -> bool:
     return all(numeral(cell) is MISSING and not is_error(cell) for cell in column.distinct)
+
+
+def _has_nominal_area(choice: Choice) -> bool:
+    """A lab has few sizes of strand, so areas that vary more were measured after corrosion."""
+    areas = (rivals.numbers_of(choice.head.body, i) for i in choice.candidates.get(words.AREA, ()))
+    return any(len(np.unique(area[area > 0])) <= 3 for area in areas)
 
 
 @dataclass
@@ -76,13 +82,21 @@ class StrandReader(Reader):
                 if vague and not found.unit:
                     cells = head.body.take(slice(200)).column(index).numerals
                     has_unit = any(n and words.stated_unit(n.unit) in quantity.units for n in cells)
-                lacks_area = found.unit in words.MPA_PER and words.AREA not in choice.candidates
+                lacks_area = found.unit in words.MPA_PER and not _has_nominal_area(choice)
+                # "Time (h)" may be that of the tension test.
+                is_brief = vague and found.unit == "hours"
+                is_brief = is_brief and not (rivals.numbers_of(head.body, index) >= 24).any()
                 if quantity is words.STRESSED and _is_empty(head.body.column(index)):
                     self.notes.append(f"Column {name} is empty, and is not used.")
                 elif vague and quantity is words.MUTS and (lacks_area or not has_unit):
                     self.notes.append(
                         f"Warning: column {name} gives no force, so the MUTS is taken as "
                         f"{strand.MUTS_KN} kN. For another strand, add a column muts_kN."
+                    )
+                elif is_brief:
+                    self.notes.append(
+                        f"Column {name} is under a day throughout, and is not used. If it is the "
+                        "exposure time, say so with --column."
                     )
                 elif (aside or vague) and not has_unit:
                     self.notes.append(f"Column {name} has no unit, and is not used.")
@@ -126,7 +140,9 @@ class StrandReader(Reader):
     def _lay_out(self, head: Head, choice: Choice) -> tuple[_Layout, list[int]]:
         """One specimen a row; and the columns that were stacked into the first of them."""
         capacities = choice.capacities()
-        measured = reshaping.with_unheaded_replicates(head.body, head.headings, list(capacities))
+        measured = reshaping.with_unheaded_replicates(head, list(capacities), self.notes)
+        if not any(found.conditions for found in capacities.values()):
+            reshaping.question_replicates(head, measured, self.notes)
         first = capacities[measured[0]]
         layout = _Layout(head.body, list(head.headings), self._usable(head, choice))
         numeric = [index for index, found in layout.meanings.items() if found.quantity.units]
@@ -181,7 +197,7 @@ class StrandReader(Reader):
         return {name: numbers[:end] for name, numbers in found.items()}
 
     def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
-        choice = Choice(head.body.source, head.headings, self.notes)
+        choice = Choice(head, self.notes)
         choice.gather(self.request.columns)
         layout, stacked = self._lay_out(head, choice)
         choice.remark_on_unused(layout.meanings)

@@ -340,10 +340,13 @@ _SHORT = r"std|s\.?d|s\.?e\.?m?|c\.?o\.?v|cv|min|max|minimum|maximum|sum|count|r
 STATISTIC = re.compile(f"{_MEANS}|{_SPREADS}|{_SHORT}", re.IGNORECASE)
 SUMMARY = re.compile(
     rf"(?:(?:\S+ ){{0,3}}\S*?[\W\d_])?(?:{_MEANS}|{_SPREADS})(?:[\W_].*)?"
-    rf"|(?:{_SHORT})[.:]*(?: ?[(\[%].*)?|av\.|(?:mw|ø|μ)[ _-].*|.*[ _-](?:mw|ø|av\.)",
+    rf"|(?:{_SHORT})[.:]*(?: ?[(\[%].*)?|av\.|(?:mw|ø|μ)[ _-].*|.*[ _-](?:mw|ø|av\.)"
+    r"|\S*(?-i:[a-z](?:Mean|Avg|Average))",
     re.IGNORECASE,
 )
 """The label of a row of statistics: "Mean", "B2-avg", "Average of B2", "SD"."""
+NAME_OR_SUMMARY = re.compile(r"(?:mw|ø|μ|ave|media)[ _-]\d.*", re.IGNORECASE)
+"""Such as "MW-1": a specimen, unless its result is the mean of its group."""
 BESIDE_SUMMARY = re.compile(
     rf"n ?[:=]?|.*[ _(-](?:{_SHORT})[.:)]*|(?:{_SHORT})[.:]? (?:of )?\D.*", re.IGNORECASE
 )

@@ -95,6 +95,17 @@ LAYOUTS = {
     "a comment within the header": f"{HEAD} |\n# Exported today\n| | | 1.0 | 2.0\n{PAIRS}",
     "the first replicate unnumbered": f"{HEAD} |\n| | | | 2\n{PAIRS}",
     "a centred title": f"| | Capacity loss of the control series\n{HEAD}\n{PLAIN}",
+    "a title from column B": f"| Initial tests\n{HEAD}\n{PLAIN}",
+    "a row of symbols": f"{HEAD}\n| t | Cl | Fu\n{PLAIN}",
+    "an unheaded constant": f"{HEAD} |\n{long('{id} | {months} | {cl} | {kN} | 225')}",
+    "an unheaded formula": f"{HEAD} |\n{long('{id} | {months} | {cl} | {kN} | 222.{new}123')}",
+    "names like a mean's label": f"{HEAD}\n{PLAIN.replace('S', 'MW-')}",
+    "other forces beside": f"""Initial tests\n{HEAD} | Fy (kN) | Load after seating (kN)
+        {long("{id} | {months} | {cl} | {kN} | 190 | 180")}""",
+    "the test's own duration": f"""ID | Date in | Date out | Time (h) | Cl (%) | Capacity (kN)
+        {long("{id} | 2020-01-01 | {months} | 0.2 | {cl} | {kN}")}""".replace(
+        "| 12 |", "| 2020-12-31 06:00 |"
+    ).replace("| 24 |", "| 2021-12-31 12:00 |"),
     "two rows, repeated": f"{HEAD} | <\n^ | ^ | ^ | 1 | 2\n" * 2 + PAIRS,
     "unlabelled group means": f"{HEAD}\n{pairs(TWO + '| {months} | {cl} | {mean}')}",
     "means in a column of counters": f"""Series | Exposure (months) | Cl (%) | No. | Capacity (kN)
@@ -137,7 +148,8 @@ def test_names_that_resemble_a_label_are_specimens(draw, name):
 
 @pytest.mark.parametrize("kind", ["xlsx", "csv"])
 @pytest.mark.parametrize(
-    ("left", "right"), [("Lab A", "Lab B"), ("Initial", "Fu"), ("Dry", "Wet"), ("12", "24")]
+    ("left", "right"),
+    [("Lab A", "Lab B"), ("Initial", "Fu"), ("Dry", "Wet"), ("12", "24"), ("T0", "T1"), ("i", "f")],
 )
 def test_sub_columns_that_leave_a_choice_are_asked_about(draw, kind, left, right):
     path = draw(f"{HEAD} | <\n^ | ^ | ^ | {left} | {right}\n{BOTH}", kind)
@@ -146,6 +158,56 @@ def test_sub_columns_that_leave_a_choice_are_asked_about(draw, kind, left, right
     assert f'--column "capacity_kN=Capacity (kN) {right}"' in str(refusal.value)
     for header in (f"Capacity (kN) {right}", right):
         assert specimens(read_table(path, columns={"capacity_kN": header})) == sorted(SPECIMENS)
+
+
+@pytest.mark.parametrize(
+    ("above", "weaker"),
+    [
+        ("Before exposure", "Load (kN)"),
+        ("| | | As received", "Load (kN)"),
+        ("| | | Virgin | Aged", "Load (kN)"),
+        ("", "Residual (kN)"),
+        ("", "After exposure (kN)"),
+    ],
+)
+def test_a_capacity_that_may_be_from_before_exposure_is_asked_about(draw, above, weaker):
+    path = draw(f"{above}\n{HEAD} | {weaker}\n{BOTH}", "csv")
+    with pytest.raises(InputError, match="could each be the capacity"):
+        read_table(path)
+    assert specimens(read_table(path, columns={"capacity_kN": weaker})) == sorted(SPECIMENS)
+    assert (
+        read_table(path, columns={"capacity_kN": "Capacity (kN)"}).rows["capacity_kN"].min() > 260
+    )
+
+
+def test_columns_that_differ_steadily_are_not_passed_as_replicates(draw):
+    with pytest.raises(InputError, match="Give each a heading"):
+        read_table(draw(f"{HEAD} | <\n{BOTH}"))
+    unheaded = read_table(draw(f"{HEAD} |\n{BOTH}", "csv"))
+    assert (len(unheaded.rows), unheaded.notes[0][:17]) == (8, "Warning: column 5")
+    numbered = read_table(draw(f"{HEAD} | <\n^ | ^ | ^ | 1 | 2\n{BOTH}"))
+    assert "unlike replicates" in numbered.notes[0]
+
+
+def test_half_a_year_is_not_two(draw):
+    with pytest.raises(InputError, match="could each be the capacity"):
+        read_table(draw(f"ID | Cl (%) | Capacity (kN) | <\n^ | ^ | 1/2 year | 1 year\n{WIDE}"))
+
+
+def test_one_force_in_two_units_is_read_once(draw):
+    table = read_table(draw("Months | Capacity | <\n^ | kN | kips\n12 | 240 | 54\n24 | 222 | 49.9"))
+    assert table.rows["capacity_kN"].tolist() == [240, 222]
+
+
+def test_chloride_from_salt_is_not_converted_again(draw):
+    table = read_table(draw(f"{HEAD.replace('(%)', '(%, from NaCl)')}\n{PLAIN}", "csv"))
+    assert specimens(table) == sorted(SPECIMENS)
+
+
+def test_a_corroded_area_gives_no_nominal_strength(draw):
+    rows = long("{id} | {months} | {cl} | {kN} | 1860 | 120.{new}")
+    table = read_table(draw(f"{HEAD} | Nominal strength (MPa) | Area (mm2)\n{rows}", "csv"))
+    assert set(table.rows["muts_kN"]) == {260.7}
 
 
 @pytest.mark.parametrize(
