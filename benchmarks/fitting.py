@@ -2,7 +2,7 @@
 
     python benchmarks/fitting.py [--seeds 5] [diagnostics] [processes] [scaling]
 
-Whole processes are timed beside one that only imports what any such fit must. The exit status is
+Whole processes are timed beside a closed-form fit, once their caches are filled. The exit status is
 1 if a fit fails its diagnostics.
 """
 
@@ -46,32 +46,33 @@ def diagnostics(seeds):
     return passed
 
 
-def _timed(*arguments):
-    """The wall and CPU seconds of the faster of two runs; the first fills the caches."""
-    runs = []
-    for _ in range(2):
-        before, start = os.times(), time.perf_counter()
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-        runs.append((time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])))
-    return min(runs)
+def _timed(command):
+    """The wall and CPU seconds of a strandcal command."""
+    before, start = os.times(), time.perf_counter()
+    arguments = [sys.executable, "-m", "strandcal.cli", *map(str, command)]
+    subprocess.run(arguments, check=True, capture_output=True)
+    return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def processes(_):
-    print("process                      wall (s)  CPU (s)  CPU / that of its imports")
+    """Each command's best of two rounds; the first may also fill the caches."""
     with tempfile.TemporaryDirectory() as folder:
-        for models, imports in (
-            (["AV"], "import xarray, h5netcdf"),
-            (["model2", "model3", "model4"], "import pymc, nutpie"),
-        ):
-            wall, base = _timed("-c", imports)
-            print(f"{imports:28}{wall:9.1f}{base:9.1f}")
-            for model in models:
-                table, out = datasets.example_path(f"synthetic-{model}"), Path(folder, "fit.nc")
-                command = ("fit", str(table), "--model", model, "--out", str(out))
-                wall, cpu = _timed("-m", "strandcal.cli", *command)
-                print(
-                    f"{'fit --model ' + model:28}{wall:9.1f}{cpu:9.1f}{cpu / base:9.1f}", flush=True
-                )
+        commands = {}
+        for model in ("AV", "model2", "model4"):
+            table, out = datasets.example_path(f"synthetic-{model}"), Path(folder, f"{model}.nc")
+            commands[f"fit --model {model}"] = ("fit", table, "--model", model, "--out", out)
+        commands["check --out, of AV"] = (
+            "check",
+            Path(folder, "AV.nc"),
+            "--out",
+            Path(folder, "c"),
+        )
+        commands["demo"] = ("demo", "--out", Path(folder, "demo"))
+        rounds = [[_timed(command) for command in commands.values()] for _ in range(2)]
+    best = np.min(rounds, axis=0)
+    print("process                 wall (s)  CPU (s)  CPU / the closed form's")
+    for name, (wall, cpu) in zip(commands, best, strict=True):
+        print(f"{name:23}{wall:9.1f}{cpu:9.1f}{cpu / best[0, 1]:9.1f}")
     return True
 
 

@@ -82,7 +82,10 @@ def subset(limit_state, samples, seed):
 
 
 def with_pystra(limit_state, samples, seed):
-    """Its crude Monte Carlo: its FORM, and so its importance sampling, cannot follow the voids."""
+    """Seconds a sample of its crude Monte Carlo, from its first block's end to its last one's.
+
+    That leaves out its set-up. Its FORM, and so its importance sampling, cannot follow the voids.
+    """
     np.random.seed(seed)  # noqa: NPY002 (Pystra draws from the global generator)
     names = [f"u{i}" for i in range(limit_state.dimension)]
     model = pystra.StochasticModel()
@@ -91,8 +94,17 @@ def with_pystra(limit_state, samples, seed):
     options = pystra.AnalysisOptions()
     options.setPrintOutput(False)
     options.setSamples(samples)
-    g = pystra.LimitState(lambda **u: limit_state(np.column_stack([u[n] for n in names]), YEAR))
+    ends, counts = [], []
+
+    def margins(**u):
+        found = limit_state(np.column_stack([u[name] for name in names]), YEAR)
+        ends.append(time.perf_counter())
+        counts.append(len(found))
+        return found
+
+    g = pystra.LimitState(margins)
     pystra.CrudeMonteCarlo(analysis_options=options, limit_state=g, stochastic_model=model).run()
+    return (ends[-1] - ends[0]) / sum(counts[1:])
 
 
 def one_beta():
@@ -108,11 +120,9 @@ def one_beta():
     samples = 1000 * round(5 * (subset(limit_state, 5000, 0)[1] / COV) ** 2)
     rows["OpenTURNS subset"] = timed(lambda seed: subset(limit_state, samples, seed))
     rows["crude Monte Carlo"] = timed(lambda seed: crude(schedule, seed))
-    few, more = (
-        timed(lambda seed, n=n: with_pystra(limit_state, n, seed))[0] for n in (1000, 3000)
-    )
     needed = 1 / (special.ndtr(-beta) * COV**2)
-    rows["Pystra, scaled from 3,000 samples"] = few + (more - few) * needed / 2000, (np.nan, COV)
+    each = with_pystra(limit_state, 5000, 0)
+    rows["Pystra, scaled from 4,000 samples"] = each * needed, (np.nan, COV)
 
     print(f"One β, year {YEAR:g}")
     for name, (seconds, (beta, cov)) in rows.items():

@@ -16,7 +16,7 @@ from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
 from .checks.stand_in import chloride_stand_in
 from .model import closed_form
-from .model.definition import Model, bound, bundled_model
+from .model.definition import Model, bound, bundled_model, formula_model
 from .model.extrapolation import tested_ranges
 from .model.notes import notes_on
 from .model.priors import PriorsLike
@@ -171,7 +171,7 @@ def fit(
 ) -> xr.DataTree:
     """Fit a model to a lab table, and return its posterior; `summary` lays it out.
 
-    `model` is NV, BV, IV, OV, PV, AV, model1 to model4, or a model of your own. `priors` maps
+    `model` is NV, BV, IV, OV, PV, AV, model1 to model4, a formula or a `Model`. `priors` maps
     parameters to text such as "normal(1, 0.1)". `error` is "normal" or "student-t". `draws`
     counts all four chains together. A fit that fails its diagnostics warns, and is still returned
     and saved, with `attrs["trusted"] == 0`.
@@ -181,7 +181,8 @@ def fit(
     your own the parameters in `varying` differ. `unstressed` is "rate" or "bracket".
     """
     require_settings(draws, seed, table, out, force)
-    model = model if isinstance(model, Model) else bundled_model(model)
+    if not isinstance(model, Model):
+        model = formula_model(model) if "~" in str(model) else bundled_model(model)
     read = read_for(table, model, sheet=sheet, columns=columns)
     model = bound(model, list(read.rows), priors or {}, read.source)
     model = with_variation(model, scatter, group, varying, list(read.rows))

@@ -229,6 +229,13 @@ def require_variation(problem: Problem, source: str) -> None:
         raise InputError(f"{source}: --scatter {column} holds text. Give a column of numbers.")
     if column and "scatter" not in problem.given and np.ptp(np.abs(found.x[column])) == 0:
         raise InputError(f"{source}: {column} never varies, so no scatter can grow with it.")
+    at_zero = found.observed[(found.x[column] == 0) & (found.bound == 0)] if column else []
+    sigma = problem.priors["sigma"]
+    if len(at_zero) > 1 and np.ptp(at_zero) == 0 and sigma.low == 0:
+        raise InputError(
+            f"{source}: every result at {column} = 0 is {at_zero[0]:g}, which would drive sigma to "
+            '0. Leave out values that were not measured, or fix it, as in --prior "sigma=0.01".'
+        )
     if model.clock and model.linear:
         start = model.design(variation.at_time_zero(model, found.x), len(found))
         if not np.isfinite(start).all():

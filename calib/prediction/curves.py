@@ -48,6 +48,11 @@ def numbers(name: str, given: Numbers, low: float, high: float, most: int) -> np
     return values
 
 
+def usual_horizon(model: Model) -> float:
+    """In years. The linear models reach zero within a few."""
+    return 6.0 if model.name in strand.LINEAR_MODELS else 75.0
+
+
 def _cases(model: Model, given: Mapping[str, Numbers | None]) -> dict[str, np.ndarray]:
     """Every combination of the conditions."""
     needed = [name for name in CONDITIONS if name in model.inputs]
@@ -96,7 +101,7 @@ class _Case:
         shape = (len(self.law.draws), len(ratios))
         low, high = np.full(shape, _FIRST_DAY), np.full(shape, SEARCH_YEARS)
         at_once, ever = (self.ratio(years, error) <= ratios for years in (low, high))
-        for _ in range(32):
+        for _ in range(26):
             middle = (low + high) / 2
             fallen = self.ratio(middle, error) <= ratios
             low, high = np.where(fallen, low, middle), np.where(fallen, middle, high)
@@ -141,7 +146,7 @@ def against_time(
 ) -> tuple[xr.Dataset, list[str]]:
     """The variables that `predict` describes, and notes on them."""
     model, cases = draws.model, _cases(draws.model, conditions)
-    horizon = 6.0 if model.name in strand.LINEAR_MODELS else 75.0
+    horizon = usual_horizon(model)
     time = numbers("years", horizon if years is None else years, 0, SEARCH_YEARS, _MAX_TIMES)
     if years is None or np.ndim(years) == 0:
         time = np.arange(_STEPS + 1) * time[0] / _STEPS

@@ -1,4 +1,4 @@
-"""Shared fits. Each distinct sampled model costs seconds to compile, once in a process."""
+"""Shared fits."""
 
 import numpy as np
 import pytest

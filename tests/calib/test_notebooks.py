@@ -10,6 +10,7 @@ with importing():
     import arviz
 
 
+@pytest.mark.slow
 def test_arviz_summarises_scores_and_plots_a_fit(model4):
     import matplotlib
     from matplotlib import pyplot

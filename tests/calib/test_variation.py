@@ -1,6 +1,7 @@
 """Scatter that grows, and groups."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -135,6 +136,7 @@ def labs():
     return table.assign(lab=np.where(table["exposure_years"] > 0, np.array([*"ABCDE"])[lab], ""))
 
 
+@pytest.mark.slow
 def test_a_bundled_model_with_groups_scatter_and_bounds_goes_the_whole_way(labs, tmp_path, cli):
     labs.to_csv(tmp_path / "labs.csv", index=False)
     terms, path = ("--scatter", "loss", "--group", "lab"), tmp_path / "labs.nc"
@@ -174,4 +176,20 @@ def test_a_bundled_model_with_groups_scatter_and_bounds_goes_the_whole_way(labs,
 )
 def test_terms_that_cannot_be_fitted_are_refused(labs, model, terms, message):
     with pytest.raises(InputError, match=message):
-        calib.fit(labs, calib.formula_model(model) if "~" in model else model, **terms)
+        calib.fit(labs, model, **terms)
+
+
+def test_results_that_were_set_not_measured_cannot_pin_the_scatter():
+    table = pd.DataFrame({"x": [0, 0, 0, 1, 2, 3, 4], "y": [1, 1, 1, 0.9, 0.85, 0.6, 0.7]})
+    with pytest.raises(InputError, match="every result at x = 0 is 1"):
+        calib.fit(table, LINE, scatter="x")
+
+
+@pytest.mark.filterwarnings("ignore:.* cannot be trusted")  # the file has few draws
+def test_a_stored_posterior_of_format_2_is_opened_predicted_from_and_updated():
+    """Never write this file again: it stands for those that users have."""
+    stored = calib.load(Path(__file__).with_name("synthetic-format-2.nc"))
+    assert stored.attrs["format_version"] == 2
+    rows = pd.DataFrame({"years": [4.0, 4.0], "site": ["A", "D"], "loss_mm": [0.1, 0.12]})
+    assert calib.predict(stored, table=rows)["median"].values == pytest.approx(0.1, rel=0.4)
+    assert "a_offset[D]" in calib.summary(calib.update(stored, rows)).groups.index

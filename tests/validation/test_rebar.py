@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from strandcal import calib
 
@@ -57,3 +58,16 @@ def test_check_finds_that_scatter_grows_with_corrosion(matthews):
     assert not result.passed
     assert "grows with mass_loss_pct" in found["spread"]
     assert "trail downward" in found["skew"]
+    assert "--scatter mass_loss_pct" in found["spread"]
+
+
+def test_growing_scatter_gains_99_in_log_likelihood_and_mends_the_intervals(matthews):
+    force, loss = matthews["yield_force_kN"], matthews["mass_loss_pct"]
+    posterior = calib.fit(matthews, LINE, scatter="mass_loss_pct")
+    at = calib.summary(posterior).central
+    law = stats.norm(
+        at["theta1"] + at["theta2"] * loss, np.hypot(at["sigma"], at["scatter"] * loss)
+    )
+    plain = stats.norm(261.01 - 2.7606 * loss, 7.46)
+    assert (law.logpdf(force) - plain.logpdf(force)).sum() == pytest.approx(99, abs=1)
+    assert calib.check(posterior).coverage["observed"][0] == pytest.approx(0.52, abs=0.015)

@@ -160,6 +160,7 @@ def test_the_changes_of_variable_leave_the_priors_as_they_are(mixed):
             remainders.append(found.item() - np.linalg.slogdet(jacobian)[1] - expected)
         assert np.ptp(remainders) < 1e-5
     assert space.inputs["group_factor.shifted"]
+    assert space.inputs["space.anchor"].any()
 
 
 @pytest.mark.parametrize("law", ["a * (1 - (t / b) ^ c)", "a - b * sqrt(max(t - c, 0))"])
