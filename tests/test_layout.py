@@ -74,6 +74,7 @@ def test_the_kinds_of_study_stand_apart():
 def test_no_imports_run_in_a_circle():
     paths = (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
     modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    modules = {name.removesuffix(".__init__"): path for name, path in modules.items()}
     graph = {
         module: {n if n in modules else n.rpartition(".")[0] for n in imports(path)} & {*modules}
         for module, path in modules.items()

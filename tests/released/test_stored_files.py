@@ -8,14 +8,15 @@ import xarray as xr
 
 from strandcal import calib, datasets, reliability, report
 from strandcal.reliability.results.result import notes, targets
-from strandcal.reliability.studies.job import KINDS
 
 FILES = Path(__file__).with_name("3d8d5f9")
+KINDS = ["crack-before-failure", "pitted-girder", "segmental-girder", "stress-corrosion"]
 
 
 def assert_whole(opened, path):
     with xr.open_datatree(path, engine="h5netcdf") as stored:
         for node in stored.subtree:
+            assert node.attrs.keys() <= opened[node.path].attrs.keys(), node.path
             for name, values in node.to_dataset().variables.items():
                 assert opened[node.path].dataset.variables[name].equals(values), name
 
