@@ -35,6 +35,10 @@ def _section(place: Place) -> Iterator[str]:
             f"The prestress in {name} is {stress:.2g} MPa over the section, which is unusual. "
             f"Check that {name}.strands counts strands, not tendons or wires."
         )
+    one_bar = np.pi / 4 * x["bar_diameter_mm"] ** 2
+    for key in ("bar_area_mm2", "compression_bar_area_mm2"):
+        if 0 < x.get(key, 0) < 0.9 * one_bar:
+            yield f"{name}.{key} is less than one bar. Give the area of all these bars, in mm²."
     usual, given = (
         en1992.tensile_strength(x["concrete_strength_MPa"]),
         x["concrete_tensile_strength_MPa"],
@@ -66,6 +70,8 @@ def _moments(place: Place) -> Iterator[str]:
     for key in ("self_weight_kNm", "secondary_kNm", "thermal_yearly_kNm"):
         if abs(x[key]) < frequent / 500 and (x[key] or key == "self_weight_kNm"):
             yield f"{name}.{key} is only {x[key]:.3g} beside the other moments. Check its unit."
+    if (traffic := x[TRAFFIC[0]]) < frequent / 100:
+        yield f"The largest traffic moment in {name} is only {traffic:.3g} kN·m. Check its unit."
     if name == "sagging" and x["secondary_kNm"] < 0:
         yield (
             "sagging.secondary_kNm is negative, so it relieves the span, which prestress seldom "

@@ -1,6 +1,5 @@
 """The keys of a crack-before-failure study."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Annotated, Any
 
@@ -246,7 +245,6 @@ def _depths(study: "Study") -> Iterator[Problem]:
 def _steel(study: "Study") -> Iterator[Problem]:
     girder, strand, mean = study.girder, study.strand, stated_mean
     stress = mean(strand.initial_stress_MPa) - mean(strand.prestress_loss_MPa)
-    one_bar = math.pi / 4 * mean(study.bars.diameter_mm) ** 2
     for name, section in study.sections.items():
         width = mean(section.flange_width_mm or girder.flange_width_mm)
         flange = width, mean(girder.flange_thickness_mm)
@@ -256,10 +254,8 @@ def _steel(study: "Study") -> Iterator[Problem]:
             cause = "so many would crush this section. Check that strand.area_mm2 is that of one"
             yield (name, "strands"), cause
         for key in ("bar_area_mm2", "compression_bar_area_mm2"):
-            bars = mean(getattr(section, key))
-            if 0 < bars < 0.9 * one_bar or bars > 0.1 * area:
-                size = "less than one bar" if bars < one_bar else "more than a tenth of the section"
-                yield (name, key), f"{size}. Give the area of all these bars together, in mm²"
+            if mean(getattr(section, key)) > 0.1 * area:
+                yield (name, key), "more than a tenth of the section. Give it in mm²"
 
 
 def _moments(study: "Study") -> Iterator[Problem]:
@@ -270,13 +266,14 @@ def _moments(study: "Study") -> Iterator[Problem]:
         scale = area * stated_mean(strand.yield_strength_MPa) * height / 1e6
         for key in ("frequent_kNm", "traffic_yearly_kNm", "traffic_daily_kNm"):
             moment = stated_mean(getattr(section, key))
-            if moment < scale / 500 or moment > 100 * scale:
+            # Next to no traffic may be meant, and gets a warning.
+            if moment > 100 * scale or (key == "frequent_kNm" and moment < scale / 500):
                 cause = f"{moment:.4g} kN·m does not suit a tendon that carries about {scale:,.0f}"
                 yield (name, key), f"{cause}. Check the units of both"
 
 
 def _calendar_start(study: "Study") -> Iterator[Problem]:
-    if study.exposure and (year := stated_mean(study.exposure.start_year)) >= 1000:
+    if study.exposure and 1800 < (year := stated_mean(study.exposure.start_year)) < 2300:
         cause = f"{year:g} looks like a calendar year. Give the structure's age then"
         yield ("exposure", "start_year"), cause
 
