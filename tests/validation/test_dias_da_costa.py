@@ -17,7 +17,8 @@ YEARS = [0, 20, 30, 50, 70]
 @pytest.fixture(scope="module")
 def result(example_study):
     years = [0, 10, 20, 22, 24, 26, 30, 40, 50, 60, 63, 70, 85, 100]
-    return reliability.assess(example_study("cfrp-girder", {"analysis.years": years}))
+    changes = {"analysis.years": years, "analysis.samples": 15_000}
+    return reliability.assess(example_study("cfrp-girder", changes))
 
 
 def frozen(quantity):

@@ -153,6 +153,7 @@ def test_a_tied_dimension_gives_every_stage_a_band(quick, tmp_path):
     draws = calib.fit(depths, model, out=tmp_path / "depth.nc")["posterior"]["theta1"]
     tie = {"posterior": str(tmp_path / "depth.nc"), "parameter": "theta1"}
     changes = {"strand.depth_mm": tie, "girder.depth_mm": 1250, "analysis.years": [0, 30]}
+    changes["girder.segment_length_m"] = 9
     result = reliability.assess(quick(changes))
     for level, end in ((0.05, "beta_lower"), (0.95, "beta_upper")):
         fixed = {"strand.depth_mm": float(draws.quantile(level)), "repair": None}
@@ -160,8 +161,7 @@ def test_a_tied_dimension_gives_every_stage_a_band(quick, tmp_path):
         allowed = 3.5 * np.hypot(direct["beta_se"], result["beta_se"])
         assert (abs(direct["beta"] - result[end]) < allowed).all()
     later = result["strengthened"].isel(age=0)
-    assert later["beta_lower"] < later["beta"] < later["beta_upper"]
-    assert later["beta_upper"] - later["beta_lower"] > 0.1
+    assert later["beta_lower"] + 0.05 < later["beta"] < later["beta_upper"] - 0.05
     assert later["beta"] == pytest.approx(3.8, abs=5 * float(later["beta_se"]))
     pooled = special.ndtr(-later["beta_draws"]).mean()
     assert float(later["pf"]) == pytest.approx(float(pooled))
