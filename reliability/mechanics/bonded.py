@@ -314,14 +314,14 @@ class Section:
         # Most columns are one number for all sections, and are copied as one row.
         varying = [i for i, column in enumerate(columns) if column.ndim]
         common = np.array([0.0 if column.ndim else column for column in columns])
-        arrays = np.broadcast_arrays(0.0, *(columns[i] for i in varying))
-        flat = [array.reshape(-1) for array in arrays[1:]]
+        arrays = np.broadcast_arrays(*(columns[i] for i in varying)) or [np.zeros(())]
+        flat = {i: array.reshape(-1) for i, array in zip(varying, arrays, strict=False)}
         out = np.full((arrays[0].size, 3), np.nan)
 
         def solve(first: int) -> None:
             part = slice(first, first + _CHUNK)
             rows = np.tile(common, (len(out[part]), 1))
-            for i, values in zip(varying, flat, strict=True):
+            for i, values in flat.items():
                 rows[:, i] = values[part]
             unknown = np.isnan(rows).any(1)
             solver(rows, len(shape), out[part])
@@ -345,7 +345,8 @@ class Section:
 
     def capacity(self) -> np.ndarray:
         """The ultimate moment, or 0 without equilibrium, as when the prestress crushes it."""
-        return np.nan_to_num(self.ultimate().moment)
+        moment = self.ultimate().moment
+        return np.where(np.isnan(moment), 0.0, moment)
 
     def at_curvature(self, curvature: Any) -> State:
         """A point of the moment–curvature relation."""

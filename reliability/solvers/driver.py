@@ -9,7 +9,7 @@ import numpy as np
 from .beta import BETA_LIMIT
 from .form import DesignPoints, LimitStates, design_points, edge_points
 from .mixture import Mixture
-from .probing import Probes, distinct, joined, spread
+from .probing import Probes, distinct, forgiving, joined, spread
 from .problem import Problem
 from .sequence import SEARCHES, Curve, sampled_curve
 from .variables import Variables
@@ -17,6 +17,7 @@ from .variables import Variables
 _FAR = BETA_LIMIT + 0.5
 _STATES_OF_A_DRAW = 12
 _CHECK_SAMPLES = 3000
+_HINTS = 3  # the nearest mode at the posterior means need not be the nearest in a draw
 FIRST_ORDER_TOLERANCE = 0.2
 """How far FORM's β may be from a sampled one, beside twice the sampling error."""
 
@@ -64,14 +65,14 @@ class Search:
         problem = self.problem
         starts = problem.starts(self._state, self._mode)
         if like:
-            starts = np.concatenate([starts, like.points.u[:1, self._state, self._mode]])
+            starts = np.concatenate([starts, like.points.u[:_HINTS, self._state, self._mode]])
         place, row = np.nonzero(np.isfinite(starts[..., 0]))
         found = DesignPoints.none(*starts.shape)
         search = SEARCHES.get(method, design_points)
         found[place, row] = search(self._g(row), starts[place, row], reach=problem.reach)
         if method not in ("importance", "monte-carlo") and problem.states == 1:
             lost = np.flatnonzero(np.isnan(found.beta[0]))
-            found[0, lost] = edge_points(self._g(lost), len(lost), problem.size)
+            found[0, lost] = edge_points(forgiving(self._g(lost)), len(lost), problem.size)
         return distinct(found) if like else self._probe(distinct(found))
 
     def _probe(self, found: DesignPoints) -> DesignPoints:
@@ -123,15 +124,18 @@ def mixture_of(searches: Sequence[Search], farthest: float = _FAR) -> Mixture:
         shares = root / np.maximum(root.sum((0, 2), keepdims=True), 1e-300)
         points = np.clip(found.beta, -farthest, farthest)[..., None] * found.alpha
         parts.append(search.problem.centres(points, shares))
-    return Mixture.merged(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+    return Mixture.about(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
 def quick_sample(search: Search, seed: int, limit: float = BETA_LIMIT) -> Curve:
-    """A rough β, to hold an approximation against."""
+    """A rough β, to hold an approximation against. Where g is undefined, it counts as failed."""
     problem, mixture = search.problem, mixture_of([search], limit + 0.5)
-    return sampled_curve(
-        problem.first_failure, problem.states, mixture, _CHECK_SAMPLES, seed, limit=limit
-    )
+    tried = forgiving(lambda u, _: problem.first_failure(u))
+
+    def first_failure(u: np.ndarray) -> np.ndarray:
+        return np.fmax(tried(u, np.zeros(len(u), int)), 0).astype(int)
+
+    return sampled_curve(first_failure, problem.states, mixture, _CHECK_SAMPLES, seed, limit=limit)
 
 
 @dataclass(frozen=True)
@@ -147,13 +151,14 @@ class Driver:
     @cached_property
     def search(self) -> Search:
         """At the posterior means. More samples buy more probes."""
-        effort = int(np.clip(self.samples // 2000, 2, 12 if self.method in SEARCHES else 48))
+        samples_each, most = (4000, 12) if self.method in SEARCHES else (2000, 48)
+        effort = int(np.clip(self.samples // samples_each, 2, most))
         return Search(self.problem_in(self.variables), self.method, effort=effort)
 
     @cached_property
     def _mixture(self) -> Mixture:
         if self.method == "monte-carlo":
-            return Mixture.about(np.empty((0, self.problem_in(self.variables).dimensions)))
+            return Mixture.plain(self.problem_in(self.variables).dimensions)
         some = spread(np.arange(self.search.problem.states), _STATES_OF_A_DRAW)
         extremes = [
             Search(self.problem_in(self.variables.in_draw(draw)), states=some, like=self.search)
@@ -183,7 +188,7 @@ class Driver:
 
     def alerts(self) -> list[str]:
         """A warning where a quick sample shows a first-order β to be wrong."""
-        if self.method not in SEARCHES or np.isinf(self.search.points.beta[0]).all():
+        if self.method not in SEARCHES or np.isinf(self.search.far).all():
             return []
         form, sampled = self.search.first_order.beta, quick_sample(self.search, self.seed)
         excess = np.nan_to_num(abs(form - sampled.beta) - 2 * sampled.se)

@@ -65,15 +65,16 @@ def _norm(a: np.ndarray) -> np.ndarray:
 
 
 def around(g: LimitStates, u: np.ndarray, rows: np.ndarray, step: np.ndarray | float) -> np.ndarray:
-    """g one step along each axis from each point."""
+    """g at each point, and then one step along each axis from it."""
     count, size = u.shape
-    points = u[:, None, :] + np.reshape(step, (-1, 1, 1)) * np.eye(size)
-    return g(points.reshape(-1, size), np.repeat(rows, size)).reshape(count, size)
+    points = u[:, None, :] + np.reshape(step, (-1, 1, 1)) * np.eye(size + 1, size, -1)
+    return g(points.reshape(-1, size), np.repeat(rows, size + 1)).reshape(count, size + 1)
 
 
-def gradients(g: LimitStates, u: np.ndarray, rows: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """∇g by forward differences, where g is `value`."""
-    return (around(g, u, rows, _STEP) - value[:, None]) / _STEP
+def linearised(g: LimitStates, u: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """g, and ∇g by forward differences."""
+    values = around(g, u, rows, _STEP)
+    return values[:, 0], (values[:, 1:] - values[:, :1]) / _STEP
 
 
 def verified(g: LimitStates, found: DesignPoints, rows: np.ndarray, within: float) -> DesignPoints:
@@ -81,10 +82,9 @@ def verified(g: LimitStates, found: DesignPoints, rows: np.ndarray, within: floa
     beta, alpha = found.beta.copy(), found.alpha.copy()
     test = np.flatnonzero(found.converged)
     if len(test):
-        before, after = (
-            g((beta[test, None] + shift) * alpha[test], rows[test]) for shift in (-within, within)
-        )
-        origin = g(np.zeros_like(alpha[test]), rows[test])
+        along = np.array([beta[test] - within, beta[test] + within, np.zeros(len(test))])
+        points = np.concatenate(along[..., None] * alpha[test])
+        before, after, origin = g(points, np.tile(rows[test], 3)).reshape(3, -1)
         same_side = np.where(beta[test] > 0, origin > 0, origin <= 0) | (abs(beta[test]) < within)
         beta[test[~((before > 0) & (after <= 0) & same_side)]] = np.nan
     alpha[np.isnan(beta)] = np.nan
@@ -103,26 +103,24 @@ def line_search(
     value: np.ndarray,
     move: np.ndarray,
     penalty: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Armijo's rule on |u|²/2 + penalty·|g|. Gives the share of the move (0: none) and g there."""
+) -> np.ndarray:
+    """The share of the move, or 0, by Armijo's rule on |u|²/2 + penalty·|g|."""
     merit = _dot(u, u) / 2 + penalty * abs(value)
     slope = np.minimum(_dot(u, move) - penalty * abs(value), 0.0)
-    share, reached = np.minimum(1.0, _LONGEST_MOVE / _norm(move)), value.copy()
+    share = np.minimum(1.0, _LONGEST_MOVE / _norm(move))
     trying, tried = np.arange(len(u)), 0
     while len(trying) and tried < _HALVINGS:
         # Where few are left, a call of g costs more than its points, so it takes several halvings.
-        many = int(np.clip(100 // len(trying), 1, _HALVINGS - tried)) if tried else 1
+        many = int(np.clip(100 // len(trying), 1, _HALVINGS - tried))
         i, shares = np.repeat(trying, many), np.outer(share[trying], 0.5 ** np.arange(many)).ravel()
         trial = u[i] + shares[:, None] * move[i]
-        there = g(trial, rows[i])
-        gain = _dot(trial, trial) / 2 + penalty[i] * abs(there) - merit[i]
+        gain = _dot(trial, trial) / 2 + penalty[i] * abs(g(trial, rows[i])) - merit[i]
         good = (gain <= 1e-4 * shares * slope[i]).reshape(-1, many)
         first, done = many * np.arange(len(trying)) + good.argmax(1), good.any(1)
         share[trying] = np.where(done, shares[first], share[trying] / 2**many)
-        reached[trying[done]] = there[first[done]]
         trying, tried = trying[~done], tried + many
     share[trying] = 0.0
-    return share, reached
+    return share
 
 
 def _bfgs(inverse: np.ndarray, s: np.ndarray, y: np.ndarray, bs: np.ndarray) -> np.ndarray:
@@ -141,9 +139,8 @@ def _search(
 ) -> DesignPoints:
     count, size = u.shape
     beta, alpha = np.full(count, np.nan), np.full((count, size), np.nan)
-    live, value = np.arange(count), g(u, rows)
-    inverse = np.tile(np.eye(size), (count, 1, 1))
-    gradient = gradients(g, u, rows, value)
+    live, inverse = np.arange(count), np.tile(np.eye(size), (count, 1, 1))
+    value, gradient = linearised(g, u, rows)
     stalls, penalty = np.zeros(count, int), np.zeros(count)
     for _ in range(iterations):
         length = _norm(gradient)
@@ -164,11 +161,11 @@ def _search(
         multiplier = (value - _dot(gradient, hu)) / _dot(gradient, hg)
         move = -hu - multiplier[:, None] * hg
         penalty = next_penalty(penalty, np.maximum(abs(multiplier), _norm(u) / length[keep]))
-        share, value = line_search(g, rows[live], u, value, move, penalty)
+        share = line_search(g, rows[live], u, value, move, penalty)
 
         s, bs = share[:, None] * move, -share[:, None] * (u + multiplier[:, None] * gradient)
         u, previous = u + s, gradient
-        gradient = gradients(g, u, rows[live], value)
+        value, gradient = linearised(g, u, rows[live])
         inverse = _bfgs(inverse, s, s + multiplier[:, None] * (gradient - previous), bs)
         # Far from the surface the multiplier means nothing, and so does the curvature from it.
         afresh = ~np.isfinite(inverse).all((1, 2)) | (_norm(move) > _LONGEST_MOVE) | (share < 1e-3)
@@ -209,12 +206,11 @@ def edge_points(g: LimitStates, count: int, size: int) -> DesignPoints:
         if np.isnan(beta).all():
             return DesignPoints.none(count, size)
         u = np.nan_to_num(beta[:, None] * alpha)
-        value = g(u, rows)
-        descent = -gradients(g, u, rows, value)
-        normals.append(descent / _norm(descent)[:, None])
+        value, gradient = linearised(g, u, rows)
+        normals.append(-gradient / _norm(gradient)[:, None])
         turned = alpha + (normals[-1] - alpha) / (1 + step / 3)
         turned /= _norm(turned)[:, None]
-        on_plane = (value + _dot(descent, u)) / _dot(descent, turned)
+        on_plane = (_dot(gradient, u) - value) / _dot(gradient, turned)
         beta, alpha = np.clip(on_plane, beta - _LONGEST_MOVE, beta + _LONGEST_MOVE), turned
     settled = _norm(np.mean(normals[_EDGE_STEPS // 2 :], 0) - alpha) < _OFF_DIRECTION
     return verified(g, DesignPoints(np.where(settled, beta, np.nan), alpha), rows, 0.01)

@@ -66,7 +66,6 @@ def _approximate(state: LimitState, search: Search, method: Method, seed: int) -
     if abs(sampled - beta) <= tolerance + 2 * error:
         return _converged(beta)
     evidence = f"gives β = {sampled:.2f}" if bound == 0 else "could not confirm it"
-    evidence = "met points where g is NaN" if np.isnan(sampled) else evidence
     message = f'This β may be far out: a quick sample {evidence}. Try "importance" or "subset".'
     return replace(_converged(beta), status="imprecise", message=message)
 
@@ -91,9 +90,13 @@ def _simulate(
     return estimate if reached else replace(estimate, status="imprecise", message=message)
 
 
-def _checked_subset(estimate: Estimate, search: Search, seed: int) -> Estimate:
+def _checked_subset(estimate: Estimate, state: LimitState, seed: int) -> Estimate:
     """The levels follow the mode with the smallest numbers, and may pass a likelier one by."""
     if estimate.status not in ("converged", "imprecise"):
+        return estimate
+    try:
+        search = Search(state)
+    except Exception:  # g is not defined somewhere that the levels had no need of
         return estimate
     sampled, error, _ = np.ravel(quick_sample(search, seed, np.inf))
     own_error = beta_error(np.array(estimate.beta), np.array(estimate.cov * estimate.pf))
@@ -133,10 +136,9 @@ def failure_probability(
     state, budget = LimitState(g, variables), int(max_evaluations)
 
     if method == "monte-carlo":
-        plain = Mixture.about(np.empty((0, state.size)))
-        estimate = _simulate(state, plain, seed, target_cov, budget)
+        estimate = _simulate(state, Mixture.plain(state.size), seed, target_cov, budget)
     elif method == "subset":
-        estimate = _checked_subset(subset(state, seed, target_cov, budget), Search(state), seed)
+        estimate = _checked_subset(subset(state, seed, target_cov, budget), state, seed)
     else:
         search = Search(state, method)
         if method == "importance":

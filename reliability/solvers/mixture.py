@@ -17,23 +17,18 @@ class Mixture:
     shares: np.ndarray
 
     @classmethod
-    def about(cls, points: np.ndarray, shares: np.ndarray | None = None) -> "Mixture":
-        """A mixture about the finite rows of `points`; without any, the standard normal.
+    def plain(cls, size: int) -> "Mixture":
+        """The standard normal."""
+        return cls(np.zeros((1, size)), np.ones(1))
+
+    @classmethod
+    def about(cls, points: np.ndarray, shares: np.ndarray) -> "Mixture":
+        """A mixture about these points. Each takes over those near it that have a smaller share.
 
         A fifth of the samples stay about the origin. No weight then exceeds 5, so a badly
         placed point costs no more than five times the samples of crude Monte Carlo.
         """
-        shares = np.ones(len(points)) if shares is None else shares
-        usable = np.isfinite(points).all(1) & (shares > 0)
-        centres = np.vstack([np.zeros(points.shape[1]), points[usable]])
-        if not usable.any():
-            return cls(centres, np.ones(1))
-        rest = (1 - _DEFENSIVE_SHARE) * shares[usable] / shares[usable].sum()
-        return cls(centres, np.append(_DEFENSIVE_SHARE, rest))
-
-    @classmethod
-    def merged(cls, points: np.ndarray, shares: np.ndarray) -> "Mixture":
-        """As `about`, but a point takes over those near it that have a smaller share."""
+        shares = np.where(np.isfinite(points).all(1), shares, 0.0)
         order = np.argsort(-shares, kind="stable")
         left, kept, summed = order[shares[order] > 1e-4 * shares.max(initial=0)], [], []
         while len(left) and len(kept) < _MOST_CENTRES:
@@ -41,9 +36,13 @@ class Mixture:
             kept.append(left[0])
             summed.append(shares[left[near]].sum())
             left = left[~near]
+        if not kept:
+            return cls.plain(points.shape[1])
         # The summed shares favour what many states have in common, and their own what few have.
         both = np.array([summed, shares[kept]])
-        return cls.about(points[kept], (both / both.sum(1, keepdims=True)).sum(0))
+        rest = (1 - _DEFENSIVE_SHARE) * (both / both.sum(1, keepdims=True)).mean(0)
+        centres = np.vstack([np.zeros(points.shape[1]), points[kept]])
+        return cls(centres, np.append(_DEFENSIVE_SHARE, rest))
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Points, and their weights: the standard normal density over the mixture's."""

@@ -9,7 +9,7 @@ where no known point accounts for it. Points are held as point × row, one row a
 
 import numpy as np
 
-from .form import DesignPoints, LimitStates, design_points, gradients, verified
+from .form import DesignPoints, LimitStates, design_points, linearised, verified
 
 _SAME_POINT = 0.5
 _PAST_NEAREST = 1.5  # a mode this much farther out adds less than a few per cent
@@ -40,19 +40,37 @@ def spread(values: np.ndarray, most: int) -> np.ndarray:
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
 
 
-def _horizon(known: DesignPoints) -> np.ndarray:
-    """For each row, the distance within which another mode would matter."""
-    return np.where(known.converged[0], abs(known.beta[0]) + _PAST_NEAREST, np.inf)
+def forgiving(g: LimitStates) -> LimitStates:
+    """g, but NaN at each point where it raises an error.
+
+    Probes go far into the tails, where a user's table or formula need not hold.
+    """
+
+    def defined(u: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        try:
+            return g(u, rows)
+        except Exception:
+            if len(u) < 2:
+                return np.full(len(u), np.nan)
+        half = len(u) // 2
+        return np.append(defined(u[:half], rows[:half]), defined(u[half:], rows[half:]))
+
+    return defined
 
 
 class Probes:
     """Probes of `count` limit states. `effort` is how many strays to pursue at a time."""
 
     def __init__(self, g: LimitStates, count: int, size: int, reach: float, effort: int) -> None:
-        self.g, self.count, self.size, self.reach, self.effort = g, count, size, reach, effort
+        self.g, self.count, self.size = forgiving(g), count, size
+        self.reach, self.effort = reach, effort
         self.side = np.where(g(np.zeros((count, size)), np.arange(count)) <= 0, -1.0, 1.0)
         """+1 where the origin is safe, and −1 where it fails."""
         self.rng = np.random.default_rng(0)
+
+    def _horizon(self, known: DesignPoints) -> np.ndarray:
+        """For each row, the distance within which another mode would matter."""
+        return np.fmin(abs(known.beta[0]) + _PAST_NEAREST, self.reach)
 
     def _beyond(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Which points lie beyond, where `u` is row × point × score. NaN does not."""
@@ -70,7 +88,7 @@ class Probes:
         The probes lie on the axes, and on random rays as normal samples with a widened scatter.
         Those meet a plane at a given distance equally often in any number of dimensions.
         """
-        distance = np.minimum(_horizon(known), self.reach)[:, None, None]
+        distance = self._horizon(known)[:, None, None]
         rays = self.rng.standard_normal((max(150 * self.effort // self.count, 300), self.size))
         rays = rays * (1 + np.linspace(0, 1, len(rays))[:, None] * (distance / 1.5 - 1))
         axes = distance * np.eye(self.size)
@@ -83,13 +101,18 @@ class Probes:
         chosen = rank.argsort(-1, kind="stable")[:, : max(1, self.effort // self.count), None]
         return np.take_along_axis(np.where(stray[..., None], u, np.nan), chosen, 1).swapaxes(0, 1)
 
+    def _drawn_in(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """About the first point that lies beyond, on the way from the origin to each stray."""
+        ray = np.linspace(0.1, 1, 10)[:, None] * u[:, None]
+        return ray[np.arange(len(rows)), self._beyond(ray, rows).argmax(1)]
+
     def _search_beyond(self, u: np.ndarray, rows: np.ndarray, depth: float) -> DesignPoints:
         """Search on a level this far beyond g = 0, and never cross to the origin's side.
 
         There the slope may be that of another mode.
         """
         g, side = self.g, self.side[rows]
-        level = depth * np.linalg.norm(gradients(g, u, rows, g(u, rows)), axis=1)
+        level = depth * np.linalg.norm(linearised(g, u, rows)[1], axis=1)
 
         def kept_beyond(u: np.ndarray, i: np.ndarray) -> np.ndarray:
             value = side[i] * g(u, rows[i])
@@ -101,14 +124,16 @@ class Probes:
         """The design point of each stray's own mode, where that is a new one."""
         found = DesignPoints.none(*strays.shape)
         place, rows = np.nonzero(np.isfinite(strays[..., 0]))
-        u = strays[place, rows]
+        if not len(rows):
+            return found
+        u = self._drawn_in(strays[place, rows], rows)
         for depth in _DEPTHS:
-            if not len(u):
-                return found
             deep = self._search_beyond(u, rows, depth)
             old = (np.linalg.norm(known.u[:, rows] - deep.u, axis=-1) < _SAME_POINT).any(0)
-            new = deep.converged & ~old
+            new = (abs(deep.beta) < self.reach) & ~old
             place, rows, u = place[new], rows[new], deep.u[new]
+            if not len(rows):
+                return found
         beta = self.side[rows] * (np.linalg.norm(u, axis=1) - _DEPTHS[-1])
         alpha = self.side[rows, None] * u / np.linalg.norm(u, axis=1, keepdims=True)
         found[place, rows] = verified(self.g, DesignPoints(beta, alpha), rows, 3 * _DEPTHS[-1])
@@ -118,7 +143,7 @@ class Probes:
         """With those that strays lead to. It goes on while new ones that matter appear."""
         for _ in range(_MOST_ROUNDS):
             found = self._follow(self._strays(known), known)
-            matters = abs(found.beta) < _horizon(known)
+            matters = abs(found.beta) < self._horizon(known)
             known = distinct(known, found)
             if not matters.any():
                 break
@@ -129,8 +154,7 @@ class Probes:
 
         It is the cross-entropy method, with the largest weights capped.
         """
-        ray, capped = np.linspace(0.1, 1, 10)[:, None] * u[:, None], max(self.size, 10)
-        centre = ray[np.arange(len(rows)), self._beyond(ray, rows).argmax(1)]
+        centre, capped = self._drawn_in(u, rows), max(self.size, 10)
         for _ in range(_DRIFT_STEPS):
             step = self.rng.standard_normal((8 * capped, self.size))
             step = np.vstack([step, -step])
@@ -158,6 +182,6 @@ class Probes:
             found[place, rows] = DesignPoints(beta, centre / beta[:, None])
             drifted = distinct(drifted, found)
             new = self._past_planes(both, found.u.swapaxes(0, 1)).T < -_NEAR_PLANE
-            if not np.any(new & (abs(found.beta) < _horizon(both))):
+            if not np.any(new & (abs(found.beta) < self._horizon(both))):
                 break
         return drifted

@@ -30,8 +30,8 @@ class _Surfaces:
     def fit(
         cls, g: LimitStates, centre: np.ndarray, rows: np.ndarray, step: np.ndarray
     ) -> "_Surfaces":
-        value, width = g(centre, rows), step[:, None]
         up, down = around(g, centre, rows, step), around(g, centre, rows, -step)
+        value, up, down, width = up[:, 0], up[:, 1:], down[:, 1:], step[:, None]
         bend = (up + down - 2 * value[:, None]) / (2 * width**2)
         return cls(centre, value, (up - down) / (2 * width), bend)
 
@@ -71,14 +71,14 @@ def surface_design_points(
             far = np.maximum(radius, np.linalg.norm(plane, axis=1))
             multiplier = far / np.linalg.norm(surfaces.slope, axis=1)
             penalty = next_penalty(penalty, np.where(np.isfinite(multiplier), multiplier, 0.0))
-            share = line_search(g, live, centre, surfaces.value, move, penalty)[0]
+            share = line_search(g, live, centre, surfaces.value, move, penalty)
             # Where the surface misleads, its tangent plane still points downhill.
             misled = np.flatnonzero((share < 0.1) & ~done)
             if len(misled):
                 move[misled] = (plane - centre)[misled]
                 share[misled] = line_search(
                     g, *(a[misled] for a in (live, centre, surfaces.value, move, penalty))
-                )[0]
+                )
             move = np.where(share[:, None] > 0, share[:, None] * move, 0.0)
             done |= ~(share > 0) & (step <= _TOLERANCE)
             step = np.clip(np.linalg.norm(move, axis=1), np.maximum(step / 5, _TOLERANCE), 1.0)

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from functools import cached_property
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -42,7 +43,7 @@ class Variables:
     """Each tied quantity's mean in each draw."""
 
     @classmethod
-    def of(cls, study: Study, context: Context, draws: int) -> "Variables":
+    def of(cls, study: Study, context: Context, draws: int) -> Self:
         """Every quantity in the study's tables."""
         count = draw_count(context.tied_sources(study), draws)
         found = dict(walk(study))
@@ -56,7 +57,7 @@ class Variables:
                     tied[name] = mean
         return cls(quantities, means, tied)
 
-    @property
+    @cached_property
     def random(self) -> list[str]:
         """The variables with a scatter, in the order of the columns of u."""
         return [name for name, quantity in self.quantities.items() if quantity.is_random]

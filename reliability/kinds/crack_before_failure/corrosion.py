@@ -72,8 +72,10 @@ def strand_posterior(study: Study, context: Context) -> Source | None:
 def first_year(share: Callable[[Any], np.ndarray], limit: np.ndarray, last: float) -> np.ndarray:
     """When `share(year)` first falls to the limit: 0 from the start, inf not by the last year."""
     step, high = last / _SCAN_STEPS, np.array(np.inf)
-    for year in np.linspace(last, 0, _SCAN_STEPS + 1):
-        high = np.where((share(year) <= limit) & (limit > 0), year, high)
+    for year in np.linspace(0, last, _SCAN_STEPS + 1):
+        high = np.where((share(year) <= limit) & (limit > 0), np.minimum(year, high), high)
+        if not np.any(np.isinf(high) & (limit > 0)):
+            break
     reached = np.isfinite(high)
     high = np.where(reached, high, last)
     low = np.maximum(high - step, 0)

@@ -166,7 +166,7 @@ def _by_section(parts: list[Fields], study: Study) -> xr.Dataset:
 def run(study: Study, context: Context) -> Outcome:
     """Assess one case."""
     source, wanted = strand_posterior(study, context), study.analysis.draws
-    inputs = Inputs(**vars(Inputs.of(study, context, wanted)))
+    inputs = Inputs.of(study, context, wanted)
     check_draws(study, inputs)
     level = study.analysis.credible_level if inputs.draws > 1 else None
     places = [Place.of(study, name, inputs) for name in study.sections]

@@ -1,8 +1,10 @@
 """`converged` must mean right, where a search from the origin is misled."""
 
+import math
+
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, interpolate, special, stats
 
 from strandcal.reliability import failure_probability
 from strandcal.reliability.solvers.driver import Driver
@@ -94,6 +96,25 @@ def test_a_corner(unit):
     assert_right(found, special.ndtr(-3) ** 2)
 
 
+ROOTS = {
+    "formula": np.vectorize(math.sqrt),
+    "table": interpolate.interp1d(np.arange(10, 191), np.sqrt(np.arange(10, 191))),
+}
+
+
+@pytest.mark.parametrize("method", ["form", "sorm", "subset"])
+@pytest.mark.parametrize("root", ROOTS)
+def test_g_may_raise_an_error_far_in_the_tails(method, root):
+    variables = {"r": stats.norm(100, 15), "s": stats.norm(6.8, 0.8)}
+    found = failure_probability(lambda r, s: ROOTS[root](r) - s, variables, method, target_cov=0.1)
+    pf = variables["r"].expect(lambda r: special.ndtr((6.8 - r**0.5) / 0.8), lb=0, ub=200)
+    assert found.status == "converged" and found.beta == pytest.approx(-special.ndtri(pf), abs=0.07)
+
+
+def test_form_is_not_borne_out_where_g_is_often_undefined():
+    assert failure_probability(lambda a, b: 4 - a + 0 * np.sqrt(b + 2), AB).status == "imprecise"
+
+
 def random_system(seed):
     """Groups in series, each of planes in parallel, in random units, and its exact Pf.
 
@@ -144,3 +165,39 @@ def test_studies_find_hidden_modes_too():
     )
     assert np.all(abs(sampled.beta + special.ndtri(exact)) < 4 * sampled.se)
     assert form.beta == pytest.approx([6, 5.5, 4.5, 3], abs=0.001)
+
+
+class Corner(Problem):
+    """The search follows a mode that is out of reach, and the other has no design point."""
+
+    size = 3
+
+    def margin(self, u, state, mode):
+        return np.minimum(1e-4 * (20 - u[:, 0]), np.maximum(2 - u[:, 1], 2 - u[:, 2]))
+
+
+def test_a_study_by_form_is_checked_even_where_its_search_finds_no_failure():
+    variables = Variables({}, {}, {})
+    driver = Driver(lambda _: Corner(), variables, "form", 20_000, 0)
+    assert driver.curve(variables).beta == 8
+    sampled = float(driver.alerts()[0].split("gives ")[1][:4])
+    assert sampled == pytest.approx(-special.ndtri(special.ndtr(-2) ** 2), abs=0.1)
+
+
+class Tied(Problem):
+    """The hidden mode is the farther at the posterior mean, and the nearer in a weak draw."""
+
+    size = 2
+
+    def __init__(self, variables):
+        self.beta = variables.means["beta"]
+
+    def margin(self, u, state, mode):
+        return np.minimum(1e-4 * (4 - u[:, 0]), self.beta - u[:, 1])
+
+
+def test_a_hidden_mode_is_followed_into_the_draws():
+    variables = Variables({}, {"beta": 4.5}, {"beta": np.array([3.0, 6.0])})
+    driver = Driver(Tied, variables, "form", 20_000, 0)
+    found = [driver.curve(variables.in_draw(draw)).beta[0] for draw in (0, 1)]
+    assert found == pytest.approx([3, 4], abs=0.001)

@@ -15,7 +15,7 @@ def curve(mixture, seed=0):
 
 
 def test_one_sample_gives_every_state_with_its_true_error():
-    mixture = Mixture.about(np.arange(-8.5, 10)[:, None] * [1.0, 0.0])
+    mixture = Mixture.about(np.arange(-8.5, 10)[:, None] * [1.0, 0.0], np.ones(19))
     beta, se, bound = np.array([curve(mixture, seed) for seed in range(30)]).transpose(1, 0, 2)
     assert (beta[:, 0] == 8).all() and (bound == [1, 0, 0, 0, 0, 0, 0]).all()
     scores = ((beta - BETA) / se)[:, 1:]
@@ -24,13 +24,13 @@ def test_one_sample_gives_every_state_with_its_true_error():
 
 
 def test_empty_tails_give_bounds():
-    beta, se, bound = curve(Mixture.about(np.empty((0, 2))))
+    beta, se, bound = curve(Mixture.plain(2))
     assert bound.tolist() == [1, 1, 1, 0, 0, 0, -1] and np.isnan(se[bound != 0]).all()
     assert special.ndtr([-beta[0], beta[-1]]) == pytest.approx(3 / 20_000, rel=0.01)
 
 
 def test_one_undefined_sample_leaves_no_curve():
-    mixture = Mixture.about(np.empty((0, 1)))
+    mixture = Mixture.plain(1)
     found = sampled_curve(lambda u: np.where(u[:, 0] > 3, -1, 1), 2, mixture, 9000, 0)
     assert np.isnan(found.beta).all()
 
