@@ -9,23 +9,12 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# A process compiles each sampled model once, which takes seconds. These files share Models 2 to 4.
-SAME_MODELS = (
-    "test_sampling.py",
-    "test_checking.py",
-    "test_fitting.py",
-    "test_docs.py",
-    "test_stored_files.py",
-)
-
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep a file's tests in one process, and start with the longest group."""
+    """Keep a file's tests in one process, where they share their fixtures."""
     for item in items:
-        shares = item.path.name in SAME_MODELS
-        item.add_marker(pytest.mark.xdist_group("sampled" if shares else item.path.stem))
-    items.sort(key=lambda item: item.path.name not in SAME_MODELS)
+        item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
 @pytest.fixture(scope="session")
