@@ -75,7 +75,8 @@ def _cause(error: Mapping[str, Any]) -> str:
     return f"{text.replace('a integer', 'a whole number')}, not {error['input']!r:.60}"
 
 
-def _field_problems(table: type[Table], error: ValidationError) -> list[Problem]:
+def _field_problems(table: type[Table], error: ValidationError) -> tuple[list[Problem], set[Place]]:
+    """The problems, and the keys that are missing only because they are misspelt."""
     problems, explained = [], set()
     errors = error.errors()
     for item in errors:
@@ -87,7 +88,7 @@ def _field_problems(table: type[Table], error: ValidationError) -> list[Problem]
         misspelt = item["type"] == "missing" and item["loc"] in explained
         if item["type"] != "extra_forbidden" and not misspelt:
             problems.append((item["loc"], _cause(item)))
-    return problems
+    return problems, explained
 
 
 def _salvage(table: type[Table], data: Any) -> Table:
@@ -133,12 +134,13 @@ def validate(kind: type[Study], data: dict[str, Any]) -> tuple[Any, list[str]]:
         study = kind.model_validate(data)
         problems = [problem for check in kind.checks() for problem in check(study)]
     except ValidationError as error:
-        problems = _field_problems(kind, error)
+        problems, misspelt = _field_problems(kind, error)
         study = _salvage(kind, data)
         for check in kind.checks():
             with suppress(AttributeError, TypeError):
                 for problem in check(study):
-                    problems.append(problem)
+                    if problem[0] not in misspelt:
+                        problems.append(problem)
     lines = [
         f"{describe_place(data, place) or 'study'}: {cause}{'' if cause.endswith('?') else '.'}"
         for place, cause in problems
