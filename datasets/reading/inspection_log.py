@@ -14,6 +14,7 @@ from ..files import PathLike
 from . import limits, values
 from .cells import MISSING, Cell, is_error, quoted, squashed, text
 from .grid import Column, Grid
+from .headings import Heading, find_head
 from .reshaping import fill_merged
 from .sources import read_grids
 from .vocabulary import YES_NO
@@ -22,10 +23,13 @@ from .vocabulary import YES_NO
 _HEADERS = {
     "tendon": r"tendon(name|id|no|number)?|duct",
     "year": r"(inspection|bridge)?(year|age)(atinspection|ofinspection)?",
-    "void": r"voids?(seen|found|present)?",
+    "void": r"voids?(seen|found|present|noted|observed)?",
     "detection": r"detection(probability|rate)?|probabilityofdetection|pod",
     "false_alarm": r"falsealarms?(probability|rate)?",
-    "broken_strands": r"(no|number)?(of)?(brokenstrands?|strandsbroken|broken)",
+    "broken_strands": (
+        r"(no|number|total)?(of)?(brokenstrands?|strandsbroken|broken)"
+        r"(count|seen|found|noted|observed)?(todate|sofar)?"
+    ),
     "capacity_kN": r"(strand|residual)?(capacity|breaking(load|force))",
     "section_loss_pct": r"(measured)?(crosssection|section|area)loss",
     "error_pct": r"(sectionloss|measurement)?(error|sd)",
@@ -45,7 +49,15 @@ _UNITS = {
 _OBSERVED = ("void", "broken_strands", "capacity_kN", "section_loss_pct")
 _SERVES = {"detection": "void", "false_alarm": "void", "error_pct": "section_loss_pct"}
 _LOOKS_LIKE_A_FINDING = re.compile(r"void|brok|break|fractur|loss|capacit|detect|alarm")
-_REMARKS = re.compile(r"note|remark|comment|inspector|method|photo|location|date|synthetic")
+_REMARKS = re.compile(
+    r"(?<![a-z])(note|remark|comment|inspector|method|photo|location|(?<!to )date|synthetic)s?"
+    r"(?![a-z])"
+)
+_PLAIN_WORDS = re.compile(
+    r"(?i)\b(findings?|inspections?|results?|observations?|condition|measure(d|ments?)|strands?"
+    r"|tendons?|values?|mean|average|count|number|name|id|no|tension|tensile|tests?)\b"
+)
+"""In a header of several rows, these change nothing of what the other rows mean."""
 _VOID_WORDS = {"void": True, "found": True, "novoid": False, "none": False, "notfound": False}
 
 
@@ -67,58 +79,69 @@ def _meaning(header: Cell) -> tuple[str, str] | None:
     return None
 
 
+def _meaning_of(heading: Heading) -> tuple[str, str] | None:
+    """The same for a header of several rows. "Void" may stand over "Detection", but "Wires" over
+    "Broken" is no count of strands."""
+    parts = [rest for part in heading.parts if squashed(rest := _PLAIN_WORDS.sub("", part))]
+    readings = [heading.parts, *[parts] * (len(heading.parts) > 1)]
+    if parts and (upper := _meaning(parts[0])):
+        lower = _meaning(" ".join(parts[1:]))
+        readings += [parts[1:]] * bool(lower and _SERVES.get(lower[0]) == upper[0])
+    return next(filter(None, (_meaning(" ".join(reading)) for reading in readings)), None)
+
+
 def _score(row: Sequence[Cell]) -> int:
     keys = {found[0] for found in map(_meaning, row) if found}
-    return len(keys) if "tendon" in keys and len(keys) > 1 else 0
+    return len(keys) if "tendon" in keys or len(keys) > 1 else 0
 
 
-def _scores(grid: Grid) -> list[int]:
-    return [_score(grid.row(i)) for i in range(min(len(grid.rows), limits.MARGIN_ROWS))]
+def _is_log(grid: Grid) -> bool:
+    """Whether its first rows head a tendon and something more."""
+    rows = map(grid.row, range(min(len(grid.rows), limits.MARGIN_ROWS)))
+    keys = {found[0] for row in rows for found in map(_meaning, row) if found}
+    return "tendon" in keys and len(keys) > 1
 
 
-def _split(grid: Grid) -> tuple[Sequence[Cell], Grid]:
-    """The header, joined with any row of units below it; and the rows that follow."""
-    scores = _scores(grid)
-    if not any(scores):
-        raise InputError(
-            f"{grid.source}: no header of an inspection log. It needs the columns tendon and "
-            f"year, and any of {', '.join(_OBSERVED)}."
-        )
-    place = scores.index(max(scores))
-    header, body = grid.row(place), grid.take(slice(place + 1, None))
-    if len(body.rows):
-        units = {unit for known in _UNITS.values() for unit in known}
-        below = body.row(0)
-        if all(squashed(cell) in units for cell in below):
-            header = [f"{text(a)} {text(b)}".strip() for a, b in zip(header, below, strict=True)]
-            body = body.take(slice(1, None))
-    return header, fill_merged(body, [])
+def _pass_over(column: Column, is_first: bool) -> list[str]:
+    """The note on a column without a meaning. One that may hold a finding is refused."""
+    header = column.header
+    may_be_finding = _LOOKS_LIKE_A_FINDING.search(squashed(header))
+    if not header and not is_first:
+        column.refuse(column.is_number(), "has no header. Add one, or check the row's commas.")
+    if not _REMARKS.search(header.casefold().replace("_", " ")):
+        if may_be_finding:
+            raise InputError(
+                f"{column.source}: the column {quoted(header)} is not understood. Head it as one "
+                f'of {", ".join(_HEADERS)}, or put "note" in its header to leave it out.'
+            )
+    elif not may_be_finding:
+        return []
+    return [f"The column {quoted(header)} is not used." if header else "One column has no header."]
 
 
-def _columns(header: Sequence[Cell], body: Grid, notes: list[str]) -> dict[str, tuple[Column, str]]:
-    """Each key's column and unit. A column that may hold a finding is never passed over."""
+def _columns(
+    headings: Sequence[Heading], body: Grid, notes: list[str]
+) -> dict[str, tuple[Column, str]]:
+    """Each key's column and unit."""
     found: dict[str, tuple[Column, str]] = {}
-    for index, cell in enumerate(header):
-        column, meaning = body.column(index, text(cell)), _meaning(cell)
+    for index, heading in enumerate(headings):
+        column, meaning = body.column(index, heading.label), _meaning_of(heading)
         if meaning and meaning[0] in found:
-            both = f"{quoted(found[meaning[0]][0].header)} and {quoted(cell)}"
-            raise InputError(f"{body.source}: the columns {both} are both {meaning[0]}. Keep one.")
+            both = f"{quoted(found[meaning[0]][0].header)} and {quoted(heading.label)}"
+            raise InputError(
+                f"{body.source}: the columns {both} are both {meaning[0]}. Keep one, and give "
+                "each look at a tendon its own row."
+            )
         if meaning:
             column.refuse(
                 column.map(is_error, bool), "is a failed or uncalculated formula. Type the value."
             )
             found[meaning[0]] = column, meaning[1]
-        elif not body.codes[:, index].any() or _REMARKS.search(squashed(cell)):
-            continue
-        elif _LOOKS_LIKE_A_FINDING.search(squashed(cell)):
-            raise InputError(
-                f"{body.source}: the column {quoted(cell)} is not understood. Head it as one of "
-                f'{", ".join(_HEADERS)}, or put "note" in its header to leave it out.'
-            )
-        else:
-            notes.append(f"The column {quoted(cell or f'no. {index + 1}')} is not used.")
-    if "year" not in found:
-        raise InputError(f"{body.source}: no column year. Add the bridge's age at each finding.")
+        elif body.codes[:, index].any():
+            notes += _pass_over(column, is_first=not found)
+    for key, mend in (("tendon", "its name in the study"), ("year", "the bridge's age")):
+        if key not in found:
+            raise InputError(f"{body.source}: no column {key}. Add {mend} at each finding.")
     return found
 
 
@@ -190,18 +213,41 @@ def _findings(
     return findings
 
 
-def read_log(path: PathLike) -> Log:
-    """Read a CSV, xlsx, xls or ods file. The study checks the findings' values."""
-    found = read_grids(path, score=_score)
-    grid = found.choose(lambda sheet: int(any(_scores(sheet))))
-    name, notes = PurePath(found.source).name, list(grid.notes)
-    header, body = _split(grid)
-    findings = _findings(body, _columns(header, body, notes), name)
-    if empty := len(body.rows) - len(findings):
+def _read_sheet(grid: Grid, name: str) -> tuple[list[dict[str, Any]], list[str]]:
+    """Its findings and notes."""
+    head, notes = find_head(grid, _score), list(grid.notes)
+    body = fill_merged(head.body, [])
+    findings = _findings(body, _columns(head.headings, body, notes), name)
+    if not len(body.rows):
+        notes.append("It has no rows, so nothing is learnt from it.")
+    elif empty := len(body.rows) - len(findings):
         notes.append(f"{empty} of its {len(body.rows)} rows hold no finding, and are left out.")
     losses = [finding["section_loss_pct"] for finding in findings if "section_loss_pct" in finding]
     if 0 < max(losses, default=0) < 1:
         notes.append(
             "Every section loss is under 1%. If they are fractions, give them in per cent."
         )
-    return Log(findings, [f"{name}: {note}" for note in notes], found.sha256)
+    return findings, [f"{name}: {note}" for note in notes]
+
+
+def read_log(path: PathLike) -> Log:
+    """Read a CSV file, or every sheet of a workbook that is a log. The study checks the values."""
+    found = read_grids(path, score=_score)
+    name, logs = PurePath(found.source).name, [grid for grid in found.grids if _is_log(grid)]
+    if not logs and found.unread:
+        raise found.unread[0]
+    if not logs:
+        raise InputError(
+            f"{found.source}: no header of an inspection log. It needs the columns tendon and "
+            f"year, and any of {', '.join(_OBSERVED)}."
+        )
+    log = Log([], [f"{name}: Not read: {error}" for error in found.unread], found.sha256)
+    if others := [quoted(grid.sheet) for grid in found.grids if not any(grid is g for g in logs)]:
+        log.notes.append(f"{name}: Not read, as they have no log's header: {', '.join(others)}.")
+    for grid in logs:
+        findings, notes = _read_sheet(
+            grid, name + f", sheet {quoted(grid.sheet)}" * (len(logs) > 1)
+        )
+        log.findings.extend(findings)
+        log.notes.extend(notes)
+    return log

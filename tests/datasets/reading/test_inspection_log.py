@@ -60,9 +60,43 @@ def test_a_workbook_with_merged_names_units_and_per_cent_cells(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "header",
+    [
+        "Tendon,Year,Void,,Broken strands,Section loss,\n,,Seen,Detection,,Value (%),Error (%)",
+        ",,Findings,,,,\nTendon,Year,Void,Detection,Broken,Section loss,Error",
+        "Tendon,Year,Findings,,,,\n,,Void,Detection,Broken,Section loss,Error",
+        "Tendon,Age,Void,Detection,Broken,Section loss,Error\n,years,yes/no,,,%,%",
+        "Tendon,Year,Voids noted,Detection,Broken strands to date,Section loss,Error",
+    ],
+)
+def test_headers_of_several_rows_and_other_words(tmp_path, header):
+    findings, notes = read(tmp_path, f"{header}\nA,5,yes,0.8,2,30,4\n")
+    assert not notes
+    assert findings == [
+        {"tendon": "A", "year": 5, "void": True, "detection": 0.8, "broken_strands": 2}
+        | {"section_loss_pct": 30, "error_pct": 4}
+    ]
+
+
+def test_each_inspection_may_have_its_own_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    for year in (5, 9):
+        sheet = book.create_sheet(f"Year {year}")
+        sheet.append(["Tendon", "Year", "Broken", "Location of break"])
+        sheet.append(["A", year, year - 4, "anchor"])
+    book.save(tmp_path / "log.xlsx")
+    log = read_log(tmp_path / "log.xlsx")
+    assert [finding["broken_strands"] for finding in log.findings] == [1, 5]
+    assert log.notes[1] == 'log.xlsx, sheet "Year 9": The column "Location of break" is not used.'
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("tendon,year,broken wires\nA,5,3", '"broken wires" is not understood'),
+        (",,Wires,\ntendon,year,broken,rusty\nA,5,3,1", '"Wires broken" is not understood'),
+        ("tendon,year,section loss (updated)\nA,5,3", "is not understood"),
+        ("tendon,year,section loss,error\nA,5,22,5,4", "has no header"),
         ("tendon,year,capacity\nA,5,228", "row 2.*has no unit"),
         ("tendon,year,void\nA,5,maybe", "neither yes nor no"),
         ("tendon,year,void\nA,2019-05-01,yes", "age in years"),
