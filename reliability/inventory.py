@@ -20,7 +20,7 @@ from .assessment import run_job
 from .cluster import ClusterLost, on_cluster
 from .installation import identity
 from .ranking import Row, mixed_targets, ranked, row_of
-from .results.result import result_folder, write_result
+from .results.result import RESULT_FILES, result_folder, write_result
 from .studies.job import Job, read_job
 from .studies.posteriors import read_source
 
@@ -45,7 +45,8 @@ def _fingerprint(job: Job, *settings: Any) -> str:
 
 
 def _hashes(folder: Path) -> dict[str, str]:
-    return {name: files.sha256(folder / name) for name in ("result.nc", "result.csv")}
+    present = (name for name in RESULT_FILES if (folder / name).exists())
+    return {name: files.sha256(folder / name) for name in present}
 
 
 def _earlier_row(folder: Path, fingerprint: str) -> Row | None:
@@ -59,7 +60,7 @@ def _earlier_row(folder: Path, fingerprint: str) -> Row | None:
 
 
 def _require_folder(folder: Path, force: bool) -> None:
-    kinds = outputs.RESULT_FILES | {_RECORD: outputs.BATCH_RECORD}
+    kinds = RESULT_FILES | {_RECORD: outputs.BATCH_RECORD}
     if outputs.holds(folder / _RECORD, outputs.BATCH_RECORD):
         del kinds["result.nc"]  # the record shows it to be ours, however damaged it is
     outputs.require_folder(folder, kinds, force)

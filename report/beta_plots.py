@@ -8,7 +8,8 @@ import xarray as xr
 from scipy import special
 
 from ..datasets.errors import InputError
-from ..reliability.results.wording import measure_of, measure_text
+from ..reliability.results.wording import measure_of, measure_text, years_for_targets
+from ..reliability.solvers.beta import BETA_LIMIT
 from . import style
 from .cases import Case, ResultLike, Where, label_text
 from .style import BLUE, GREEN, GREY, INK, RED
@@ -102,7 +103,7 @@ def frame(
 
 
 def _target_years(ax: "Axes", curve: xr.Dataset, colour: str = INK, intervals: bool = True) -> None:
-    time = curve["time"].values
+    time = years_for_targets(curve)
     for i, target in enumerate(curve["target"].values):
         if time[0] < (year := curve["target_year"].values[i]) < np.inf:
             ax.plot(
@@ -132,10 +133,14 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
     draw_band(ax, curve, BLUE, case.level)
     for name, colour, line in (("annual", GREEN, "-."), ("cumulative", INK, ":")):
         if f"beta_{name}" in curve:
-            beta = curve[f"beta_{name}"].where(abs(curve[f"beta_{name}"]) < 8)
-            ax.plot(time, beta, ls=line, color=colour, lw=1.5, label=f"{name} β")
+            beta = curve[f"beta_{name}"].where(abs(curve[f"beta_{name}"]) < BETA_LIMIT)
+            marker = "." if beta.count() == 1 else ""
+            ax.plot(time, beta, ls=line, marker=marker, color=colour, lw=1.5, label=f"{name} β")
     if earlier is not None:
         _beside(ax, earlier.root, "earlier β", "earlier band")
+        if (measure := measure_of(curve)) != "beta" and f"beta_{measure}" in earlier.root:
+            beta = earlier.root[f"beta_{measure}"]
+            ax.plot(beta["time"], beta, "-.", color=RED, lw=1, label=f"earlier {measure} β")
     elif case.has("before_findings"):
         _beside(ax, before := case.group("before_findings"), "β before findings", "its band")
         if (measure := measure_of(before)) != "beta":
@@ -182,7 +187,8 @@ def _many_cases(ax: "Axes", panel: Case) -> None:
         dash = dashes.index(case.where.get(dashed))
         look |= {"ls": style.LINES[dash], "lw": 1.1, "mfc": "white" if dash % 2 else None}
         if (measure := measure_of(case.root)) != "beta":  # the one that the targets are for
-            ax.plot(case.root["time"], case.root[f"beta_{measure}"], **look)
+            beta = case.root[f"beta_{measure}"].dropna("time")
+            draw_curve(ax, beta["time"], beta, np.trunc(beta / BETA_LIMIT), **look)
             continue
         draw_beta(ax, case.root, **look)
         if len(cases) <= _MOST_BANDS:
@@ -213,6 +219,12 @@ def _shared_limits(result: xr.DataTree) -> tuple[float, float] | None:
     return values.min() - margin, values.max() + margin
 
 
+def measure_in(cases: Case) -> str:
+    """The β that their targets are for."""
+    first, *others = {measure_text(case.root) for case in cases.each()}
+    return "each case's own measure of β" if others else first
+
+
 def plot_beta(
     result: ResultLike,
     ax: "Axes | None" = None,
@@ -235,7 +247,7 @@ def plot_beta(
     else:
         _one_case(ax, chosen, before)
     limits = _shared_limits(chosen.result) if chosen.free else None
-    frame(ax, chosen.root["target"].values, limits, measure_text(chosen.each()[0].root))
+    frame(ax, chosen.root["target"].values, limits, measure_in(chosen))
     ax.set_title(style.literal(chosen.label, 48), loc="left", size="medium")
     return style.finish(ax, chosen.about, (AGE, BETA))
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..reliability.results.wording import beta_text, measure_text, year_text
+from ..reliability.results.wording import beta_text, measure_text, year_text, years_for_targets
 from .cases import Case
 from .page import Headline
 
@@ -62,13 +62,13 @@ def curve_headlines(
     first, *last = (
         estimate(f"β in year {at:g}", p, "beta", case.level) for at, p in points.items()
     )
-    years = []
+    years, tested = [], years_for_targets(case.root)
     beta, bound = case.root["beta"].values, case.root["beta_bound"].values
     for record in records:
         undecided = np.isnan(beta) | ((bound > 0) & (beta <= record["target"]))
         if case.where and math.isnan(record["year"]) and not undecided.any():
             continue  # a target of other cases of the sweep
-        ends = {year_text(record[end], time) for end in ("lower", "upper")}
+        ends = {year_text(record[end], tested) for end in ("lower", "upper")}
         basis = (
             f"{case.level} interval"
             if record["interval"] == "credible"
@@ -77,6 +77,6 @@ def curve_headlines(
         short = record["interval_text"] if len(ends) == 2 else ""
         label = f"Year {measure_text(case.root)} reaches {record['target']:g}"
         detail = short and f"{basis} {short}"
-        years.append(replace(year(label, record["year"], time, detail), range=short))
+        years.append(replace(year(label, record["year"], tested, detail), range=short))
     suffix = ", unrepaired" if "laminate_area" in case.root else ""
     return [replace(item, label=item.label + suffix) for item in (first, *years, *last)]

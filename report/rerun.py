@@ -101,7 +101,10 @@ def _first_case(result: xr.DataTree) -> Study | None:
         return None
     schema, data = kind_module(result.attrs["kind"]).Study, dict(texts["study_data"])
     swept = sweep.dimensions(data.pop("sweep", {}), list(schema.model_fields))
-    return validation.validate(schema, next(sweep.cases(data, swept))[1])[0]
+    case = next(sweep.cases(data, swept))[1]
+    if isinstance(case.get("findings"), str):  # the log is not at hand, and sets no default
+        del case["findings"]
+    return validation.validate(schema, case)[0]
 
 
 def _defaults(study: Study) -> Iterator[tuple[str, str]]:

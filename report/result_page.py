@@ -12,7 +12,7 @@ from ..calib import Check
 from ..reliability.results.result import notes
 from ..reliability.results.wording import lesser_caveats
 from . import fit_page, rerun
-from .beta_plots import MAX_PANELS, panels, plot_beta
+from .beta_plots import MAX_PANELS, measure_in, panels, plot_beta
 from .cases import Case, label_text
 from .comparison import changes
 from .cosines import driver
@@ -123,9 +123,10 @@ def _curve_caption(case: Case) -> str:
     if "beta_lower" in case.root:
         parts.append(
             "The line is β of the failure probability averaged over the draws of all that is "
-            f"unknown, and the {case.level} band is the spread of β among them. Bars on the "
-            "target lines are the intervals of the years."
+            f"unknown, and the {case.level} band is the spread of β among them."
         )
+    if "target_year_lower" in case.root:
+        parts.append("Bars on the target lines are the intervals of the years.")
     if "beta_before_findings" in case.root:
         parts.append("The dashed line and its dotted band are those before the findings.")
     elif "beta_mean_parameters" in case.root:
@@ -139,7 +140,7 @@ def _curves(whole: Case) -> Iterator[Block]:
     parts = panels(whole)
     for part in parts[:MAX_PANELS]:
         where = f" where {part.label}" if part.label else ""
-        caption = f"β against age{where}, by {' and '.join(part.free)}."
+        caption = f"Against age{where}, by {' and '.join(part.free)}: {measure_in(part)}."
         yield Plot(
             partial(plot_beta, whole.result, case=part.where),
             caption if part.free else _curve_caption(part),

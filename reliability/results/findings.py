@@ -27,7 +27,8 @@ def predicted_text(key: str, mean: float, sd: float) -> str:
     if np.isnan(mean):
         return "nothing"
     if key == "void":
-        return f"a {percent(mean)} chance of seeing one"
+        chance = percent(mean)
+        return f"{'a ' * chance[0].isdigit()}{chance} chance of seeing one"
     unit = {"broken_strands": "", "capacity_kN": " kN", "section_loss_pct": "%"}[key]
     digits = int(key == "broken_strands")
     return f"{mean:z.{digits}f} ± {sd:.{digits}f}{unit}"

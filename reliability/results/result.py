@@ -15,11 +15,12 @@ from ..studies import sweep
 from ..studies.job import Job
 from ..studies.posteriors import Source
 from .outcome import Outcome
-from .wording import assessed_years, measure_of, year_text
+from .wording import measure_of, year_text, years_for_targets
 
 FORMAT_VERSION = 1
 _JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "posteriors", "versions")
 _OPTIONAL = {"alerts": "[]", "attachments": "{}"}
+_ECHOED_KEYS = ("target_measure", "reference_years")
 _STEEL = outputs.Kind(
     "a table of steel",
     lambda path: files.read_bytes(path).startswith(b"tendon,year,share,share_lower,"),
@@ -55,16 +56,32 @@ def assemble(
 ) -> xr.DataTree:
     """One tree for all cases, with all that a rerun needs. `settings` has the seed and options."""
     labels, study = [label for label, _ in job.cases], job.cases[0][1]
+    # A key that is swept under its own name, such as target_measure, has its values as labels.
+    echoed = [
+        dimension.name
+        for dimension in job.swept
+        if dimension.name in _ECHOED_KEYS and dimension.labels in dimension.values.values()
+    ]
+
+    def combined(parts: list[xr.Dataset]) -> xr.Dataset:
+        return sweep.combine([part.drop_vars(echoed, errors="ignore") for part in parts], job.swept)
+
     groups = {
-        name: sweep.combine([outcome.groups[name] for outcome in outcomes], job.swept)
+        name: combined([outcome.groups[name] for outcome in outcomes])
         for name in outcomes[0].groups
         if all(name in outcome.groups for outcome in outcomes)
     }
-    root = sweep.combine([outcome.data for outcome in outcomes], job.swept)
+    partial = dict.fromkeys(name for each in outcomes for name in each.groups if name not in groups)
+    root = combined([outcome.data for outcome in outcomes])
     failures = _gather(labels, [outcome.failures for outcome in outcomes])
     alerts = _gather(labels, [outcome.alerts for outcome in outcomes])
     caveats = [*alerts, *(line for source in used for line in source.caveats())]
     caveats += [note for _, case in job.cases for note in case.notes]
+    if partial:
+        caveats.append(
+            f"Only some cases have the groups {', '.join(partial)}, so the result file and the "
+            "report's tables leave them out. Assess a case alone to get them."
+        )
     texts = {
         "findings": [
             f"Where {label}: {line}" if label else line
@@ -124,7 +141,7 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
     records = []
     for index in np.ndindex(*(root.sizes[name] for name in swept)):
         case = root.isel(dict(zip(swept, index, strict=True)))
-        time = assessed_years(case)
+        time = years_for_targets(case)
         banded = "target_year_lower" in case and bool(case["beta_lower"].notnull().any())
         banded &= measure_of(case) == "beta"
         ends = ("lower", "upper") if banded else ("early", "late")
@@ -135,13 +152,15 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
                 float(case[f"target_year{suffix}"].values[i])
                 for suffix in ("", *(f"_{end}" for end in ends))
             )
+            # The coming year has begun, so a target that it misses is missed today.
+            missed = measure_of(case) != "beta" and year <= time[0]
             records.append(
                 {name: case[name].item() for name in swept}
                 | {"target": float(target), "year": year, "lower": first, "upper": last}
                 | {
                     "target_number": int(case["target_number"].values[i]),
                     "measure": measure_of(case),
-                    "years_left": year - float(case["now"]),
+                    "years_left": 0.0 if missed else year - float(case["now"]),
                     "interval": "credible" if banded else "sampling",
                     "text": year_text(year, time),
                     "interval_text": f"{year_text(first, time)} to {year_text(last, time)}",

@@ -49,18 +49,22 @@ def measure_of(curve: xr.Dataset) -> str:
     return given if isinstance(given, str) else "beta"
 
 
+def years_for_targets(curve: xr.Dataset) -> np.ndarray:
+    """The years in which one case's targets are tested."""
+    time = assessed_years(curve)
+    if measure_of(curve) == "beta":
+        return time
+    return np.arange(np.floor(float(curve["now"])), np.floor(time[-1])) + 1
+
+
 def measure_text(curve: xr.Dataset) -> str:
     """That β with its period, such as "annual β"."""
     measure, period = measure_of(curve), float(curve.get("reference_years", np.nan))
     if measure == "cumulative":
         return f"cumulative β from year {np.floor(float(curve['now'])):g}"
-    return (
-        "annual β"
-        if measure == "annual"
-        else "β"
-        if np.isnan(period)
-        else f"β under the {period:g}-year load"
-    )
+    if measure == "annual":
+        return "annual β"
+    return "β" if np.isnan(period) else f"β under the {period:g}-year load"
 
 
 def _beta_sentence(point: xr.Dataset, level: str) -> str:
@@ -84,18 +88,17 @@ def _recovered_from(point: xr.Dataset) -> float | None:
     return first if first < float(point["target_year"]) else None
 
 
-def _target_sentence(point: xr.Dataset, time: np.ndarray, level: str) -> str:
+def _target_sentence(point: xr.Dataset, level: str) -> str:
     target, year = float(point["target"]), float(point["target_year"])
-    name = measure_text(point)
+    name, time = measure_text(point), years_for_targets(point)
     subject = name if name.startswith("β") else name[0].upper() + name[1:]
-    start = time[0] if measure_of(point) == "beta" else np.floor(float(point["now"])) + 1
     since = "" if _recovered_from(point) is None else " from now"
     if np.isnan(year):
         return f"The year in which {name} reaches {target:g} is unknown: some years have no β."
     if np.isinf(year):
         text = f"{subject} stays above {target:g}{since} through year {time[-1]:g}"
-    elif year <= start:
-        text = f"{subject} is already at or below {target:g} at year {start:g}"
+    elif year <= time[0]:
+        text = f"{subject} is already at or below {target:g} at year {time[0]:g}"
     else:
         text = f"{subject} falls to {target:g} in year {year:.1f}"
     credible = "target_year_lower" in point
@@ -112,10 +115,7 @@ def curve_findings(curve: xr.Dataset) -> list[str]:
     time, level = curve["time"].values, f"{100 * curve.attrs['credible_level']:g}%"
     years = dict.fromkeys([curve.attrs["current_year"], time[-1]])
     return [
-        *(
-            _target_sentence(curve.isel(target=i), time, level)
-            for i in range(curve.sizes["target"])
-        ),
+        *(_target_sentence(curve.isel(target=i), level) for i in range(curve.sizes["target"])),
         *(_beta_sentence(curve.sel(time=year), level) for year in years),
     ]
 

@@ -1,19 +1,20 @@
 """What a segmental girder's findings taught."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...reliability.results.findings import found_text, percent, predicted_text
-from ...reliability.results.wording import beta_text, measure_text, year_text
+from ...reliability.results.wording import beta_text, measure_text, year_text, years_for_targets
 from ..cases import Case
 from ..page import Block, Section, Table
 
 
 def years_table(case: Case, curves: Mapping[str, xr.Dataset], caption: str) -> Table:
     """A column for each curve."""
-    time, now = case.root["time"].values, float(case.root["now"])
+    time, now = years_for_targets(case.root), float(case.root["now"])
     today = (curve.sel(time=now) for curve in curves.values())
     rows = [
         [f"β in year {now:g}", *(beta_text(float(p["beta"]), int(p["beta_bound"])) for p in today)]
@@ -52,6 +53,14 @@ def _unknowns(case: Case) -> Table:
     return Table("What is not known about the bridge as a whole.", ["", *header], rows)
 
 
+def _method(row: Mapping[Any, Any]) -> str:
+    """How sure the method was taken to be, since a log's rows are shown nowhere else."""
+    if row["quantity"] == "void":
+        alarms = f", false alarms {percent(row['false_alarm'])}" if row["false_alarm"] else ""
+        return f" (detection {percent(row['detection'])}{alarms})"
+    return f" (± {row['error_pct']:g})" if row["quantity"] == "section_loss_pct" else ""
+
+
 def _inspections(data: xr.Dataset) -> Table:
     rows = []
     for row in data[list(data.data_vars)].to_dataframe().dropna(subset="year").to_dict("records"):
@@ -60,7 +69,7 @@ def _inspections(data: xr.Dataset) -> Table:
             [
                 str(row["tendon"]),
                 f"{row['year']:g}",
-                found_text(row["quantity"], row["observed"], int(row["bound"])),
+                found_text(row["quantity"], row["observed"], int(row["bound"])) + _method(row),
                 predicted_text(row["quantity"], row["predicted"], row["predicted_sd"]),
                 tail
                 + {"weighed": "", "fact": " (applied as a fact)"}.get(row["use"], " (left out)"),

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...reliability.results.curves import crossing_year
-from ...reliability.results.wording import beta_text, measure_of, measure_text
+from ...reliability.results.wording import beta_text, measure_of, measure_text, years_for_targets
 from ...reliability.solvers.beta import BETA_LIMIT
 from .. import style
 from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame
@@ -217,8 +217,21 @@ def _girder(case: Case) -> Iterator[Block]:
 
 
 def headlines(case: Case) -> list[Headline]:
-    """Nothing beyond those of β(t)."""
-    return []
+    """The annual or cumulative β of the coming year, where the targets are for it."""
+    if (measure := measure_of(case.root)) == "beta":
+        return []
+    year = years_for_targets(case.root)[0]
+    beta, error = (float(case.root[f"beta_{measure}{end}"].sel(time=year)) for end in ("", "_se"))
+    error_text = f"{max(error, 0.001):.3f}" if error > 0 else ""
+    return [
+        Headline(
+            f"{measure.capitalize()} β in year {year:g}",
+            beta_text(beta).replace("-", "−"),
+            error_text and f"sampling error {error_text}",
+            beta if abs(beta) < BETA_LIMIT else np.nan,
+            error_text and f"± {error_text}",
+        )
+    ]
 
 
 def sections(case: Case) -> Iterator[Section]:

@@ -1,5 +1,6 @@
 """Inputs that may be meant, but are ignored or look like a slip. Each gets a warning."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -124,6 +125,42 @@ def _exposure(study: Study) -> Iterator[str]:
         yield "sealed_rh_pct is above ambient_rh_pct, so damage to a duct raises β. Check both."
 
 
+def _findings(study: Study) -> Iterator[str]:
+    tendons = dict(zip(study.names(), study.present, strict=True))
+    voids = [(f, tendons[f.tendon]) for f in study.findings if f.void is not None]
+    if late := [
+        f.tendon
+        for f, tendon in voids
+        if tendon.sealed_year is not None
+        and f.year >= tendon.sealed_year
+        and not (f.void or tendon.is_renewed(f.year))
+    ]:
+        yield (
+            f"No void was seen in {_listed(late)} after sealing, which is taken to mean that it "
+            "never had one. If a void was grouted, leave that finding out, or β is too high."
+        )
+    if doubted := [
+        f.tendon
+        for f, tendon in voids
+        if f.void and f.false_alarm and (tendon.kind == "internal" or tendon.is_renewed(f.year))
+    ]:
+        yield (
+            f"The void seen in {_listed(doubted)} counts as a false alarm, since an internal or "
+            "replaced tendon has none here."
+        )
+    measured = Counter(
+        (f.tendon, f.year, key, str(getattr(f, key)))
+        for f in study.findings
+        for key in ("void", "capacity_kN", "section_loss_pct")
+        if getattr(f, key) is not None and (key != "void" or f.proves_void is None)
+    )
+    if twice := [*dict.fromkeys(seen[0] for seen, times in measured.items() if times > 1)]:
+        yield (
+            f"The same finding on {_listed(twice)} is given twice for one year, and counts as two "
+            "independent looks. If it is one, keep one."
+        )
+
+
 def _sections(study: Study) -> Iterator[str]:
     crossing = {name for section in study.sections for name in study.depths_at(section)}
     if study.sections and (idle := [name for name in study.names() if name not in crossing]):
@@ -162,6 +199,7 @@ def alerts(study: Study) -> Iterator[str]:
             names_by_doubt.setdefault(doubt, []).append(name)
     for doubt, names in names_by_doubt.items():
         yield f"{'Each of ' * (len(names) > 1)}{_listed(names)} {doubt}"
+    yield from _findings(study)
     yield from _sections(study)
     views = study.views()
     if names := [*dict.fromkeys(name for view in views for name in _snapped(view))]:
@@ -216,7 +254,17 @@ def caveats(study: Study, uses_water: bool) -> Iterator[str]:
         yield "Not used: the tendons' depth_mm, since every section lists its own depths."
     if loads.live_load == "HS20" and loads.tandem_axle_kN is not None:
         yield "Not used: tandem_axle_kN, since HS20 has no tandem."
+    hogging = [section for section in study.sections if section.sign < 0]
+    if names := [s.name for s in hogging if s.flange_thickness_mm is None]:
+        yield f"The bottom flange at {_listed(names)} is taken to be as thick as the top one."
+    if names := [s.name for s in hogging if s.of(study.girder).depth_mm.is_random]:
+        yield (
+            f"Not used: the scatter of depth_mm at {_listed(names)}, where the tendons' height "
+            "above the soffit is taken from its mean. Give it to the tendons' depths instead."
+        )
     crude = analysis.method == "monte-carlo"
+    if crude and loads.annual_cov is not None:
+        yield "Monte Carlo checks β alone. Annual and cumulative β are sampled as without it."
     others = {"target_beta_se"} if crude else {"target_cov", "max_samples"}
     if given := sorted(others & analysis.model_fields_set):
         yield f"Not used: {', '.join(given)}, since the method is {analysis.method}."

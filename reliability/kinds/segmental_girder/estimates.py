@@ -10,7 +10,7 @@ from scipy import special
 
 from ...results.curves import beta_curve
 from ...results.labels import labelled
-from ...results.wording import beta_text, measure_of, year_text
+from ...results.wording import beta_text, measure_of, year_text, years_for_targets
 from ...solvers.beta import BETA_LIMIT
 from .study import Study
 
@@ -85,6 +85,8 @@ def as_curve(
     """The curve from estimates over `years_to_solve`, and the number of years that have no β."""
     failed = ~(found.error <= most_error) & np.isfinite(most_error)
     beta, se, draws = (np.where(failed, np.nan, values) for values in found[:3])
+    if len(draws) == 1 and found.beta_se_posterior is not None:  # no band will carry that error
+        se = np.hypot(se, found.beta_se_posterior)
     time = years_to_solve(study)
     curve = beta_curve(
         study.analysis, beta, se, draws, found.bound, time, se_posterior=found.beta_se_posterior
@@ -100,7 +102,7 @@ def section_findings(curve: xr.Dataset) -> Iterator[str]:
     if curve.sizes.get("section", 0) < 2:
         return
     names, time = curve["weakest_section"].values, curve["time"].values
-    known = np.flatnonzero(np.abs(curve["beta"].values) < BETA_LIMIT)
+    known = np.flatnonzero((curve["beta_bound"] == 0) & curve["beta"].notnull())
     if len(known):
         starts = known[np.append(True, names[known][1:] != names[known][:-1])]
         turns = [f'"{names[i]}" from year {time[i]:g}' for i in starts[:4]]
@@ -115,7 +117,7 @@ def section_findings(curve: xr.Dataset) -> Iterator[str]:
 
 def targets_text(curve: xr.Dataset) -> str:
     """Such as "β would reach 3.5 in year 8.1 and 3.1 in no year up to 75"."""
-    time = curve["time"].values
+    time = years_for_targets(curve)
     if curve["target_year"].isnull().all():
         return ""
     parts = [

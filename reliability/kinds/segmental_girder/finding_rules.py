@@ -37,7 +37,11 @@ def _with_tendon(finding: Finding, tendon: Tendon, study: Tables) -> Iterator[tu
         yield "void", twice
     same_steel = renewed == tendon.breaks_after_renewal
     if finding.broken_strands is not None and tendon.broken_strands and same_steel:
-        yield "broken_strands", twice
+        tests = (f for f in study.findings if f.capacity_kN is not None)
+        if tendon.broken_strands > sum(test.tendon == finding.tendon for test in tests):
+            yield "broken_strands", twice
+        elif (finding.least_broken or 0) + tendon.broken_strands > tendon.strands:
+            yield "broken_strands", "includes the strands that were cut out. Count the others"
     force = finding.capacity_kN
     force = force.at_least or force.at_most if isinstance(force, Bound) else force
     if (force or 0) > 1.3 * (muts := study.strand.muts_kN.mean):
@@ -72,7 +76,8 @@ def _pair(first: Finding, later: Finding) -> Iterator[tuple[str, str]]:
     """Two findings on the same steel."""
     other = f"the finding of year {first.year:g}"
     if {first.proves_void, later.proves_void} == {True, False}:
-        yield "void", f"contradicts {other}. If a void can be missed, give detection below 1"
+        mend = "If a void can be missed, give detection below 1"
+        yield "void", f"contradicts {other}. {mend}. If it was grouted since, leave this out"
     if first.least_broken is None or later.least_broken is None:
         return
     fewer = later.least_broken < first.least_broken and isinstance(later.broken_strands, int)

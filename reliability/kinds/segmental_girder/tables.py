@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     BeforeValidator,
     Field,
@@ -305,6 +306,12 @@ class Analysis(schema.Analysis):
     compare_section_loss: bool = True
     rank_tendons: bool = True
     target_measure: Literal["beta", "annual", "cumulative"] = "beta"
+
+    @property
+    def time(self) -> np.ndarray:
+        """Targets for an annual or cumulative β are first tested in the coming year."""
+        coming = [math.floor(self.now) + 1.0] * (self.target_measure != "beta")
+        return np.union1d(super().time, coming)
 
 
 class Tables(schema.Study):

@@ -70,7 +70,8 @@ def edge_of_breaks(nodes: Nodes, year: float, localised: bool) -> np.ndarray:
 
 def _count(nodes: Nodes, finding: Finding, localised: bool) -> tuple[Forecast, Nodes]:
     """Strands that an earlier count found whole break with a chance given that they were."""
-    strands, found, shape = nodes.life.tendon.strands, finding.least_broken or 0, nodes.weight.shape
+    strands = nodes.life.strands_at(np.inf)  # less any that are lost to other causes
+    found, shape = finding.least_broken or 0, nodes.weight.shape
     before = nodes.broken.max(axis=-1, initial=0)
     earlier_edge = nodes.edges.max(axis=-1, initial=-FAR)
     edge = np.maximum(edge_of_breaks(nodes, finding.year, localised), earlier_edge)

@@ -42,11 +42,11 @@ class Life:
     renewed: bool
     observations: tuple[Observation, ...] = ()
     gone: tuple[tuple[float, int], ...] = ()
-    """Facts that teach nothing: from each year on, so many strands are missing."""
+    """Facts that teach nothing: from each year on, so many more strands are missing."""
 
     def strands_at(self, year: float) -> int:
         """How many strands are left to follow the models."""
-        return self.tendon.strands - max((n for at, n in self.gone if at <= year), default=0)
+        return self.tendon.strands - sum(n for at, n in self.gone if at <= year)
 
     def in_place(self, year: float) -> bool:
         """Whether it is this steel that the girder has then."""

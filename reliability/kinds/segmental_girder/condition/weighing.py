@@ -134,14 +134,18 @@ def _verdict(seen: Observation, forecast: Forecast, weights: np.ndarray) -> Verd
 
 
 def _without(life: Life, seen: Observation) -> Life:
-    """The life, no longer weighed by a finding. With one count, all of its counts become facts."""
+    """The life, no longer weighed by a finding. With a count, the breaks that it and later ones
+    add become facts; earlier counts still teach."""
     if seen.key != "broken_strands":
         return replace(life, observations=tuple(o for o in life.observations if o is not seen))
-    counts = [o.finding for o in life.observations if o.key == seen.key]
+    counts = [o for o in life.observations if o.key == seen.key]
+    so_far = np.maximum.accumulate([0, *(count.finding.least_broken or 0 for count in counts)])
+    first = next(i for i, count in enumerate(counts) if count is seen)
+    facts, added = counts[first:], np.diff(so_far)[first:].tolist()
     return replace(
         life,
-        observations=tuple(o for o in life.observations if o.key != seen.key),
-        gone=(*life.gone, *((count.year, count.least_broken or 0) for count in counts)),
+        observations=tuple(o for o in life.observations if not any(o is fact for fact in facts)),
+        gone=(*life.gone, *zip((fact.finding.year for fact in facts), added, strict=True)),
     )
 
 

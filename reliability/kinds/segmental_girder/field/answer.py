@@ -30,6 +30,15 @@ def _trusted(yearly: Yearly, measure: str) -> tuple[np.ndarray, np.ndarray]:
     return np.where(sound, beta, np.nan), np.where(sound & ~bound, error, np.nan)
 
 
+def _year_of(yearly: Yearly, measure: str, target: float, errors: float) -> float:
+    """When β, plus so many errors, falls to the target. A rough β will do if it is far below."""
+    beta, error = _trusted(yearly, measure)
+    rough = getattr(yearly, measure)
+    far_below = np.isnan(beta) & (rough + 3 * getattr(yearly, f"{measure}_se") < target)
+    shifted = np.where(far_below, rough, beta + errors * np.nan_to_num(error))
+    return float(crossing_year(yearly.years, shifted, target))
+
+
 def with_yearly(study: Study, curve: xr.Dataset, yearly: Yearly) -> xr.Dataset:
     """The curve with annual and cumulative β. An age between whole years gets the year it is in."""
     time, measure = curve["time"].values, study.analysis.target_measure
@@ -40,10 +49,9 @@ def with_yearly(study: Study, curve: xr.Dataset, yearly: Yearly) -> xr.Dataset:
         variables[f"beta_{name}"] = "time", beta, meaning
         variables[f"beta_{name}_se"] = "time", error, f"standard error of beta_{name}"
     if measure != "beta":
-        beta, error = _trusted(yearly, measure)
         for ending, errors in (("", 0), ("_early", -2), ("_late", 2)):
-            shifted, name = beta + errors * np.nan_to_num(error), f"target_year{ending}"
-            years = [float(crossing_year(yearly.years, shifted, t)) for t in curve["target"].values]
+            name = f"target_year{ending}"
+            years = [_year_of(yearly, measure, t, errors) for t in curve["target"].values]
             variables[name] = (
                 "target",
                 np.array(years),
@@ -60,10 +68,13 @@ def _yearly_sentence(yearly: Yearly) -> str:
         return beta_text(beta) + (f" ± {max(error, 0.01):.2f}" if error >= 0 else "")
 
     first, last = yearly.years[[0, -1]]
+    later = (
+        f" and {at('annual', -1)} in year {last:g}; the cumulative β to then is "
+        f"{at('cumulative', -1)}"
+    )
     return (
         f"Given that the bridge stands in year {first - 1:g}, the annual β is {at('annual', 0)} in "
-        f"year {first:g} and {at('annual', -1)} in year {last:g}; the cumulative β to then is "
-        f"{at('cumulative', -1)}."
+        f"year {first:g}{later if last > first else ''}."
     )
 
 
@@ -80,6 +91,11 @@ def answer(
     curve = with_yearly(study, curve, yearly)
     sentences = [*curve_findings(curve), _yearly_sentence(yearly), *section_findings(curve)]
     outcome = Outcome(curve, sentences)
+    if curve["beta"].sel(time=study.analysis.now) < 0:
+        outcome.alerts.append(
+            "By this study the girder has probably failed by now. Annual and cumulative β are of "
+            "the few that would still stand, so they say little. Check the inputs, and go by β."
+        )
     if missing := np.isnan([_trusted(yearly, name)[0] for name in _MEASURES]).any(axis=0).sum():
         text = (
             f"In {missing} of the years, annual or cumulative β has an error above "

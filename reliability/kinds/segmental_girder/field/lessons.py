@@ -16,6 +16,7 @@ from ..findings import AtLeast, Bound
 from .curves import Carried
 
 SURPRISING = 0.01
+_OUT_OF_REACH = 1e-6
 _MOST_NAMED = 3
 
 
@@ -37,6 +38,9 @@ def inspections(verdicts: Sequence[Verdict]) -> xr.Dataset:
         "quantity": ([item.key for item in seen], "what was looked at"),
         "observed": ([float(_observed(item)[0]) for item in seen], "what was found"),
         "bound": ([_observed(item)[1] for item in seen], "+1: at least this; -1: at most"),
+        "detection": ([item.finding.detection for item in seen], "chance of seeing a void"),
+        "false_alarm": ([item.finding.false_alarm for item in seen], "that of seeing a false one"),
+        "error_pct": ([item.finding.error_pct or np.nan for item in seen], "SD of a section loss"),
         "predicted": ([row.predicted for row in rows], "its mean, given the findings before it"),
         "predicted_sd": ([row.predicted_sd for row in rows], "its standard deviation"),
         "tail_probability": ([row.tail_probability for row in rows], "chance of one as extreme"),
@@ -55,6 +59,13 @@ def _described(verdict: Verdict) -> str:
 def _some(parts: list[str]) -> str:
     more = f"; and {len(parts) - _MOST_NAMED} more" if len(parts) > _MOST_NAMED else ""
     return "; ".join(parts[:_MOST_NAMED]) + more
+
+
+def _is_beyond_models(verdict: Verdict) -> bool:
+    """Whether a measurement shows more damage than any bridge of the study has."""
+    excess = _observed(verdict.observation)[0] - verdict.predicted
+    sign = {"section_loss_pct": 1, "capacity_kN": -1}.get(verdict.observation.key, 0)
+    return sign * excess > 0 and verdict.tail_probability < _OUT_OF_REACH
 
 
 def surprises(verdicts: Sequence[Verdict]) -> Iterator[str]:
@@ -80,6 +91,12 @@ def surprises(verdicts: Sequence[Verdict]) -> Iterator[str]:
         yield (
             f"Far from what was predicted: {_some(unlikely)}. Check the finding. If it is right, "
             "the models or [field] are too narrow for this bridge, and so is the band."
+        )
+    if beyond := [_described(v) for v in verdicts if _is_beyond_models(v)]:
+        yield (
+            f"The study's models hardly reach {_some(beyond)}, so β may leave out most of that "
+            "damage and be far too high. Correct the tendon's exposure or [field], or enter the "
+            "steel that is gone as broken_strands."
         )
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from .....datasets.errors import InputError
 from ....results.outcome import Outcome
+from ....solvers.beta import BETA_LIMIT
 from ....studies.context import Context
 from ....studies.schema import walk
 from .. import explanations
@@ -206,11 +207,14 @@ def _before_findings(after: Belief, cast: Cast, banded: bool) -> xr.Dataset:
     return curve
 
 
-def _rank(belief: Belief, today: xr.Dataset, outcome: Outcome) -> None:
+def _rank(belief: Belief, today: xr.Dataset, refinement: np.ndarray, outcome: Outcome) -> None:
+    """`refinement` is what more bridges added to β. A gain compares the same bridges."""
     study, names = belief.study, list(belief.study.names())
 
     def with_replacement(entry: int, years: np.ndarray) -> Estimates:
-        return weakest_of(belief.solve(belief.carried, years, names[entry]), belief.shares, None)
+        found = weakest_of(belief.solve(belief.carried, years, names[entry]), belief.shares, None)
+        beta = found.beta + np.interp(years, years_to_solve(study), refinement)
+        return found._replace(beta=np.where(found.beta < BETA_LIMIT, beta, found.beta))
 
     wet = np.array([tendon.is_wet for tendon in study.present])
     lost = today["broken_strands"].values + wet * today["void_probability"].values
@@ -236,8 +240,9 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
     solved = belief.solve(belief.carried, years_to_solve(study))
     undecided = 0 < study.strand.localised_probability < 1
     draws = belief.draws(belief.carried, belief.shares) if varied or undecided else None
+    rough = weakest_of(solved, belief.shares, draws)
     found = _refined(
-        weakest_of(solved, belief.shares, draws),
+        rough,
         belief,
         lambda count: weigh(study, cast, count, seed, focus_of(weighed)),
         _WANTED_ERROR,
@@ -271,7 +276,7 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
         if draws is not None:
             outcome.add("drivers", _drivers(belief, draws, curve))
         if analysis.rank_tendons:
-            _rank(belief, today, outcome)
+            _rank(belief, today, found.beta - rough.beta, outcome)
     if len(context.cases) == 1:
         add_working(outcome, belief.sample, context)
     if not study.field.bridge_log_sd:

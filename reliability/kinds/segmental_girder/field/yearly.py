@@ -207,12 +207,18 @@ class _Sampler:
 
 
 def _betas(first: np.ndarray, standing: np.ndarray, now: int) -> np.ndarray:
-    """Annual and cumulative β after `now`, from the chances in years 1, 2, …"""
+    """Annual and cumulative β after `now`, from the chances in years 1, 2, …
+
+    Once no girder stands, failure is sure.
+    """
     failed = np.cumsum(first)
     standing = np.concatenate([[1], np.where(failed < 0.5, 1 - failed, standing)])
     with np.errstate(divide="ignore", invalid="ignore"):
         annual = first[now:] / standing[now:-1]
         since, left = np.cumsum(first[now:]) / standing[now], standing[now + 1 :] / standing[now]
+    annual = np.where(standing[now:-1] == 0, 1.0, annual)
+    if standing[now] == 0:
+        since, left = np.ones(len(annual)), np.zeros(len(annual))
     since, left = np.where(since < 0.5, [since, 1 - since], [1 - left, left]).clip(0, 1)
     return np.array([beta_of(annual.clip(0, 1)), beta_of(since, left)])
 

@@ -122,13 +122,14 @@ class Simulation:
             else:
                 self.keep(np.abs(1.0 * seen - found) <= windows[key])
 
-    def failure_probabilities(self, year):
-        """Of each girder, over the demand alone."""
+    def strengths(self):
+        return self.study.girder.concrete_strength_MPa.at(self.rng.standard_normal(self.size))
+
+    def capacities(self, year, strengths):
         study = self.study
         each = [(entry, copy) for entry in study.tendons for copy in range(entry.count)]
         ratios = np.hstack([self.ratios(entry, year, copy) for entry, copy in each])
         losses = np.hstack([self.tendon(entry.name, copy)["loss"] for entry, copy in each])
-        strengths = study.girder.concrete_strength_MPa.at(self.rng.standard_normal(self.size))
         moments = np.empty(self.size)
         for localised in (False, True):
             own, girder = (
@@ -136,7 +137,12 @@ class Simulation:
                 girder_of(study)._replace(localised=localised),
             )
             moments[own] = moment_capacity(girder, strengths[own], ratios[own], losses[own])[0]
-        return special.ndtr(-demand_quantiles(study, study.girder.span_m.mean).score(moments))
+        return moments
+
+    def failure_probabilities(self, year):
+        """Of each girder, over the demand alone."""
+        demand = demand_quantiles(self.study, self.study.girder.span_m.mean)
+        return special.ndtr(-demand.score(self.capacities(year, self.strengths())))
 
     def beta(self, year):
         terms = self.failure_probabilities(year)
@@ -165,9 +171,7 @@ FINDINGS = [
 ]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(len(FINDINGS)))
-def test_random_studies_with_several_findings(field_box, seed):
+def randomise(field_box, seed):
     rng = np.random.default_rng(seed)
     a, others, dry = field_box["tendons"]
     field_box["tendons"] = [
@@ -190,10 +194,53 @@ def test_random_studies_with_several_findings(field_box, seed):
     demand = {"distribution": "normal", "mean": rng.uniform(12_000, 14_000), "cov": 0.12}
     field_box["loads"] = {"demand_moment_kNm": demand}
     field_box["analysis"] |= {"years": [7, 12, 20], "draws": 512}
-    simulation = Simulation(field_box, 150_000, rng)
-    for finding in FINDINGS[seed]:
+    return rng
+
+
+def showing(findings, study, rng):
+    simulation = Simulation(study, 150_000, rng)
+    for finding in findings:
         simulation.keep_those_that_show(finding)
     simulation.keep(slice(20_000))
+    return simulation
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_yearly_betas_with_findings(field_box, seed):
+    """Each girder that is kept meets twenty histories of load, year by year."""
+    rng, loads = randomise(field_box, seed), {"reference_years": 50, "annual_cov": 0.1}
+    for name, cov in (("dead", 0.08), ("traffic", 0.18)):
+        loads[f"{name}_factor"] = {"distribution": "normal", "mean": 1, "cov": cov}
+    for tendon in field_box["tendons"]:
+        tendon["anchorage_length_m"] = 42
+    field_box["analysis"]["years"] = [12, 13, 14, 15, 16]
+    field_box["loads"] = loads
+    field_box["sections"] = [{"name": "span", "dead_kNm": 9000, "traffic_kNm": 4500}]
+    simulation = showing(FINDINGS[seed], field_box, rng)
+    result = reliability.assess(field_box | {"findings": FINDINGS[seed]})
+
+    shape, strengths, scale = (20, simulation.size), simulation.strengths(), 0.1 * 6**0.5 / np.pi
+    dead, traffic = rng.normal(9000, 720, shape), rng.normal(4500, 810, shape)
+    stands, shares = np.ones(shape, bool), []
+    for year in range(1, 17):
+        factor = rng.gumbel(1 - scale * (np.log(50) + np.euler_gamma), scale, shape)
+        stands &= simulation.capacities(year, strengths) > dead + traffic * factor
+        shares.append(stands.mean(axis=0))
+    shares = np.array(shares)
+    for name, earlier in (("beta_annual", shares[11:-1]), ("beta_cumulative", shares[11:12])):
+        failing = (earlier - shares[12:]) / earlier.mean(axis=1, keepdims=True)
+        beta = -special.ndtri(failing.mean(axis=1))
+        se = failing.std(axis=1) * (2 * np.pi / simulation.size) ** 0.5 * np.exp(beta**2 / 2)
+        allowed = 3.5 * np.hypot(se, result[f"{name}_se"].values[1:])
+        assert np.all(abs(result[name].values[1:] - beta) < allowed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(len(FINDINGS)))
+def test_random_studies_with_several_findings(field_box, seed):
+    rng = randomise(field_box, seed)
+    simulation = showing(FINDINGS[seed], field_box, rng)
     result = reliability.assess(field_box | {"findings": FINDINGS[seed]})
 
     kept, worth = simulation.size, 1 / (1 / simulation.size + 1 / 1000)

@@ -136,6 +136,7 @@ def test_against_crude_monte_carlo(box, posterior, changes):
     assert fast == pytest.approx(crude, abs=3.5 * np.hypot(fast_se, crude_se))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("section_loss", "years"), [("uniform", [0, 20, 75]), ("localised", [8])])
 def test_the_reported_error_is_the_scatter_over_seeds(box, section_loss, years):
     box["strand"]["section_loss"] = section_loss
@@ -146,7 +147,9 @@ def test_the_reported_error_is_the_scatter_over_seeds(box, section_loss, years):
     assert np.all((ratio > 1 / 1.5) & (ratio < 1.5))
 
 
-@pytest.mark.parametrize("section_loss", ["uniform", "localised"])
+@pytest.mark.parametrize(
+    "section_loss", ["uniform", pytest.param("localised", marks=pytest.mark.slow)]
+)
 def test_interpolated_draws_match_direct_solves(box, posterior, section_loss):
     rng = np.random.default_rng(0)
     box["strand"]["section_loss"] = section_loss

@@ -8,8 +8,10 @@ from scipy import stats
 
 from strandcal import reliability, report
 from strandcal.datasets import InputError, StrandcalWarning
+from strandcal.reliability.kinds.segmental_girder import Study, doubts
 from strandcal.reliability.kinds.segmental_girder.field import girders, screen
 from strandcal.reliability.results.result import notes
+from strandcal.report import rerun
 
 A = {"tendon": "A", "year": 12}
 CHECK_VALUES = {  # the finding; P(localised); quantiles of κ_b; β in years 12, 20 and 30
@@ -155,8 +157,50 @@ def test_breaks_that_no_model_explains_are_facts(lab_box, exposure):
     assert same(found, assess(lab_box, years=[11, 12]))
 
 
+def test_a_count_that_no_model_explains_does_not_undo_an_earlier_one(lab_box):
+    """No strand breaks in a sealed tendon, yet three more did. That cannot be good news."""
+    lab_box["strand"]["section_loss"] = {"localised": 0.5}
+    lab_box["tendons"][0]["sealed_year"] = 8
+    two = A | {"year": 9, "broken_strands": 2}
+    first, both = assess(lab_box, two), assess(lab_box, two, A | {"broken_strands": 5})
+    assert list(both["inspections"]["use"].values) == ["weighed", "fact"]
+    assert both["localised_probability"].item() == 1
+    assert both["tendons_today"]["broken_strands"][0] == pytest.approx(5)
+    assert both["beta"].item() < first["beta"].item() + 3 * first["beta_se"].item()
+
+
+def test_a_strand_that_was_cut_out_is_gone_besides_those_that_broke(lab_box):
+    lab_box["strand"]["section_loss"] = "localised"
+    lab_box["tendons"][0] |= {"broken_strands": 1, "broken_year": 8}
+    seen = A | {"year": 8, "broken_strands": 2, "capacity_kips": 40}
+    result = assess(lab_box, seen, years=[8], current_year=8)
+    assert result["tendons_today"]["broken_strands"][0] == pytest.approx(3)
+
+
+def test_a_loss_that_no_model_reaches_is_said_to_be_missing_from_beta(lab_box):
+    lab_box["tendons"][0]["exposure"] = "atmospheric"
+    result = assess(lab_box, A | {"section_loss_pct": 60, "error_pct": 5})
+    assert "β may leave out most of that damage" in notes(result)["alerts"][1]
+
+
+@pytest.mark.parametrize(
+    ("tendon", "findings", "message"),
+    [
+        ({"sealed_year": 10}, [{"void": False}], "never had one"),
+        ({"replaced_year": 5}, [{"void": True, "false_alarm": 0.1}], "counts as a false alarm"),
+        ({}, [{"section_loss_pct": 20, "error_pct": 5}] * 2, "given twice"),
+    ],
+)
+def test_a_finding_that_may_mislead_gets_a_warning(field_box, tendon, findings, message):
+    field_box["tendons"][0] |= tendon
+    study = Study.model_validate(field_box | {"findings": [A | each for each in findings]})
+    (alert,) = doubts.alerts(study)
+    assert message in alert
+
+
 def test_a_finding_before_a_replacement_still_informs_the_bridge(field_box):
     three = A | {"year": 9, "void": True, "broken_strands": 3}
+    field_box["tendons"][1]["count"], field_box["field"]["tendon_log_sd"] = 1, 0
     kept = assess(field_box, three)
     field_box["tendons"][0]["replaced_year"] = 10
     replaced = assess(field_box, three, A | {"void": False, "broken_strands": 0})
@@ -168,6 +212,7 @@ def test_a_finding_before_a_replacement_still_informs_the_bridge(field_box):
     assert any("by assumption" in line for line in notes(replaced)["findings"])
 
 
+@pytest.mark.slow
 def test_the_ranking_is_what_a_replacement_would_give(field_box):
     three = A | {"year": 11, "void": True, "broken_strands": 3}
     ranking = assess(field_box, three, rank_tendons=True)["ranking"]
@@ -189,6 +234,7 @@ def test_a_surprise_is_named_and_weights_on_few_draws_are_not_trusted(lab_box):
 
 
 def test_each_case_of_a_sweep_is_weighed_anew(field_box, tmp_path):
+    del field_box["field"]
     field_box["sweep"] = {"strand.section_loss.localised": [0.2, 0.5]}
     result = assess(field_box, A | {"void": True, "broken_strands": 0})
     low, even = result["localised_probability"].values
@@ -225,7 +271,7 @@ def test_a_fact_cannot_also_be_a_finding(field_box):
 
 
 def test_the_thread_count_changes_no_digit(field_box, monkeypatch):
-    found = []
+    found, field_box["field"]["tendon_log_sd"] = [], 0
     for threads in "12":
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
         found.append(assess(field_box, A | {"void": True}, years=[6, 12])["beta_draws"].values)
@@ -241,3 +287,7 @@ def test_batch_redoes_a_bridge_whose_log_has_changed(box_text, tmp_path):
         rows.append(reliability.batch(tmp_path, tmp_path / "out").iloc[0])
     assert [row["reused"] for row in rows] == [False, True, False]
     assert rows[2]["least_beta"] < rows[0]["least_beta"] - 0.1
+    assert rerun._first_case(reliability.load_result(tmp_path / "out" / "bridge")) is not None
+
+    (tmp_path / "out" / "bridge" / "steel.csv").write_text("the user's own")
+    assert "steel.csv" in reliability.batch(tmp_path, tmp_path / "out")["message"].item()

@@ -30,6 +30,7 @@ def labs():
     return table.assign(lab=np.resize([*"ABCD"], 120))
 
 
+@pytest.mark.slow
 def test_a_bridge_is_a_new_group(box, labs):
     grouped = calib.fit(labs, "model4", group="lab", priors={"group_log_sd": 0.5})
     location, _, exposure = law_of(box, [4], [grouped])

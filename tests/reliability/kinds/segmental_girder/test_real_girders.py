@@ -9,6 +9,7 @@ from scipy import special
 
 from strandcal import reliability, report
 from strandcal.datasets import InputError
+from strandcal.reliability.ranking import row_of
 from strandcal.reliability.results.result import notes, targets
 
 MODEL_ERROR = {"distribution": "lognormal", "mean": 1.05, "cov": 0.075}
@@ -131,6 +132,7 @@ def test_check_values_of_model_error_and_yearly_betas(plain, tmp_path):
     assert not any("free of error" in line for line in notes(result)["findings"])
     page = report.write_report(result, tmp_path).read_text("utf-8")
     assert "Year annual β reaches 3.59" in page
+    assert "Annual β in year 13" in page
 
 
 def test_yearly_betas_against_simulated_years_of_traffic(continuous):
@@ -157,6 +159,20 @@ def test_yearly_betas_against_simulated_years_of_traffic(continuous):
         se = np.sqrt(pf / size * 2 * np.pi) * np.exp(beta**2 / 2)
         allowed = 4 * np.hypot(se, result[f"{name}_se"].values[3:])
         assert np.all(abs(result[name].values[3:] - beta) < allowed)
+
+
+@pytest.mark.parametrize("strands_left", [150, 0])
+def test_an_annual_target_that_the_coming_year_misses_is_missed_today(plain, strands_left):
+    plain["tendons"] = [{"kind": "internal", "strands": 190, "depth_mm": 2050}]
+    plain["tendons"][0] |= {"broken_strands": 190 - strands_left, "broken_year": 1}
+    plain["loads"] |= {"reference_years": 75, "annual_cov": 0.05}
+    plain["analysis"] |= {"years": [0, 3], "current_year": 1, "target_betas": [4.7]}
+    plain["sweep"] = {"analysis.target_measure": ["annual"]}
+    result = reliability.assess(plain)
+    row = row_of(result)
+    assert (row["below_target"], row["year_text"]) == (True, "≤ 2")
+    assert row["beta_today"] == result["beta_annual"].sel(time=2).item()
+    assert ("probably failed" in row["message"]) == (strands_left == 0)
 
 
 def test_yearly_betas_need_a_traffic_moment(plain):
