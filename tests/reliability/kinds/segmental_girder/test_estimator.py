@@ -106,14 +106,16 @@ def test_where_single_strands_decide(box, posterior, beta, section_loss, correla
 @pytest.mark.parametrize(
     "changes",
     [
-        pytest.param({}, id="uniform"),
+        pytest.param({}, id="uniform", marks=pytest.mark.slow),
         pytest.param(
             {"strand": {"section_loss": "localised"}, "analysis": {"years": [8]}}, id="localised"
         ),
         pytest.param(
             {"loads": {"live_load": "HS20", "demand_factor": normal(3.9, 0.05)}}, id="HS20"
         ),
-        pytest.param({"strand": {"correlation_in_tendon": 0.8}}, id="correlated"),
+        pytest.param(
+            {"strand": {"correlation_in_tendon": 0.8}}, id="correlated", marks=pytest.mark.slow
+        ),
         pytest.param(
             {
                 "exposure": {"wet_months_per_year": normal(2, 0.3)},

@@ -165,7 +165,9 @@ def random_study(box, rng):
     return study
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (4, 5))]
+)
 def test_worse_is_never_safer(box, seed):
     study = random_study(box, np.random.default_rng(seed))
     exposure, (age,) = study["exposure"], study["analysis"]["years"]
