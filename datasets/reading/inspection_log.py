@@ -55,7 +55,8 @@ _REMARKS = re.compile(
 )
 _PLAIN_WORDS = re.compile(
     r"(?i)\b(findings?|inspections?|results?|observations?|condition|measure(d|ments?)|strands?"
-    r"|tendons?|values?|mean|average|count|number|name|id|no|tension|tensile|tests?)\b"
+    r"|tendons?|values?|mean|average|count|number|name|id|no|tension|tensile|tests?|details?|data"
+    r"|records?|survey)\b"
 )
 """In a header of several rows, these change nothing of what the other rows mean."""
 _VOID_WORDS = {"void": True, "found": True, "novoid": False, "none": False, "notfound": False}
@@ -82,11 +83,16 @@ def _meaning(header: Cell) -> tuple[str, str] | None:
 def _meaning_of(heading: Heading) -> tuple[str, str] | None:
     """The same for a header of several rows. "Void" may stand over "Detection", but "Wires" over
     "Broken" is no count of strands."""
-    parts = [rest for part in heading.parts if squashed(rest := _PLAIN_WORDS.sub("", part))]
+    parts: list[str] = []
+    for part in (_PLAIN_WORDS.sub("", part) for part in heading.parts):
+        if not squashed(" ".join(parts)).endswith(squashed(part)):  # a unit may stand twice
+            parts.append(part)
     readings = [heading.parts, *[parts] * (len(heading.parts) > 1)]
     if parts and (upper := _meaning(parts[0])):
         lower = _meaning(" ".join(parts[1:]))
         readings += [parts[1:]] * bool(lower and _SERVES.get(lower[0]) == upper[0])
+    if heading.parts and _meaning(heading.parts[-1]) == ("tendon", ""):
+        return "tendon", ""
     return next(filter(None, (_meaning(" ".join(reading)) for reading in readings)), None)
 
 

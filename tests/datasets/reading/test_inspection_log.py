@@ -65,7 +65,8 @@ def test_a_workbook_with_merged_names_units_and_per_cent_cells(tmp_path):
         "Tendon,Year,Void,,Broken strands,Section loss,\n,,Seen,Detection,,Value (%),Error (%)",
         ",,Findings,,,,\nTendon,Year,Void,Detection,Broken,Section loss,Error",
         "Tendon,Year,Findings,,,,\n,,Void,Detection,Broken,Section loss,Error",
-        "Tendon,Age,Void,Detection,Broken,Section loss,Error\n,years,yes/no,,,%,%",
+        "Details,,,Values,,,\nTendon,Year,Void,Detection,Broken,Section loss,Error",
+        "Tendon,Age,Void,Detection,Broken,Section loss (%),Error\n,years,yes/no,,,%,%",
         "Tendon,Year,Voids noted,Detection,Broken strands to date,Section loss,Error",
     ],
 )
