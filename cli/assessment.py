@@ -40,6 +40,9 @@ def _say_sweep(swept: list[str], records: list[dict[str, Any]]) -> None:
     if len({record["interval"] for record in records}) > 1:
         header[-1:] = ["interval", "kind of interval"]
         keys.append("interval")
+    if any(record["measure"] != "beta" for record in records):
+        header.append("measure")
+        keys.append("measure")
     say_table(header, ([str(record[key]) for key in keys] for record in records))
 
 
@@ -93,15 +96,16 @@ def assess(
     from .. import report
     from ..datasets import outputs
     from ..reliability.assessment import run_job, warn_of_failures
-    from ..reliability.results.result import RESULT_FILES, result_folder, write_result
+    from ..reliability.results.result import own_files, result_folder, write_result
     from ..reliability.studies.job import read_job
     from ..reliability.studies.posteriors import Trees, read_source
     from ..report.comparison import read_earlier
     from ..report.writing import checks_behind
 
-    outputs.require_folder(out, RESULT_FILES | outputs.REPORT_FILE, force)
+    outputs.require_folder(out, outputs.RESULT_FILES | outputs.REPORT_FILE, force)
     trees: Trees = {}
     job = read_job(study, posterior or (), partial(read_source, kept=trees))
+    outputs.require_folder(out, own_files(job.kind), force)
     before = read_earlier(earlier, job.kind) if earlier else None  # first: `out` may hold it
     with progress_bars() as progress:
         result = run_job(

@@ -13,7 +13,7 @@ from ..datasets import outputs
 from ..datasets.errors import InputError, StrandcalWarning
 from ..datasets.files import PathLike
 from ..datasets.progress import Progress, silent
-from .results.result import RESULT_FILES, assemble, notes, result_folder, write_result
+from .results.result import assemble, notes, own_files, result_folder, write_result
 from .results.wording import curve_caveats
 from .studies import customary
 from .studies.context import Context
@@ -138,9 +138,11 @@ def assess(
     """
     if isinstance(posteriors, str | os.PathLike | xr.DataTree):
         posteriors = [posteriors]
-    outputs.require_folder(out, RESULT_FILES, force)
+    outputs.require_folder(out, outputs.RESULT_FILES, force)
+    job = read_job(study, posteriors)
+    outputs.require_folder(out, own_files(job.kind), force)
     result = run_job(
-        read_job(study, posteriors),
+        job,
         seed=seed,
         allow_untrusted=allow_untrusted,
         options={"draws": draws, "method": method},

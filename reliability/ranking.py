@@ -28,6 +28,7 @@ def _today(case: xr.Dataset) -> Row:
         time = time[time > now]
     curve = case.sel(time=time)
     beta, bound = (np.interp(now, time, curve[name].values) for name in names)
+    bound *= measure == "beta"  # it says nothing of an annual or cumulative β
     nearest = float(np.clip(now, time[0], time[-1]))
     text = beta_text(beta, int(np.sign(bound))) + f" (year {nearest:g})" * (nearest != now)
     text += f" ({measure})" * (measure != "beta")

@@ -142,7 +142,9 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
             beta = earlier.root[f"beta_{measure}"]
             ax.plot(beta["time"], beta, "-.", color=RED, lw=1, label=f"earlier {measure} β")
     elif case.has("before_findings"):
-        _beside(ax, before := case.group("before_findings"), "β before findings", "band before findings")
+        _beside(
+            ax, before := case.group("before_findings"), "β before findings", "band before findings"
+        )
         if (measure := measure_of(before)) != "beta":
             label = f"{measure} β before findings"
             ax.plot(time, before[f"beta_{measure}"], "-.", color=RED, lw=1, label=label)

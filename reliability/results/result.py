@@ -28,6 +28,11 @@ _STEEL = outputs.Kind(
 RESULT_FILES = outputs.RESULT_FILES | {"steel.csv": _STEEL}
 
 
+def own_files(kind: str) -> dict[str, outputs.Kind]:
+    """What a kind of study may write besides the files of every result."""
+    return {"steel.csv": _STEEL} if kind == "segmental-girder" else {}
+
+
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 

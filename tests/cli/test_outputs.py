@@ -190,3 +190,11 @@ def test_a_sweep_labels_each_rows_interval(cli, monkeypatch):
     Path("wire.toml").write_text(f"{WIRE}target_betas = [3]\n{sweep}")
     ran = cli("assess", "wire.toml", "--out", "out", "--draws", 4)
     assert [line.split()[-1] for line in ran.out.splitlines()[2:4]] == ["sampling", "credible"], ran
+
+
+def test_a_user_s_steel_table_is_in_the_way_of_a_girder_alone(cli, box_text):
+    Path("steel.csv").write_text("grade,price\n")
+    Path("girder.toml").write_text(box_text, encoding="utf-8")
+    assert cli("assess", "girder.toml", "--out", ".").status == 2
+    assert cli("assess", RELEASED / "stress-corrosion.toml", "--out", ".").status == 0
+    assert Path("steel.csv").read_text() == "grade,price\n"

@@ -224,3 +224,10 @@ def test_random_exposure_is_averaged_within_each_draw(box, posterior):
     assert result["beta"].item() == pytest.approx(
         beta, abs=4 * np.hypot(result["beta_se"].item(), 0.005)
     )
+
+
+def test_a_sweep_s_table_names_the_measure_of_its_targets(cli, box_text, tmp_path):
+    text = box_text.replace("[0, 20, 40]", '[0, 2]\ntarget_measure = "annual"')
+    text = text.replace("[loads]", "[loads]\nreference_years = 75\nannual_cov = 0.05")
+    (tmp_path / "s.toml").write_text(text + '[sweep]\n"loads.lanes" = [3, 4]\n', encoding="utf-8")
+    assert cli("assess", tmp_path / "s.toml", "--out", tmp_path).out.count("annual") == 4
