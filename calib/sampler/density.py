@@ -37,6 +37,8 @@ _TENSOR_NAMES = {
 def operation(name: str) -> Any:
     """PyTensor's function for one of NumPy's."""
     function: Any = getattr(pt, _TENSOR_NAMES.get(name, name))
+    if name in ("bitwise_and", "bitwise_or"):  # a test of columns alone arrives as 0.0 or 1.0
+        return lambda *tests: function(*(pt.neq(test, 0) for test in tests))
     # PyTensor would keep a Python number in the narrowest type that holds it.
     return lambda *inputs: function(*(np.float64(v) if isinstance(v, float) else v for v in inputs))
 
