@@ -1,4 +1,4 @@
-"""What findings, random inputs and many tendons cost, and whether the band of κ_b is calibrated.
+"""What findings, annual β, random inputs and many tendons cost; whether κ_b's band is calibrated.
 
 python benchmarks/findings.py [speed] [calibration]
 
@@ -64,9 +64,11 @@ def speed():
     plain["strand"]["section_loss"] = "uniform"
     one["findings"] = [{"tendon": "N1", "year": 12, "void": True, "broken_strands": 0}]
     ten = one | {"findings": [one["findings"][0] | {"year": year} for year in range(3, 13)]}
-    for study in (plain, one):  # so that no time is that of compiling
-        reliability.assess(study | {"analysis": {"years": [12], "current_year": 12}})
+    yearly = plain | {"loads": plain["loads"] | {"reference_years": 75, "annual_cov": 0.05}}
+    for study in (plain, one, yearly):  # so that no time is that of compiling
+        reliability.assess(study | {"analysis": {"years": [12, 13], "current_year": 12}})
     base = timed("The lab's parameters alone", plain, posterior)
+    timed("With annual and cumulative β", yearly, posterior, base)
     base = timed("With the field and one finding", one, posterior, base)
     timed("Ten findings, beside one", ten, posterior, base)
     print(f"Peak memory {peak_megabytes() / 1e3:.2f} GB")

@@ -12,9 +12,9 @@ from ..reliability.results.result import notes
 from . import rerun
 from .beta_plots import plot_beta
 from .cases import Case
-from .headlines import number
 from .kinds.answers import Answers, answers_of
 from .page import Block, Items, Plot, Table, Text
+from .style import number
 
 
 def _require_same_kind(earlier: Case, kind: str) -> None:

@@ -22,9 +22,8 @@ from ..calib.prediction.curves import usual_horizon
 from ..datasets.errors import StrandcalWarning
 from . import prediction_plot
 from .fit_plots import column_name, plot_fit, plot_p_values, plot_pit, plot_residuals
-from .headlines import number
 from .page import Block, Headline, Headlines, Items, Page, Plot, Plots, Section, Table, Text
-from .style import HALF, model_name
+from .style import HALF, model_name, number
 
 _MOST_PREDICTORS = 11
 _RESIDUALS = (3.6, 2.7)

@@ -11,11 +11,7 @@ import xarray as xr
 from ..reliability.results.wording import beta_text, measure_text, year_text, years_for_targets
 from .cases import Case
 from .page import Headline
-
-
-def number(value: Any, form: str = ".2f") -> str:
-    """A number, or "unknown"."""
-    return "unknown" if math.isnan(value) else format(float(value), form).replace("-", "−")
+from .style import number
 
 
 def estimate(label: str, point: xr.Dataset, name: str, level: str, form: str = ".2f") -> Headline:

@@ -1,5 +1,6 @@
-"""What all plots share. Series differ in line or marker, so colour is never the only cue."""
+"""What plots and pages share. Series differ in line or marker, so colour is never the only cue."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,11 @@ def literal(text: Any, most: int = 60) -> str:
     """A user's text for matplotlib: on one short line, and never read as mathematics."""
     line = printable(" ".join(str(text).split()))
     return (line if len(line) <= most else f"{line[: most - 1]}…").replace("$", r"\$")
+
+
+def number(value: Any, form: str = ".2f") -> str:
+    """A number, or "unknown"."""
+    return "unknown" if math.isnan(value) else format(float(value), form).replace("-", "−")
 
 
 def model_name(model: str) -> str:

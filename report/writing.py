@@ -32,13 +32,15 @@ def report_path(out: files.PathLike, force: bool = False) -> Path:
 
 def _opened(subject: files.PathLike | xr.DataTree) -> xr.DataTree:
     """A posterior or a result, whichever it is."""
-    from ..reliability import load_result
-
     if isinstance(subject, str | os.PathLike) and not os.fspath(subject).startswith(PREFIX):
         is_result = Path(subject).is_dir() or files.format_of(subject) == "result"
     else:
         is_result = getattr(subject, "attrs", {}).get("strandcal_format") == "result"
-    return load_result(subject) if is_result else calib.load(subject)
+    if not is_result:
+        return calib.load(subject)
+    from ..reliability import load_result  # slow to import, and a fit's report needs none of it
+
+    return load_result(subject)
 
 
 def checks_behind(result: xr.DataTree, trees: Mapping[str, xr.DataTree]) -> list[Check]:

@@ -13,9 +13,9 @@ from .. import style
 from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame
 from ..cases import Case, ResultLike, Where
 from ..cosines import cosines_plot
-from ..headlines import number, year
+from ..headlines import year
 from ..page import Block, Headline, Plot, Section, Table
-from ..style import BLUE, GREEN, GREY, INK, RED
+from ..style import BLUE, GREEN, GREY, INK, RED, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,9 +13,8 @@ from ...reliability.solvers.beta import BETA_LIMIT
 from .. import style
 from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame
 from ..cases import Case, ResultLike
-from ..headlines import number
 from ..page import Block, Headline, Plot, Section, Table, Text
-from ..style import BLUE, GREY, INK, RED
+from ..style import BLUE, GREY, INK, RED, number
 from . import girder_findings, girder_working
 from .girder_findings import years_table
 

@@ -11,9 +11,8 @@ from .. import style
 from ..beta_plots import AGE
 from ..cases import Case, ResultLike, Where
 from ..cosines import cosines_plot
-from ..headlines import number
 from ..page import Headline, Plot, Section, Table
-from ..style import BLUE, GREY, RED
+from ..style import BLUE, GREY, RED, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

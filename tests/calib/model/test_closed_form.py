@@ -49,12 +49,14 @@ def test_model1_is_fitted_on_the_logarithms_of_as_received_strands(av_table):
     assert summary.parameters["mean"]["sigma²"] == pytest.approx(logs.var() * 9 / 7)
 
 
-def test_a_linear_fit_imports_no_pymc(tmp_path):
+def test_a_linear_fit_and_its_check_import_no_pymc(tmp_path):
     command = ["fit", str(datasets.example_path("synthetic-NV")), "--model", "NV"]
+    check = ["check", str(tmp_path / "nv.nc"), "--out", str(tmp_path / "check")]
     code = (
         "import sys; from strandcal import calib; from strandcal.cli.app import run\n"
         "assert 'xarray' not in sys.modules\n"
         f"assert run({[*command, '--out', str(tmp_path / 'nv.nc')]!r}) == 0\n"
+        f"assert run({check!r}) == 0\n"
         "assert not {'pymc', 'pytensor', 'nutpie', 'numba', 'arviz'} & set(sys.modules)"
     )
     done = subprocess.run([sys.executable, "-X", "utf8", "-c", code], capture_output=True)
