@@ -34,9 +34,9 @@ def _held_out(
     tree: xr.DataTree, draws: Draws, table: TableLike, **reading: object
 ) -> tuple[Specimens, list[str]]:
     """The table's specimens that the fit has not seen and can predict, and notes on the others."""
-    model = draws.model
-    batch = select(table, model, **reading)
-    batch = without_repeats(layout.specimens_of(tree), batch, model, layout.stored(tree, "lineage"))
+    model, known = draws.model, layout.specimens_of(tree)
+    batch = select(table, model, known, **reading)
+    batch = without_repeats(known, batch, model, layout.stored(tree, "lineage"))
     found, source = batch.specimens, batch.table.source
     if not len(found):
         raise InputError(
@@ -223,7 +223,7 @@ def check(
             if tree.attrs["trusted"]
             else [Finding("problem", "sampler", tree.attrs["diagnosis"])]
         ),
-        *findings.outliers(specimens),
+        *findings.outliers(specimens, tree.attrs["error"]),
         *findings.failed_tests(p_values, model),
         *findings.calibration(coverage, pit_p_value),
         *findings.influence(specimens),

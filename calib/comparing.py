@@ -101,11 +101,11 @@ def _aligned(trees: Mapping[str, xr.DataTree]) -> dict[str, Specimens]:
         order = np.lexsort(table)
         found[name], keys[name] = specimens[order], table[:, order]
     first, *others = trees
+    starts = {name: layout.stored(tree, "published_least_squares") for name, tree in trees.items()}
     for other in others:
-        starts = (layout.stored(trees[name], "published_least_squares") for name in (first, other))
         if not np.array_equal(keys[first], keys[other]):
             cause = f"{len(found[first]):,} and {len(found[other]):,}, not all alike"
-        elif next(starts) != next(starts):
+        elif starts[first] != starts[other]:
             cause = "they do not stand on the same published ones"
         else:
             continue

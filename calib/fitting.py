@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from ..datasets import LabTable, files, outputs
 from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
-from .checks.stand_in import chloride_stand_in
+from .checks.doubts import caveats_on
 from .model import closed_form
 from .model.definition import Model, bound, bundled_model, formula_model
 from .model.extrapolation import tested_ranges
@@ -27,7 +27,7 @@ from .model.problem import (
     require_determined,
     require_finite_terms,
 )
-from .model.specimens import Batch, read_for, select
+from .model.specimens import Batch, Specimens, read_for, select
 from .model.variation import with_variation
 from .posterior import layout
 from .posterior.draws import Draws, mape
@@ -108,6 +108,12 @@ def _sampled(
     return tree, run.draws, run.draws.fitted(problem.specimens)
 
 
+def _on_the_curve(problem: Problem) -> Specimens:
+    """The specimens that test the curve which is predicted from: in a joint fit, the stressed."""
+    found = problem.specimens
+    return found[found.stressed | (found.x["exposure_years"] == 0)] if problem.joint else found
+
+
 def solve(
     problem: Problem,
     *,
@@ -136,13 +142,13 @@ def solve(
         format_version=layout.format_needed(problem),
         seed=int(seed),
         synthetic=any(entry.get("synthetic") for entry in lineage),
-        tested_ranges=tested_ranges(model, specimens.x, earlier_ranges),
+        tested_ranges=tested_ranges(model, _on_the_curve(problem).x, earlier_ranges),
         mape_pct=mape(model, specimens, fitted),
         priors={name: prior.text for name, prior in problem.priors.items()},
         given_priors=dict(problem.given),
         lineage=list(lineage),
         notes=list(dict.fromkeys(notes)),
-        caveats=chloride_stand_in(problem, drawn),
+        caveats=caveats_on(problem, drawn, lineage),
     )
     if model.bracketed:
         layout.set_attributes(tree, unstressed=problem.unstressed)

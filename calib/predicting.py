@@ -104,7 +104,7 @@ def predict(
         result, notes, warnings = rows.for_rows(
             tree, draws, table, muts=muts, levels=levels, seed=seed, sheet=sheet, columns=columns
         )
-        about["response"] = model.response
+        about |= {"response": model.response, "log_response": int(model.log_response)}
     elif sheet is not None or columns:
         raise InputError("--sheet and --column describe a table. Give it with --table.")
     elif not has_curves(model):

@@ -18,6 +18,7 @@ from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
 from .checks import replication, scoring
 from .fitting import DRAWS, TableLike, lineage_entry, require_settings, solve
+from .model.definition import Model
 from .model.notes import describe_unseen
 from .model.priors import PriorsLike
 from .model.problem import checked_priors, require_finite_terms, require_variation
@@ -40,6 +41,11 @@ def _prediction(draws: Draws, new: Specimens, seed: int) -> dict[str, Any]:
         return {"count": 0, "conflict": "", "text": text}
     draws, rng = scoring.affordable(draws, len(new)), np.random.default_rng(seed)
     draws = draws.ready_for(new, rng)
+    with np.errstate(all="ignore"):
+        fitted = draws.fitted(new)
+    if not np.isfinite(fitted).all():
+        text = "The old posterior has no finite value for some of the new specimens."
+        return {"count": 0, "conflict": "", "text": text}
     scores = scoring.score(draws, new, held_out=True)
     tests = replication.basic_tests(replication.EVERYTHING, np.arange(len(new)))
     wanted = [test for test in tests if test.statistic in ("mean", "spread")]
@@ -55,7 +61,7 @@ def _prediction(draws: Draws, new: Specimens, seed: int) -> dict[str, Any]:
     if (far := scores["p_value"].to_numpy() < limit / len(new)).any():
         faults.append(f"far outside the predicted range: {some(new.labels()[far].tolist())}")
     inside = int((scores["p_value"].to_numpy() >= 0.1).sum())
-    error = mape(draws.model, new, draws.fitted(new))
+    error = mape(draws.model, new, fitted)
     text = (
         f"The old posterior had {inside:,} of the {len(new):,} new specimens within its 90% "
         f"predictive interval, with a mean residual of {bias:+.2f} σ (p = {p_values['mean']:.2g})"
@@ -108,6 +114,13 @@ def _origin_notes(tree: xr.DataTree) -> list[str]:
     ]
 
 
+def _new_groups(model: Model, counted: Specimens | None, new: Specimens) -> list[str]:
+    if not model.group or counted is None:
+        return []
+    names = sorted(set(new.groups(model.group)) - {"", *counted.groups(model.group)})
+    return [f"New to the fit: {model.group} {some(names)}."] if names else []
+
+
 def update(
     posterior: PosteriorLike,
     table: TableLike,
@@ -136,7 +149,7 @@ def update(
         raise InputError(f"{name_of(posterior)}: its specimens were removed, so fit it again.")
     given = layout.stored(old, "given_priors")
     given |= checked_priors(replace(model, priors={}), priors, old.attrs["error"])
-    batch = select(table, model, sheet=sheet, columns=columns)
+    batch = select(table, model, counted, sheet=sheet, columns=columns)
     require_finite_terms(model, batch.specimens, batch.table.source)
     batch = without_repeats(counted, batch, model, lineage)
     if not len(batch.specimens):
@@ -146,7 +159,7 @@ def update(
         )
     new = replace(batch.specimens, batch=np.full(len(batch.specimens), len(lineage)))
     unseen = describe_unseen(model, counted, new.x)
-    batch = replace(batch, notes=batch.notes + unseen)
+    batch = replace(batch, notes=[*batch.notes, *unseen, *_new_groups(model, counted, new)])
     prediction = _prediction(layout.draws_of(old), new, seed)
     entry = lineage_entry("update", batch) | {"prediction": prediction}
     if not isinstance(posterior, xr.DataTree):
@@ -172,7 +185,7 @@ def update(
         warn(origin[0])
     if repeats := batch.left_out.get(ALREADY_COUNTED):
         warn(f"{batch.table.source}: left out {rows_text(repeats)}, {ALREADY_COUNTED}.")
-    for message in unseen:
+    for message in (*batch.warnings, *unseen):
         warn(message)
     if prediction["conflict"]:
         warn(prediction["conflict"])

@@ -78,12 +78,13 @@ def _say_curves(result: "xr.Dataset", every: bool) -> None:
 def _say_rows(result: "xr.Dataset") -> None:
     band, count = f"{100 * result.attrs['level']:.4g}%", result.sizes["row"]
     say(f"Predicted {result.attrs['response']}, by model {result.attrs['model']}\n")
+    centre = "median" if result.attrs["log_response"] else "mean"
     say_table(
-        ["row", "mean", f"{band} credible", f"{band} of results", ""],
+        ["row", centre, f"{band} credible", f"{band} of results", ""],
         (
             [
                 str(row["row"]),
-                f"{row['mean']:.4g}",
+                f"{row[centre]:.4g}",
                 f"{row['credible_low']:.4g} to {row['credible_high']:.4g}",
                 f"{row['predictive_low']:.4g} to {row['predictive_high']:.4g}",
                 "*" * row["extrapolated"],

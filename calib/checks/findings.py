@@ -33,7 +33,7 @@ class Finding:
     text: str
 
 
-def outliers(specimens: pd.DataFrame) -> Iterator[Finding]:
+def outliers(specimens: pd.DataFrame, error: str) -> Iterator[Finding]:
     chance = specimens["p_value"].to_numpy() * len(specimens)
     far = specimens.loc[chance < _SUSPECT].to_dict("records")
     if not far:
@@ -46,7 +46,9 @@ def outliers(specimens: pd.DataFrame) -> Iterator[Finding]:
         ],
         5,
     )
-    advice = "Look for a mistyped entry or a failed test. If it is real, try the Student-t error."
+    advice = "Look for a mistyped entry or a failed test."
+    if error == "normal":
+        advice += " If it is real, try the Student-t error."
     if chance.min() < _OUTLIER:
         yield Finding("problem", "outlier", f"Too far from the rest for chance: {listed}. {advice}")
     else:

@@ -17,6 +17,7 @@ from . import scoring
 
 _MOST_REFITS = 5
 _MOST_GROUPS = 100
+_LEAST_EFFECTIVE = 5
 
 
 def _exact(exact: LeastSquares, draws: Draws, found: Specimens) -> pd.DataFrame:
@@ -46,8 +47,13 @@ def _exact(exact: LeastSquares, draws: Draws, found: Specimens) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _by_refitting(tree: xr.DataTree, draws: Draws, found: Specimens, row: int) -> pd.Series | None:
-    """One specimen's scores from a fit without it; None if there is no such fit to be trusted."""
+def _by_refitting(
+    tree: xr.DataTree, draws: Draws, found: Specimens, row: int
+) -> tuple[pd.Series, bool] | None:
+    """One specimen's scores from a fit without it; None if there is no such fit to be trusted.
+
+    They are not reliable if it lies so far out that a few draws give all of its density.
+    """
     chosen = np.arange(len(found)) == row
     try:
         without, trusted = refit(layout.problem_of(tree, found), found[~chosen])
@@ -59,7 +65,8 @@ def _by_refitting(tree: xr.DataTree, draws: Draws, found: Specimens, row: int) -
     moving = [name for name in before if name in after and np.ptp(before[name]) > 0]
     shifts = (abs(after[n].mean() - before[n].mean()) / before[n].std() for n in moving)
     scores["influence"] = max(shifts, default=0.0)
-    return scores if trusted else None
+    shares = special.softmax(without.log_likelihood(found[chosen]))
+    return (scores, bool(1 / (shares**2).sum() >= _LEAST_EFFECTIVE)) if trusted else None
 
 
 def leave_one_out(
@@ -82,8 +89,9 @@ def leave_one_out(
     worst = [row for row in np.argsort(-shape, kind="stable") if not reliable[row]][:_MOST_REFITS]
     for done, row in enumerate(worst if tree.attrs["trusted"] else ()):
         progress("Fitting again without single specimens", done, len(worst))
-        if (better := _by_refitting(tree, draws, found, row)) is not None:
-            scores.loc[row, better.index], reliable[row] = better.to_numpy(), True
+        if (refitted := _by_refitting(tree, draws, found, row)) is not None:
+            better, reliable[row] = refitted
+            scores.loc[row, better.index] = better.to_numpy()
     return scores.assign(reliable=reliable)
 
 

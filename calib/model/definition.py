@@ -1,6 +1,7 @@
 """What is fitted: a bundled strand model or a user's own, described apart from any sampler."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -178,6 +179,13 @@ def _own_model(
     columns = dict.fromkeys(key for part in formulas for key in formula.leaves(part, "column"))
     if response in columns:
         raise InputError(f"Model {name}: it predicts {response} from itself. Use other columns.")
+    as_text = Counter(key for part in formulas for key, _ in formula.text_levels(part))
+    uses = Counter(piece for part in formulas for piece in formula.parts(part))
+    if mixed := [key for key, count in as_text.items() if uses["column", key] > count]:
+        raise InputError(
+            f"Model {name}: it reads {mixed[0]} both as text and as a number. To compare it with "
+            "a number, leave out the quotes."
+        )
     if curve is None:
         spelt = (formula.spell(term, nested=True) for term in terms)
         mean = " + ".join(f"theta{i + 1} * {term}" for i, term in enumerate(spelt))

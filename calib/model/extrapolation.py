@@ -69,7 +69,7 @@ def chloride_floor(posterior: "xr.DataTree") -> float:
 
 
 def _outside(
-    posterior: "xr.DataTree", x: Mapping[str, Any]
+    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool
 ) -> dict[str, tuple[np.ndarray, np.ndarray, float, float]]:
     """For each tested quantity: its values, which of them are outside, and the range."""
     bundled = posterior.attrs["model"] in strand.MODELS
@@ -79,7 +79,9 @@ def _outside(
     found = {}
     for name, (low, high) in json.loads(posterior.attrs["tested_ranges"]).items():
         if name in quantities:
-            values, counts = np.broadcast_arrays(np.asarray(quantities[name], float), exposed)
+            always = from_age_0 and name in _TIMES and posterior.attrs["model"] != "model2"
+            values = np.asarray(quantities[name], float)
+            values, counts = np.broadcast_arrays(values, exposed | always)
             inside = (values >= low - _ROUNDING * abs(low)) & (
                 values <= high + _ROUNDING * abs(high)
             )
@@ -87,19 +89,26 @@ def _outside(
     return found
 
 
-def beyond_tests(posterior: "xr.DataTree", x: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """For each tested quantity that `x` gives, where `x` lies outside the tested range."""
-    return {name: found[1] for name, found in _outside(posterior, x).items()}
+def beyond_tests(
+    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool = False
+) -> dict[str, np.ndarray]:
+    """For each tested quantity that `x` gives, where `x` lies outside the tested range.
+
+    `from_age_0`: this posterior also gives the as-received strand, as it does not in a girder.
+    """
+    return {name: found[1] for name, found in _outside(posterior, x, from_age_0).items()}
 
 
-def describe_extrapolation(posterior: "xr.DataTree", x: Mapping[str, Any]) -> list[str]:
+def describe_extrapolation(
+    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool = False
+) -> list[str]:
     """A sentence for each way in which `x` goes beyond the tests."""
     model = posterior.attrs["model"]
     if model == "model2" and not json.loads(posterior.attrs["tested_ranges"]):
         unknown = "The paper gives no tested range for model2, so any use of it may extrapolate."
         return [f"{unknown} {_FIXED_AGEING}"]
     sentences = {}
-    for name, (values, outside, low, high) in _outside(posterior, x).items():
+    for name, (values, outside, low, high) in _outside(posterior, x, from_age_0).items():
         if not outside.any():
             continue
         label, unit = _WORDS.get(name, (name, ""))

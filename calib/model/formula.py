@@ -69,15 +69,16 @@ def _apply(name: str, inputs: Sequence[Any]) -> Symbol:
 
 
 def is_test(formula: Formula) -> bool:
-    """Whether its value is true or false."""
-    return formula[0] in _TESTS
+    """Whether its value is true or false, as that of a product of tests is."""
+    return formula[0] in _TESTS or (formula[0] == "multiply" and all(map(is_test, formula[1:])))
 
 
 def combine(name: str, *inputs: Formula) -> Formula:
-    """An operation on formulas. In a sum, true and false count as 1 and 0."""
-    if name in ("add", "subtract", "negative"):
-        return (name, *(("multiply", ("number", 1.0), f) if is_test(f) else f for f in inputs))
-    return (name, *inputs)
+    """An operation on formulas. Where it needs numbers, true and false count as 1 and 0."""
+    if name in _TESTS or name == "multiply":
+        return (name, *inputs)
+    numbers = [("multiply", ("number", 1.0), f) if is_test(f) else f for f in inputs]
+    return (name, inputs[0], *numbers[1:]) if name == "where" else (name, *numbers)
 
 
 def record(value: Any) -> Formula:
@@ -150,7 +151,7 @@ def linear_parts(formula: Formula) -> dict[int | None, Formula] | None:
         return {key: _product(name, term, inputs[0]) for key, term in split[1].items()}
     if name == "where" and known[0]:
         keys = dict.fromkeys([*split[1], *split[2]])
-        return {k: (name, inputs[0], split[1].get(k, zero), split[2].get(k, zero)) for k in keys}
+        return {k: combine(name, inputs[0], *(s.get(k, zero) for s in split[1:])) for k in keys}
     return None
 
 

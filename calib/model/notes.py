@@ -1,7 +1,8 @@
 """What a fit says about itself: how it read the table, and what it did not use."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .problem import Problem
 from .specimens import Specimens, some
 
 _FEW_GROUPS = 5
+_STRONGER = 0.02
 
 
 def unseen_levels(model: Model, known: Specimens | None, x: X) -> dict[str, np.ndarray]:
@@ -31,6 +33,17 @@ def describe_unseen(model: Model, known: Specimens | None, x: X) -> list[str]:
         "any other value as its baseline. Check the spelling, or give it a term of its own."
         for name, unseen in unseen_levels(model, known, x).items()
     ]
+
+
+def alike_groups(column: str, groups: Sequence[str]) -> list[str]:
+    """A warning of names that differ only in case, spaces or punctuation."""
+    spellings: dict[str, list[str]] = {}
+    for group in groups:
+        spellings.setdefault(re.sub(r"[\s_-]", "", group).casefold(), []).append(repr(group))
+    alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
+    if not alike:
+        return []
+    return [f"Each counts as a {column} of its own: {some(alike)}. If they are one, spell them so."]
 
 
 def describe_variation(model: Model) -> list[str]:
@@ -75,6 +88,12 @@ def _on_variation(problem: Problem) -> Iterator[str]:
         own = (name for name in priors if name not in problem.given and priors[name].proper)
         if defaults := [f"{name} {priors[name].text}" for name in own if not priors[name].fixed]:
             yield f"Default priors (--prior changes them): {'; '.join(defaults)}."
+    for name in model.varying:
+        if priors[name].positive:
+            yield (
+                f"A group's {name} can be negative, whatever its prior, since it differs normally. "
+                f"To keep it above 0, as an exponent must be, write exp(log_{name}) in its place."
+            )
     if 0 < len(problem.groups) < _FEW_GROUPS:
         yield f"With {len(problem.groups)} groups, their spread rests in good part on its prior."
 
@@ -91,9 +110,9 @@ def _on_stress(problem: Problem) -> Iterator[str]:
     if model.bracketed and "theta2" not in problem.given and problem.priors["theta2"].fixed:
         yield "theta2 is held at its published value, since scaling the bracket changes nothing."
     unused = set(problem.given) - set(problem.priors)
-    if unused := unused | (
-        {"theta2"} & set(problem.given) if model.bracketed > problem.joint else set()
-    ):
+    if model.bracketed and not problem.joint and "theta2" in problem.given:
+        unused.add("theta2")
+    if unused:
         yield f"The prior on {' and '.join(sorted(unused))} has no effect on this fit."
     if model.name in strand.LINEAR_MODELS and "stressed" in found.other:
         flags = set(found.groups("stressed")[found.x["exposure_years"] > 0]) - {""}
@@ -114,9 +133,11 @@ def _on_columns(problem: Problem) -> Iterator[str]:
             yield f"No specimen has {name} = {some(absent)}, which the model names."
         if len(others := sorted(map(repr, present - named))) > 1:
             yield f"The model does not tell {name} = {some(others)} apart: all are its baseline."
-    for name, usual in (("wet_fraction", strand.LAB_WET_FRACTION), ("muts_kN", strand.MUTS_KN)):
-        if not model.bundled and name in model.columns and (found.x[name] == usual).all():
-            yield f"{name} is {usual:g} in every row, as it is wherever a table does not give it."
+    if model.name == "model2" and np.median(found.y(model)) > strand.AS_RECEIVED_MEAN + _STRONGER:
+        yield (
+            f"Most specimens are stronger than the paper's as-received {strand.AS_RECEIVED_MEAN} "
+            "MUTS, at which predictions are capped. Check the MUTS."
+        )
     named = Counter(zip(found.name, found.observed, strict=True))
     if twice := [name for (name, _), count in named.items() if name and count > 1]:
         yield f"Counted more than once, with the same name and result: {some(twice)}."

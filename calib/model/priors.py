@@ -21,6 +21,7 @@ FORMS = (
     "halfstudentt(NU, SCALE), truncatednormal(MEAN, SD, LOW[, HIGH]), uniform(LOW, HIGH), "
     "or one number to hold it fixed"
 )
+_NARROWEST = 1e-100
 _CALL = re.compile(r"([a-z_-]+)\(([^()]*)\)")
 _SYNONYMS = {"halfstudent": "halfstudentt", "halft": "halfstudentt"}
 _SYNONYMS |= {"truncnormal": "truncatednormal", "truncnorm": "truncatednormal"}
@@ -136,7 +137,7 @@ def parse(name: str, given: str | float) -> Prior:
         prior = _of_form(text, _SYNONYMS.get(form, form), numbers)
     except (ValueError, OverflowError):
         prior = None
-    if prior is None:
+    if prior is None or 0 < prior.width < _NARROWEST:
         raise InputError(
             f"The prior of {name}, {str(given)!r}, cannot be used. Write {FORMS}. An SD, a scale "
             "and the mean of a lognormal or gamma must be above 0, and LOW below HIGH."

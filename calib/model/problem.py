@@ -77,7 +77,8 @@ class Problem:
         if model.bundled and model.bracketed and not bracket:
             texts["theta2"] = str(model.bundled.theta[1])
         names = [*self.coordinates, "sigma"]
-        names += ["sigma_unstressed"] * self.joint + ["unstressed_rate"] * (self.joint > bracket)
+        if self.joint:
+            names += ["sigma_unstressed"] if bracket else ["sigma_unstressed", "unstressed_rate"]
         names += ["scatter"] * bool(model.scatter) + list(model.effects.values())
         names += ["nu"] * (self.error == "student-t")
         return {name: parse(name, texts[name]) for name in names}
@@ -269,6 +270,8 @@ def require_determined(problem: Problem, source: str) -> None:
             "strands. Add stressed specimens, or fit a linear model such as AV, which is for "
             "unstressed ones."
         )
+    if all(prior.fixed for prior in priors.values()) and not model.group:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
     if own >= {*free, "sigma"}:
         return
     measured = problem.specimens[problem.specimens.bound == 0]

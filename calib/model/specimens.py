@@ -1,7 +1,7 @@
 """The specimens behind a fit: choosing them from a lab table, and pooling batches."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,23 @@ import pandas as pd
 
 from ...datasets import LabTable, read_table
 from ...datasets.errors import InputError
+from ...datasets.reading.reader import DEFAULTS
 from ...models import strand
 from .definition import Model, X
 
 LOWER, UPPER = 1, -1
 """Values of `Specimens.bound`: the true response is at least, or at most, the observed one."""
 CENSORING = {"": 0, "lower": LOWER, "upper": UPPER}
+SAME_SIZE = 2e-3
+"""Relative: a MUTS that was converted from kips, and rounded, is the same."""
 
 _ARRAYS = ("observed", "unit", "bound", "stressed", "name", "row", "batch")
 _NOT_OTHER = ("specimen", "censoring", "synthetic")
+_ALWAYS_KEPT = ("stressed", "muts_kN", "wet_fraction")
 _MOST_OTHERS = 50
 _ABSURD = 1000
 """A bound that puts a result this many ranges of the others away from them is a mistake."""
+NO_LOGARITHM = "of 0 or less, which has no logarithm"
 _ALSO_ACCEPTED = {
     "capacity_kN": "capacity_kN or capacity_kips",
     "exposure_years": "exposure_months or exposure_years",
@@ -114,6 +119,8 @@ class Batch:
     left_out: dict[str, list[int]]
     """Row numbers by the reason why they were not used."""
     notes: list[str]
+    warnings: Sequence[str] = ()
+    """Those of the notes that may spoil a number."""
 
 
 def some(items: Sequence[Any], most: int = 8) -> str:
@@ -134,10 +141,15 @@ def require_column(source: str, option: str, name: str, columns: Sequence[str]) 
         raise InputError(f"{source}: no column {name} for {option}. There are {known}.")
 
 
+def stated_columns(table: LabTable) -> list[str]:
+    """The table's columns, less those that the reader filled in."""
+    return [str(name) for name in table.rows if name not in table.filled_in]
+
+
 def require_columns(table: LabTable, model: Model, needed: Sequence[str]) -> None:
     """Refuse a table that lacks some of these, which the model reads."""
     if model.scatter and not model.clock:
-        require_column(table.source, "--scatter", model.scatter, list(table.rows))
+        require_column(table.source, "--scatter", model.scatter, stated_columns(table))
     missing = [name for name in needed if name not in table.rows]
     if missing:
         spelt = [_ALSO_ACCEPTED.get(name, name) if model.bundled else name for name in missing]
@@ -182,23 +194,25 @@ def predictors_of(table: LabTable, model: Model) -> dict[str, np.ndarray]:
     }
 
 
-def _other_columns(rows: pd.DataFrame, model: Model, x: X) -> dict[str, np.ndarray]:
+def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
     """Those that could tell groups apart. Remarks, which differ from row to row, could not."""
-    kept = {}
-    for name in rows:
+    rows, kept = table.rows, {}
+    for name in stated_columns(table):
         if name in (model.response, *x) or (name in _NOT_OTHER and name != model.group):
             continue
         values = column_of(rows, name)
         remarks = values.dtype == object and len(set(values)) > max(len(values) / 2, 30)
-        if name in (model.group, "stressed") or not (remarks or len(kept) >= _MOST_OTHERS):
-            kept[str(name)] = values
+        if name in (model.group, *_ALWAYS_KEPT) or not (remarks or len(kept) >= _MOST_OTHERS):
+            kept[name] = values
     return kept
 
 
-def _require_plausible_bounds(found: Specimens, model: Model, source: str) -> None:
-    measured = found.observed[found.bound == 0]
-    if len(measured) > 1:
-        reach = _ABSURD * (np.ptp(measured) or np.abs(measured).max())
+def _require_plausible_bounds(
+    found: Specimens, known: Specimens | None, model: Model, source: str
+) -> None:
+    both = pool(known, found)
+    if len(measured := both.observed[both.bound == 0]) > 1:
+        reach = max(_ABSURD * np.ptp(measured), 10 * np.abs(measured).max())
         if (far := found.bound * (found.observed - np.median(measured)) > reach).any():
             raise InputError(
                 f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
@@ -242,14 +256,55 @@ def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
     return read_table(source, response=None if model.bundled else model.response, **reading)
 
 
-def select(source: Any, model: Model, **reading: Any) -> Batch:
-    """Read a table and take the rows that `model` describes. No row goes without a reason."""
-    table = read_for(source, model, **reading)
+def _earlier_values(name: str, model: Model, known: Specimens) -> np.ndarray:
+    """The distinct values of muts_kN or wet_fraction that mattered in the specimens so far."""
+    values = known.unit if model.bundled and name == "muts_kN" else known.x[name]
+    if name == "wet_fraction" and "exposure_years" in known.x:
+        values = values[known.x["exposure_years"] > 0]
+    return np.unique(values)
+
+
+def _like_earlier(
+    table: LabTable, model: Model, known: Specimens | None
+) -> tuple[LabTable, list[str], list[str]]:
+    """The table with the earlier specimens' MUTS and wet fraction, where it gives none.
+
+    With it come notes on the defaults that remain, and warnings.
+    """
+    notes, warnings = [], []
+    for name in table.filled_in:
+        if not (name in model.inputs or (model.bundled and name == "muts_kN")):
+            continue
+        default, lacks = DEFAULTS[name], f"{table.source} has no column {name}"
+        earlier = np.empty(0) if known is None else _earlier_values(name, model, known)
+        if np.allclose(earlier, default, rtol=SAME_SIZE):
+            if name in model.inputs:
+                notes.append(f"{lacks}, so it is taken as {default:g}.")
+        elif np.allclose(earlier, earlier[0], rtol=SAME_SIZE):
+            table = replace(table, rows=table.rows.assign(**{name: earlier[0]}))
+            warnings.append(
+                f"{lacks}, so it is taken as {earlier[0]:g}, as in the earlier specimens. If it "
+                "is not, add the column."
+            )
+        else:
+            warnings.append(
+                f"{lacks}, so it is taken as {default:g}, whereas the earlier specimens have "
+                f"{some([f'{value:g}' for value in earlier])}. Add the column."
+            )
+    return table, notes, warnings
+
+
+def select(source: Any, model: Model, known: Specimens | None = None, **reading: Any) -> Batch:
+    """Read a table and take the rows that `model` describes. No row goes without a reason.
+
+    `known` are the specimens of the posterior that the table is to update or check.
+    """
+    table, defaults, warnings = _like_earlier(read_for(source, model, **reading), model, known)
     voids = ["void_type"] if model.bundled and "chloride_pct" in model.columns else []
     require_columns(table, model, [model.response, *model.columns, *voids])
     if model.group:
-        require_column(table.source, "--group", model.group, list(table.rows))
-    rows, notes = table.rows, list(table.notes)
+        require_column(table.source, "--group", model.group, stated_columns(table))
+    rows, notes = table.rows, [*table.notes, *defaults, *warnings]
     text, x = model.text_columns, predictors_of(table, model)
     observed = numbers_of(table, model.response)
     bound = np.array([CENSORING[kind] for kind in rows["censoring"]], dtype=np.int8)
@@ -265,8 +320,8 @@ def select(source: Any, model: Model, **reading: Any) -> Batch:
         if model.log_scale:
             reasons["a capacity of 0, which has no logarithm"] = observed == 0
     elif model.log_scale:
-        reasons[f"a {model.response} of 0 or less, which has no logarithm"] = observed <= 0
-    stressed, other = _stress(table, model, x), _other_columns(rows, model, x)
+        reasons[f"a {model.response} {NO_LOGARITHM}"] = observed <= 0
+    stressed, other = _stress(table, model, x), _other_columns(table, model, x)
     for key, values in ((model.response, observed), *((key, x[key]) for key in model.inputs)):
         reasons[f"no {key}"] = values == "" if key in text else np.isnan(values)
     if model.group:  # an as-received strand has no wet time for its group to act on
@@ -296,5 +351,5 @@ def select(source: Any, model: Model, **reading: Any) -> Batch:
     names, batch = _texts(rows, "specimen"), np.zeros(len(rows), dtype=np.int64)
     specimens = Specimens(x, observed, unit, bound, stressed == 1, names, numbers, batch, other)
     specimens = specimens[used]
-    _require_plausible_bounds(specimens, model, table.source)
-    return Batch(table, specimens, left_out, notes)
+    _require_plausible_bounds(specimens, known, model, table.source)
+    return Batch(table, specimens, left_out, notes, warnings)

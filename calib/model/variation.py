@@ -16,7 +16,9 @@ from ...models import strand
 from . import coordinates
 from .definition import GROUP_FACTOR, LOSS, Model
 
-_TIME = re.compile(r"(?<![a-z])(t|time|age|years?|yrs?|months?|weeks?|days?|hours?)(?![a-z])", re.I)
+_TIME = re.compile(  # a capital T is more often a temperature
+    r"(?<![a-zA-Z])(t|(?i:time|age|years?|yrs?|months?|weeks?|days?|hours?))(?![a-zA-Z])"
+)
 
 
 def row_theta(

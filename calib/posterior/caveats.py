@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ...models import strand
 from ..model import wording
+from ..model.priors import parse
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +32,11 @@ def caveats_of(posterior: "xr.DataTree") -> list[str]:
     priors = json.loads(attributes.get("priors") or "{}")
     if "sigma_unstressed" in priors and "unstressed_rate" not in priors:
         found.append(BRACKET_READING)
+    if attributes["model"] in strand.MODELS and parse("", priors.get("exponent", "flat")).fixed:
+        found.append(
+            f"The exponent was fixed at {priors['exponent']}, not fitted. It governs long "
+            "extrapolations, so their bands are too narrow."
+        )
     # A fit that stores no caveats shows the stand-in only in its tested range.
     chloride = json.loads(attributes["tested_ranges"]).get("chloride_pct")
     logarithmic = attributes["model"] in (*strand.LINEAR_MODELS, "model4")

@@ -16,14 +16,12 @@ from ..model.closed_form import LeastSquares
 from ..model.definition import VARIATION, Model, bundled_model, model_from_json
 from ..model.priors import parse
 from ..model.problem import Problem
-from ..model.specimens import CENSORING, Specimens
+from ..model.specimens import CENSORING, SAME_SIZE, Specimens
 from .draws import Draws, blocks
 
 FORMAT_VERSION = 2
 """The newest. A posterior that the first format can hold is written in that."""
 CHAINS = 4
-SAME_SIZE = 2e-3
-"""Relative: a MUTS that was converted from kips, and rounded, is the same."""
 MAX_STORED_LIKELIHOOD = 10_000_000
 """Rows × draws: 40 MB. `check` and `compare` do not need the group, and work in blocks."""
 
@@ -228,3 +226,11 @@ def problem_of(tree: xr.DataTree, specimens: Specimens) -> Problem:
     bracket = "sigma_unstressed" in present and "unstressed_rate" not in present
     reading = tree.attrs.get("unstressed", "bracket" if bracket or "theta2" in given else "rate")
     return Problem(model_of(tree), specimens, given, tree.attrs["error"], earlier, reading)
+
+
+def wet_fractions(tree: xr.DataTree) -> list[float]:
+    """Each wet fraction above 0 that the specimens' table gave; the lab's if it gave none."""
+    found = specimens_of(tree)
+    stated = np.empty(0) if found is None else found.columns.get("wet_fraction", np.empty(0))
+    stated = np.asarray(pd.to_numeric(stated, errors="coerce"), dtype=float)
+    return np.unique(stated[stated > 0]).tolist() or [strand.LAB_WET_FRACTION]

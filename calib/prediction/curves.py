@@ -112,7 +112,9 @@ def _beyond(tree: xr.DataTree, cases: Mapping[str, np.ndarray], years: np.ndarra
     """Cases × years."""
     x = {name: values[:, None] for name, values in cases.items()} | {"exposure_years": years}
     shape = np.broadcast_shapes((1, 1), *(values.shape for values in x.values()))
-    flags = [np.broadcast_to(flag, shape) for flag in beyond_tests(tree, x).values()]
+    flags = [
+        np.broadcast_to(flag, shape) for flag in beyond_tests(tree, x, from_age_0=True).values()
+    ]
     if not flags:  # no tested range is known, and only model1 needs none
         return np.broadcast_to((years > 0) & (tree.attrs["model"] != "model1"), shape)
     return np.any(flags, axis=0)
@@ -179,4 +181,4 @@ def against_time(
     coords["force_kN"] = ("threshold", np.array(list(forces.values())))
     result = result.assign_coords(coords | {"time": time, "threshold": list(forces)})
     x = {name: values[:, None] for name, values in cases.items()} | {"exposure_years": time}
-    return result, [*notes, *law.floor_notes(x), *describe_extrapolation(tree, x)]
+    return result, [*notes, *law.floor_notes(x), *describe_extrapolation(tree, x, from_age_0=True)]

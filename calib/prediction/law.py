@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...datasets.errors import InputError
 from ...models import strand
-from ..model.specimens import some
+from ..model.specimens import SAME_SIZE, some
 from ..posterior import layout
 from ..posterior.draws import Draws
 
@@ -92,7 +92,7 @@ def muts_for(tree: xr.DataTree, given: float | None) -> tuple[float, list[str]]:
         )
     if given is None:
         return tested[0], [f"For a strand with a MUTS of {tested[0]:g} kN, as in the tests."]
-    if np.isclose(given, tested, rtol=layout.SAME_SIZE).any():
+    if np.isclose(given, tested, rtol=SAME_SIZE).any():
         return given, [f"For a strand with a MUTS of {given:g} kN."]
     return given, [
         f"For a strand with a MUTS of {given:g} kN, whereas the tests were of {listed} kN. It is "

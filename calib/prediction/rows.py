@@ -13,7 +13,15 @@ from ...models import strand
 from ..model import notes
 from ..model.definition import Model
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
-from ..model.specimens import as_text, column_of, predictors_of, require_columns, rows_text, some
+from ..model.specimens import (
+    SAME_SIZE,
+    as_text,
+    column_of,
+    predictors_of,
+    require_columns,
+    rows_text,
+    some,
+)
 from ..posterior import layout
 from ..posterior.draws import Draws, blocks
 from .conditions import read_conditions
@@ -38,16 +46,14 @@ def _labels(draws: Draws, table: LabTable, said: list[str]) -> np.ndarray | None
     return np.where(new, np.array([NEW_GROUP], dtype=object), labels)
 
 
-def _units(
-    tree: xr.DataTree, table: LabTable, sized: bool, given: float | None, said: list[str]
-) -> np.ndarray:
+def _units(tree: xr.DataTree, table: LabTable, given: float | None, said: list[str]) -> np.ndarray:
     """Each strand's MUTS."""
     stated = table.rows["muts_kN"].to_numpy(dtype=float)
-    if not sized:
+    if "muts_kN" in table.filled_in:
         muts, words = muts_for(tree, given)
         said += words
         return np.full(len(stated), muts)
-    if given is not None and not np.allclose(stated, given, rtol=layout.SAME_SIZE):
+    if given is not None and not np.allclose(stated, given, rtol=SAME_SIZE):
         raise InputError(f"{table.source} gives another MUTS than --muts-kn. Keep one.")
     said += [words for size in np.unique(stated)[:3] for words in muts_for(tree, size)[1]]
     return stated
@@ -88,9 +94,13 @@ def _log_notes(draws: Draws) -> list[str]:
     if not draws.model.log_response:
         return []
     mean = "With a Student-t error a result has no mean, so `mean` averages that curve."
+    if "nu" not in draws.values:
+        mean = "`mean` lies above it."
+    if draws.model.group:
+        mean += " For a new group a few extreme draws can decide `mean`, so read `median`."
     return [
         "The model is of a logarithm, so `median` and the credible band are of the median curve. "
-        + (mean if "nu" in draws.values else "`mean` lies above it.")
+        + mean
     ]
 
 
@@ -119,7 +129,7 @@ def for_rows(
 ) -> tuple[xr.Dataset, list[str], list[str]]:
     """The variables that `predict` describes, notes on them, and which of those are warnings."""
     model = draws.model
-    table, sized = read_conditions(source, model, **reading)
+    table = read_conditions(source, model, **reading)
     require_columns(table, model, model.inputs)
     rows, x, said = table.rows, predictors_of(table, model), list(table.notes)
     said += [f"Left out row {row}: {reason}." for row, reason in table.left_out]
@@ -127,7 +137,7 @@ def for_rows(
         raise InputError(f"{table.source}: it has no rows to predict for.")
     labels, unit, stressed = _labels(draws, table, said), np.ones(len(rows)), np.ones(len(rows))
     if model.bundled:
-        unit, stressed = _units(tree, table, sized, muts, said), _stressed(rows)
+        unit, stressed = _units(tree, table, muts, said), _stressed(rows)
         said += _ignored(draws, rows)
     chosen, error = simulated(draws, labels, seed)
     law, figures = Law(chosen, chloride_floor(tree)), np.empty((len(FIGURES), len(rows)))
@@ -145,11 +155,18 @@ def for_rows(
             f"No prediction for {rows_text(rows.index[blank].tolist())}: a cell that the model "
             "reads is empty, or the model has no value there."
         )
-    outside = [*beyond_tests(tree, x).values(), *notes.unseen_levels(model, known, x).values()]
+    outside = [
+        *beyond_tests(tree, x, from_age_0=True).values(),
+        *notes.unseen_levels(model, known, x).values(),
+    ]
     untested = model.name == "model2" and not layout.stored(tree, "tested_ranges")
     variables = {name: ("row", values) for name, values in zip(FIGURES, figures, strict=True)}
     variables["extrapolated"] = ("row", np.any([blank | untested, *outside], axis=0))
     result = xr.Dataset(variables, {"row": rows.index.to_numpy(), **_carried(rows, model)})
     known_x = {name: values[~blank] for name, values in x.items()}
-    said += [*_log_notes(draws), *law.floor_notes(known_x), *describe_extrapolation(tree, known_x)]
+    said += [
+        *_log_notes(draws),
+        *law.floor_notes(known_x),
+        *describe_extrapolation(tree, known_x, from_age_0=True),
+    ]
     return result, [*warnings, *said], warnings

@@ -80,7 +80,7 @@ def diagnose(diagnostics: Mapping[str, Any], draws: int) -> str:
         faults.append(f"{divergences:,} of its steps diverged, so it may have missed some values")
     if divergences or draws >= 2 * MIN_ESS:
         advice += [
-            "a look for mistyped results (strandcal check)",
+            "strandcal check, to find mistyped results",
             "a narrower prior on what the table says least about (--prior)",
             "more specimens over a wider range of exposures",
         ]
@@ -138,6 +138,8 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
             break
         space = space.fitted_to(z)
     progress(label, steps + attempt - 1, steps + attempt - 1)
+    if space.rival:
+        diagnosis = space.rival.diagnosis(problem, draws) or diagnosis
     kept = {name: values[:, ::thinning].ravel() for name, values in statistics.items()}
     settings = {"attempts": attempt, "tune": tune, "target_accept": target, "thinning": thinning}
     kept["diverging"] = diverging.sum(axis=1) > 0

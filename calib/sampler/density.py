@@ -116,7 +116,7 @@ def _model(shape: Shape) -> Model:
     """As much of the model as `variation` asks about."""
     own = Model("", "", "", (), len(shape.parameters), names=shape.parameters)
     model = bundled_model(shape.model) if shape.model else own
-    return replace(model, group="group" * shape.grouped, varying=shape.varying)
+    return replace(model, group="group" if shape.grouped else "", varying=shape.varying)
 
 
 def _error(shape: Shape, model: Model, values: Any, effects: Any, rows: _Inputs) -> tuple[Any, Any]:

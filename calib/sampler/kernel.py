@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numba
 import numpy as np
 
+from ...datasets.kernels import kernel
 from .tape import POINT, Tape
 
 OPERATIONS = (
@@ -32,14 +32,7 @@ _STEP = 1e-5
 """Relative, for the few slopes taken by differences. NUTS needs only the density to be exact."""
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # neither the installation nor the home folder can be written
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-@_compiled
+@kernel()
 def _erfcx(x: float) -> float:
     """exp(x²)·erfc(x), by its asymptotic series where erfc would underflow."""
     if x < 25:
@@ -48,14 +41,14 @@ def _erfcx(x: float) -> float:
     return _ERF_SLOPE / (2 * x) * (1 - h * (1 - 3 * h * (1 - 5 * h * (1 - 7 * h))))
 
 
-@_compiled
+@kernel()
 def _beta_kernel(a: float, b: float, x: float) -> float:
     """x^a·(1 − x)^b / B(a, b)."""
     log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
     return math.exp(a * math.log(x) + b * math.log1p(-x) - log_beta)
 
 
-@_compiled
+@kernel()
 def _betainc(a: float, b: float, x: float) -> float:
     """The regularised incomplete beta function, by its continued fraction; NaN if that fails."""
     mirrored = x > (a + 1) / (a + b + 2)
@@ -75,8 +68,8 @@ def _betainc(a: float, b: float, x: float) -> float:
     return math.nan
 
 
-@_compiled
-def _apply(code: int, a: float, b: float, c: float) -> tuple[float, float, float, float]:
+@kernel()
+def _apply(code: Any, a: Any, b: Any, c: Any) -> tuple[float, float, float, float]:
     """An operation's value, and its slope along each input."""
     if code == NEG:
         return -a, -1.0, 0.0, 0.0
@@ -149,7 +142,7 @@ def _apply(code: int, a: float, b: float, c: float) -> tuple[float, float, float
     return 1.0 * tests[code - GT], 0.0, 0.0, 0.0
 
 
-@_compiled
+@kernel()
 def _forward(program: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> None:
     """A row of `program` is an operation, a length, and where its result and inputs begin."""
     for row in program:
@@ -185,32 +178,33 @@ def _forward(program: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> Non
                 values[at], slopes[0, at], slopes[1, at], slopes[2, at] = found
 
 
-@_compiled
-def _chain(first: float, second: float) -> float:
+@kernel()
+def _chain(first: Any, second: Any) -> float:
     return first * second if (first != 0) & (second != 0) else 0.0
 
 
-@_compiled
+@kernel()
 def _backward(
     program: np.ndarray, values: np.ndarray, slopes: np.ndarray, adjoints: np.ndarray
 ) -> None:
     """A row's last three entries say which of its inputs depend on the point."""
     for row in program[::-1]:
         code, size, out = np.int64(row[0]), row[1], row[2]
+        inputs, moves = row[3:6], row[6:]
         for k in range(3):
-            if not row[6 + k]:
+            if not moves[k]:
                 continue
-            to = row[3 + k]
+            to = inputs[k]
             if code in (ADD, SUB):
                 sign = -1.0 if code == SUB and k == 1 else 1.0
                 for i in range(size):
                     adjoints[to + i] += sign * adjoints[out + i]
             elif code == MUL:
-                other = row[4 - k]
+                other = inputs[1 - k]
                 for i in range(size):
                     adjoints[to + i] += _chain(adjoints[out + i], values[other + i])
             elif code == TRUEDIV:
-                below = row[4]
+                below = inputs[1]
                 for i in range(size):
                     above = -values[out + i] if k else 1.0
                     adjoints[to + i] += _chain(adjoints[out + i], above / values[below + i])
@@ -224,7 +218,7 @@ def _backward(
                 for i in range(size):
                     adjoints[to + i] += whole
             elif code == TAKE:
-                index = row[4]
+                index = inputs[1]
                 for i in range(size):
                     adjoints[to + np.uint64(values[index + i])] += adjoints[out + i]
             else:
@@ -232,7 +226,7 @@ def _backward(
                     adjoints[to + i] += _chain(adjoints[out + i], slopes[k, out + i])
 
 
-@_compiled
+@kernel()
 def _with_gradient(
     program: np.ndarray, memory: np.ndarray, result: int, affine: np.ndarray, z: np.ndarray
 ) -> tuple[float, np.ndarray]:

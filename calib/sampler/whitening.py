@@ -25,7 +25,8 @@ from scipy import special
 from ..model import coordinates
 from ..model.definition import GROUP_FACTOR
 from ..model.problem import Problem
-from .search import Approximation, approximate
+from .approximation import Approximation, approximate
+from .modes import Rival
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Whitening:
     factor: np.ndarray
     inputs: dict[str, Any]
     """The numbers of those four steps, under the names that `density` gives them."""
+    rival: Rival | None = None
+    """A second mode, which this space does not reach."""
 
     def unbounded(self, z: np.ndarray) -> np.ndarray:
         return self.origin + z @ self.factor.T
@@ -187,4 +190,5 @@ def whiten(problem: Problem) -> Whitening:
         "log": [prior.log for prior in priors],
         "anchor": anchor,
     }
-    return Whitening(origin, factor, inputs | {f"space.{key}": v for key, v in space.items()})
+    inputs |= {f"space.{key}": value for key, value in space.items()}
+    return Whitening(origin, factor, inputs, found.rival)

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from . import reshaping, values
 from . import vocabulary as words
 from .cells import quoted, squashed
+from .grid import Column
 from .headings import Head
 from .reader import Arrays, Reader, refuse_errors, refuse_uncalculated
 from .request import own_names
@@ -65,6 +67,9 @@ class OwnReader(Reader):
                         f"Column {quoted(column.header)} is kept as text, since row "
                         f"{grid.rows[np.argmax(odd)]} is not a number."
                     )
+        for quantity in (words.MUTS, words.WET_FRACTION):
+            if (index := roles.get(quantity)) is not None and quantity.name not in found:
+                found |= self._standard(grid.column(index, names[index]), decimals)
         if name is not None and name != measured:
             found["specimen"] = values.names(columns[name], suffixes)
         found["censoring"] = values.bounds(columns[measured])
@@ -74,3 +79,19 @@ class OwnReader(Reader):
         if (index := roles.get(words.SYNTHETIC)) is not None:
             self.synthetic = any(words.YES_NO.get(squashed(c)) for c in columns[index].distinct)
         return found, grid.rows
+
+    def _standard(self, column: Column, decimals: values.Decimals) -> Arrays:
+        """A column such as "MUTS (kips)" under its standard name too, where a default would be."""
+        if (meaning := words.header_meaning(column.header)) is None:
+            return {}
+        try:
+            numbers = values.quantity_values(column, meaning, decimals, self.notes)
+        except InputError:
+            numbers = np.array(np.nan)
+        if np.isnan(numbers).all():
+            self.notes.append(
+                f"Warning: column {quoted(column.header)} cannot be read as "
+                f"{meaning.quantity.name}. If that is what it holds, convert it and head it so."
+            )
+            return {}
+        return {meaning.quantity.name: numbers}

@@ -49,6 +49,8 @@ class Reader(ABC):
     kept: dict[str, int] = field(default_factory=dict)
     """The columns that were given no meaning: name in the table to index in the grid."""
     synthetic: bool = False
+    filled_in: list[str] = field(default_factory=list)
+    """Those of `DEFAULTS` for which the table gives no value."""
 
     def read(self, grid: Grid) -> pd.DataFrame:
         """One row a specimen."""
@@ -57,8 +59,11 @@ class Reader(ABC):
         report_titles(head, self.notes, self.left_out)
         found, rows = self._columns(head)
         check_size(grid.source, len(rows), margin=0)
-        for name, default in (("specimen", ""), *DEFAULTS.items()):
-            found.setdefault(name, np.full(len(rows), default, object if default == "" else float))
+        found.setdefault("specimen", np.full(len(rows), "", object))
+        for name, default in DEFAULTS.items():
+            if name not in found:
+                found[name] = np.full(len(rows), default)
+                self.filled_in.append(name)
         return pd.DataFrame(found, index=pd.Index(rows, name="row"))
 
     @abstractmethod

@@ -273,3 +273,5 @@ class StrandReader(Reader):
                     f"is empty, while other rows differ from the default of {default}. Fill it in.",
                 )
             numbers[empty] = default
+            if empty.all():
+                self.filled_in.append(name)

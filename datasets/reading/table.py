@@ -34,6 +34,8 @@ class LabTable:
     """The number of each row that is not a specimen, with the reason."""
     notes: tuple[str, ...] = ()
     """What else the user should know about how the table was read."""
+    filled_in: tuple[str, ...] = ()
+    """Which of `muts_kN` and `wet_fraction` the table does not give, so that they hold defaults."""
 
 
 def _read_frame(frame: "pd.DataFrame", reader: "Reader") -> tuple["pd.DataFrame", str, str]:
@@ -106,4 +108,5 @@ def read_table(
     else:
         raise InputError(f"A table is a file name or a DataFrame, not a {type(source).__name__}.")
     left_out = tuple(sorted(reader.left_out))
-    return LabTable(rows, name, digest, reader.synthetic, left_out, tuple(reader.notes))
+    notes, filled_in = tuple(reader.notes), tuple(reader.filled_in)
+    return LabTable(rows, name, digest, reader.synthetic, left_out, notes, filled_in)

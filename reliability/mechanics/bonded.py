@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ...datasets.kernels import kernel
 from ...models import concrete as en1992
-from .compiled import in_parallel, kernel
+from .threads import in_parallel
 
 # A section is one row: concrete, then two numbers for each rectangle, then each layer.
 _STRENGTH, _K, _N, _PEAK, _CRUSH, _EC, _CRACK, _RECTANGLES = range(8)

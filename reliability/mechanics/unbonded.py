@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...datasets.kernels import kernel
 from ...models.strand import AS_RECEIVED_MEAN
-from .compiled import kernel
 
 _EMPIRICAL_MPA = 6200.0  # of Eq. 5, where the paper misprints the unit as kN/mm²
 _ULTIMATE_STRAIN = 0.003

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..mechanics.compiled import in_parallel
+from ..mechanics.threads import in_parallel
 
 _CHUNK = 2000
 

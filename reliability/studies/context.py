@@ -60,10 +60,27 @@ class Context:
             self.used.append(source)
         return source
 
+    def require_one_place(self, places: Iterable[Iterable[str]]) -> None:
+        """Formulas share one name, so refuse a `--posterior` that would displace different ones.
+
+        A place is a role or a tie, given as the names of its posteriors.
+        """
+        held = [[self.sources[name] for name in place] for place in places]
+        for given in (other for other in self.overrides if other.definition.text):
+            alike = {tuple(s.name for s in place if s.model == given.model) for place in held}
+            if len(alike - {()}) > 1:
+                names = " and ".join(sorted({name for place in alike for name in place}))
+                raise InputError(
+                    f"{given.name} is a formula, and would take the place of {names} alike. Name "
+                    "it in the study, where it belongs."
+                )
+
     def tied_sources(self, study: Study) -> list[Source]:
         """The posteriors that the study's quantities are tied to."""
         ties = (value.tie for _, value in walk(study) if isinstance(value, Quantity))
-        return [self.posterior(tie.posterior) for tie in ties if tie]
+        names = [tie.posterior for tie in ties if tie]
+        self.require_one_place([name] for name in names)
+        return [self.posterior(name) for name in names]
 
     def mean(self, quantity: Quantity, draws: int) -> float | np.ndarray:
         """A quantity's mean: its own, or one for each draw where it is tied to a posterior."""

@@ -49,6 +49,8 @@ class Source:
     """Each MUTS among its specimens, in kN."""
     largest: float = np.nan
     """Its specimens' largest response."""
+    wet_fractions: Sequence[float] = (strand.LAB_WET_FRACTION,)
+    """Each among its specimens."""
 
     @cached_property
     def definition(self) -> Model:
@@ -125,7 +127,9 @@ def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Sourc
     observed = tree["observed_data"].data_vars.values() if "observed_data" in tree.children else ()
     largest = max((float(response.max()) for response in observed), default=np.nan)
     digest, sizes = file_hash or _digest(parameters), layout.strand_sizes(tree)
-    return Source(name, digest, attrs, parameters, limits, sizes, largest)
+    return Source(
+        name, digest, attrs, parameters, limits, sizes, largest, layout.wet_fractions(tree)
+    )
 
 
 @cache

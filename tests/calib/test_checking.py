@@ -224,3 +224,13 @@ def test_false_alarms_are_rare():
     """At the rate of 3% that the thresholds allow, three in twenty has a chance of 2%."""
     tables = (datasets.synthetic_table("BV", size=40, seed=seed) for seed in range(1, 21))
     assert sum(not calib.check(calib.fit(table, "BV", draws=1000)).passed for table in tables) < 3
+
+
+@pytest.mark.slow
+def test_a_score_that_rests_on_a_few_draws_is_called_unreliable():
+    years = np.r_[np.linspace(0, 2, 14), 21]
+    force = 260 - 3 * years + np.random.default_rng(0).normal(0, 2, 15) - 150 * (years > 2)
+    table, line = pd.DataFrame({"t": years, "y": force}), "y ~ a + b * t"
+    sampled = calib.fit(table, line, priors={"a": "normal(260, 1000)"})
+    compared = calib.compare({"exact": calib.fit(table, line), "sampled": sampled})
+    assert compared.ranking["high_pareto_k"].to_dict() == {"exact": 0, "sampled": 1}

@@ -59,3 +59,15 @@ def test_a_row_that_cannot_be_predicted_is_empty_and_named(av):
         calib.predict(av, table=table, years=5)
     with pytest.raises(InputError, match="exposure_years"):
         calib.predict(av, table=table.assign(exposure_years=-1))
+
+
+def test_usual_headers_are_read_and_an_own_model_gets_no_default(av, av_table):
+    own = calib.fit(av_table, "capacity_kN ~ a + b * exposure_years * wet_fraction")
+    row = pd.DataFrame({"exposure_years": [1], "chloride_pct": 1, "wet_fraction": 0.9})
+    for fit in (av, own):
+        spelt = calib.predict(fit, table=row.rename(columns={"wet_fraction": "Wet fraction"}))
+        assert spelt["mean"].item() == calib.predict(fit, table=row)["mean"].item()
+        with pytest.raises(InputError, match="exposure_years is a bound"):
+            calib.predict(fit, table=row.assign(exposure_years=">5"))
+    with pytest.raises(InputError, match="needs a column wet_fraction"):
+        calib.predict(own, table=row.rename(columns={"wet_fraction": "wet_fracton"}))

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strandcal import calib, datasets
+from strandcal.calib.model.definition import bundled_model
+from strandcal.calib.model.specimens import select
 from strandcal.datasets import InputError, StrandcalWarning
 from strandcal.models import strand
 
@@ -120,3 +122,27 @@ def test_a_counted_name_with_another_result_is_refused(av, av_table):
 def test_a_name_shared_by_a_series_is_not_a_repeat(av, av_table):
     table = av_table.assign(specimen="series A")
     assert_equal_fits(calib.update(calib.fit(table.iloc[::2], "AV"), table.iloc[1::2]), av)
+
+
+@pytest.mark.parametrize(("column", "value"), [("muts_kN", 279.0), ("wet_fraction", 0.25)])
+def test_a_batch_that_lacks_a_column_is_like_the_earlier_specimens(column, value):
+    first, batch = (
+        datasets.synthetic_table("BV", seed=seed).drop(columns="specimen").assign(**{column: value})
+        for seed in (0, 1)
+    )
+    old, lacking = calib.fit(first, "BV"), batch.drop(columns=column)
+    with pytest.warns(StrandcalWarning, match=f"no column {column}, so it is taken as {value:g}"):
+        assert_equal_fits(calib.update(old, lacking), calib.update(old, batch))
+    assert calib.check(old, lacking).elpd == calib.check(old, batch).elpd
+    mixed = calib.fit(first.assign(**{column: np.resize([value, 0.98 * value], len(first))}), "BV")
+    assert "whereas the earlier specimens have" in " ".join(calib.check(mixed, lacking).notes)
+
+
+def test_a_bound_is_judged_beside_the_earlier_specimens(av_table):
+    close = av_table.tail(3).assign(
+        capacity_kN=[223.40, 223.45, 160], censoring=["", "", "upper"], specimen=[*"xyz"]
+    )
+    assert len(select(close, bundled_model("AV")).specimens) == 3
+    line = calib.fit(av_table.rename(columns={"capacity_kN": "y"}), "y ~ a + b * exposure_years")
+    with pytest.raises(InputError, match="far beyond every measured one"):
+        calib.update(line, pd.DataFrame({"exposure_years": [1], "y": ["<-1e9"]}))

@@ -228,8 +228,8 @@ def scope(study: Study) -> str:
     )
 
 
-def caveats(study: Study, uses_water: bool) -> Iterator[str]:
-    """Defaults that were used, and keys that were not. `uses_water`: some model needs its keys."""
+def caveats(study: Study, read: set[str]) -> Iterator[str]:
+    """Defaults that were used, and keys that were not. `read`: those that some model reads."""
     strand, exposure, loads, analysis = study.strand, study.exposure, study.loads, study.analysis
     if loads.demand_factor.mean != 1:
         yield (
@@ -239,15 +239,15 @@ def caveats(study: Study, uses_water: bool) -> Iterator[str]:
     if not strand.model_fields_set & {"area_mm2", "muts_kN"}:
         yield "No strand size is given, so each is taken as 15.2 mm: 140 mm² and 260.7 kN."
     external = [tendon for tendon in study.present if tendon.kind == "external"]
+    is_wet, in_air = any(tendon.is_wet for tendon in external), external and exposure.describes_air
     idle = {
-        "no tendon is wet-dry": () if uses_water else WATER_KEYS,
+        "no tendon is wet-dry": () if is_wet else WATER_KEYS,
         "no tendon is external": AIR_KEYS if not external else (),
-        f"the air needs all of {', '.join(AIR_KEYS)}": (
-            AIR_KEYS if external and not exposure.describes_air else ()
-        ),
+        f"the air needs all of {', '.join(AIR_KEYS)}": AIR_KEYS if external and not in_air else (),
+        "no model in use reads it": (WATER_KEYS if is_wet else ()) + (AIR_KEYS if in_air else ()),
     }
     for reason, keys in idle.items():
-        if given := [key for key in keys if getattr(exposure, key) is not None]:
+        if given := [key for key in keys if getattr(exposure, key) is not None and key not in read]:
             yield f"Not used: {', '.join(given)}, since {reason}."
     listed = study.sections and all(section.tendon_depths_mm for section in study.sections)
     if listed and any(tendon.depth_mm.mean for tendon in study.present):

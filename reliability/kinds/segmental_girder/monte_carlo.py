@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...mechanics.compiled import in_parallel
+from ...mechanics.threads import in_parallel
 from ...mechanics.unbonded import moment_capacity
 from ...solvers.beta import beta_error, beta_of
 from ...studies.distributions import Quantity

@@ -3,8 +3,7 @@
 from ...results.outcome import Outcome
 from ...studies.context import Context
 from . import doubts, explanations, lab_only
-from .condition.laws import AS_RECEIVED
-from .condition.roles import cast_for, clean_water, extrapolation, roles_in_use
+from .condition.roles import cast_for, clean_water, extrapolation, keys_read, without_loss
 from .estimates import rises
 from .field import run as field
 from .study import Study
@@ -20,19 +19,17 @@ def run(study: Study, context: Context) -> Outcome:
         section_loss=section_loss if isinstance(section_loss, str) else "either",
         method=analysis.method,
     )
-    uses_water = any(
-        "chloride_pct" in source.definition.columns
-        for role in roles_in_use(study) - {AS_RECEIVED}
-        for source in cast[role]
+    outcome.alerts.extend(
+        [*doubts.alerts(study), *clean_water(study, cast), *without_loss(study, cast)]
     )
-    outcome.alerts.extend([*doubts.alerts(study), *clean_water(study, cast)])
     if not study.girder.model_error.is_random:
         outcome.findings.append(
             "The section's equations are taken as free of error, which overstates β. "
             "girder.model_error adds one."
         )
     outcome.alerts.extend(rises(study, outcome.data))
-    outcome.caveats.extend([doubts.scope(study), *stretched, *doubts.caveats(study, uses_water)])
+    unused = doubts.caveats(study, keys_read(study, cast))
+    outcome.caveats.extend([doubts.scope(study), *stretched, *unused])
     ranks = len(context.cases) == 1 and analysis.method == "conditional"
     if analysis.rank_tendons and "rank_tendons" in analysis.model_fields_set and not ranks:
         outcome.caveats.append("Not used: rank_tendons, since sweeps and Monte Carlo rank none.")

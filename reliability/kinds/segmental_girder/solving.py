@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...mechanics.compiled import in_parallel
+from ...mechanics.threads import in_parallel
 from .condition.laws import Laws, Schedule
 from .demand import demand_quantiles
 from .estimator import conditional

@@ -39,6 +39,12 @@ def fit(table, text, **options):
             True,
             lambda a, b, t, c, g: a * (t > 5) + a * (t > 9) + b,
         ),
+        (
+            "a - b*(years>5)*(grade=='B') + b*((years>3)*(years>4) + (years>5)*(years>6))",
+            True,
+            lambda a, b, t, c, g: a - b * (t > 5) * g + b * (t > 4) + b * (t > 6),
+        ),
+        ("a + b*1e6*exp(years>3)", True, lambda a, b, t, c, g: a + b * 1e6 * np.exp(1.0 * (t > 3))),
         ("a * erfc(b / sqrt(years))", False, lambda a, b, t, c, g: a * special.erfc(b / t**0.5)),
         ("a * erf(years) / b", False, lambda a, b, t, c, g: a * special.erf(t) / b),
         ("-a^2 + 1e-2*b*ln(years)", False, lambda a, b, t, c, g: -(a**2) + 0.01 * b * np.log(t)),
@@ -150,3 +156,16 @@ def test_a_prior_draws_from_the_density_that_it_names(text, law):
     assert stats.kstest(draws, cdf).pvalue > 0.001
     density = (law or stats.t(3, 0, 2)).logpdf(draws) + (np.log(draws) if prior.log else 0)
     assert np.ptp(prior.log_density(draws) - density) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "message"),
+    [
+        ("loss_mm ~ a * years + b * (years == '2')", {}, "both as text and as a number"),
+        ("loss_mm ~ a * years", {"a": 1, "sigma": 1}, "Every parameter is fixed"),
+        ("loss_mm ~ a * years", {"a": "normal(1, 1e-320)"}, "cannot be used"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(table, text, given, message):
+    with pytest.raises(InputError, match=message):
+        fit(table, text, priors=given)

@@ -6,6 +6,7 @@ import pytest
 from strandcal import calib, datasets
 from strandcal.calib.model.extrapolation import chloride_floor, describe_extrapolation
 from strandcal.calib.posterior.caveats import caveats_of
+from strandcal.datasets import StrandcalWarning
 
 RELEASED = Path(__file__).parents[2] / "released" / "3d8d5f9"
 
@@ -30,3 +31,44 @@ def test_a_stored_joint_fit_is_warned_of():
     assert "bare bracket" in caveats_of(calib.load(RELEASED / "joint.nc"))[0]
     assert caveats_of(calib.load(RELEASED / "sampled.nc")) == []
     assert caveats_of(calib.load("published:AV")) == []
+
+
+def test_a_fit_in_which_chloride_helps_says_so():
+    table = datasets.synthetic_table("BV")
+    swapped = table["chloride_pct"].replace({0.006: 1.8, 0.018: 0.18, 0.18: 0.018, 1.8: 0.006})
+    with pytest.warns(StrandcalWarning, match="more chloride slows corrosion"):
+        calib.fit(table.assign(chloride_pct=swapped), "BV", draws=100)
+
+
+def test_a_logarithm_that_drops_the_lowest_results_says_so():
+    table = datasets.synthetic_table("BV")
+    table.loc[table.index[-4:], "capacity_kN"] = 0
+    with pytest.warns(StrandcalWarning, match="its lowest results, 4 with"):
+        assert caveats_of(calib.fit(table, "log(capacity_kN) ~ a + b * exposure_years"))
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be trusted")
+def test_groups_that_differ_only_in_spelling_are_named():
+    table = datasets.synthetic_table("BV")
+    table["lab"] = np.resize(["Lab A", "Lab B"], len(table))
+    fit = calib.fit(table, "BV", group="lab", draws=100)
+    more = datasets.synthetic_table("BV", seed=1, size=8).drop(columns="specimen")
+    with pytest.warns(StrandcalWarning, match="'Lab A' and 'lab a'"):
+        assert "New to the fit: lab lab a" in str(
+            calib.summary(calib.update(fit, more.assign(lab="lab a"), draws=100))
+        )
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be trusted")
+def test_unstressed_specimens_do_not_extend_the_tests_of_the_stressed_curve():
+    table = datasets.synthetic_table("model4")
+    table["stressed"] = table["exposure_years"] < table["exposure_years"].max()
+    longest = table.loc[table["stressed"], "exposure_years"].max()
+    found = calib.predict(calib.fit(table, "model4", draws=100), years=[longest, 1.05 * longest])
+    assert found["extrapolated"].values[0].tolist() == [False, True]
+
+
+def test_age_0_is_beyond_tests_that_have_no_as_received_strand(av, av_table):
+    exposed = calib.fit(av_table[av_table["exposure_years"] > 0], "AV")
+    flags = [calib.predict(fit, years=[0])["extrapolated"].all().item() for fit in (av, exposed)]
+    assert flags == [False, True]

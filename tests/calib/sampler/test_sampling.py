@@ -104,7 +104,8 @@ def test_a_parameter_that_no_specimen_informs_keeps_its_prior(text, law):
     new = datasets.synthetic_table("model1")
     priors = {"initial": "lognormal(1, 0.1)", "exponent": 2, "sigma": "halfnormal(0.1)"}
     priors |= {"rate": text, "rate_chloride": 0}
-    summary = calib.summary(calib.fit(new, "model4", priors=priors))
+    with pytest.warns(StrandcalWarning, match="exponent was fixed at 2"):
+        summary = calib.summary(calib.fit(new, "model4", priors=priors))
     rate = summary.coordinates.loc["rate"]
     assert rate["mean"] == pytest.approx(law.mean(), abs=4 * rate["mean_se"])
     assert law.cdf(rate["q95"]) == pytest.approx(0.95, abs=4 * (0.05 * 0.95 / 1000) ** 0.5)

@@ -112,10 +112,10 @@ def sample_bridges(
         parameters[key] = {name: all_[index] for name, all_ in source.draws(source.size).items()}
     roles = tuple(
         Role(
-            tuple(fitted_from(source, parameters[source.sha256]) for source in rivals),
+            tuple(fitted_from(source, role, parameters[source.sha256]) for source in rivals),
             np.searchsorted(np.cumsum([*rivals.values()])[:-1], next(shares)),
         )
-        for rivals in cast
+        for role, rivals in enumerate(cast)
     )
     schedule = Schedule(study, roles, void, damage)
     return Bridges(schedule, scores, inputs, input_scores, picked, replicate, log_prior, seed)

@@ -25,12 +25,14 @@ class Fitted:
     """Cleaner water counts as this, in per cent."""
     muts: float = 1.0
     """In the unit of the model's response. A bundled model's is a share of it already."""
+    tested_at: float | None = None
+    """The wet fraction of the tests, for a user's model that runs on lab time."""
 
     def floored(self, x: strand.Columns) -> strand.Columns:
         """The exposure as the model takes it."""
         if "chloride_pct" in x:
             x = {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
-        return x if self.model.bundled else own_columns(self.model, x)
+        return x if self.model.bundled else own_columns(x, self.tested_at)
 
     def law(self, draw: Any, x: strand.Columns) -> tuple[np.ndarray, np.ndarray]:
         """The location and scale under the exposure `x`. A log model's location is its median."""
@@ -46,9 +48,9 @@ class Fitted:
         z = variation.scatter_variable(model, theta, taken, np.maximum(location, 0))
         scale = variation.row_sigma(values, 1.0, z)
         if model.name not in ("model1", "model2"):
-            # A draw whose slope has the wrong sign must not grow steel.
+            # A draw whose slope has the wrong sign must not grow steel. A log(t) has no start.
             start = model.mean(theta, self.floored({**x, "exposure_years": np.zeros(())}))
-            location = np.fmin(location, start)
+            location = np.fmin(location, np.where(np.isfinite(start), start, np.inf))
         if model.log_scale:
             median = np.exp(np.minimum(location, 50)) / self.muts
             return median, scale * median

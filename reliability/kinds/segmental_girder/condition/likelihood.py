@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .....datasets.kernels import kernel
 from .....models.strand import AS_RECEIVED_MEAN
-from ....mechanics.compiled import kernel
 from ....solvers.binomial import binomial
 from ..findings import AtLeast, Bound, Finding
 from .bridges import Bridges

@@ -22,24 +22,35 @@ EXPOSURE_KEYS = {
 """For each column that a study can provide, its keys in `[exposure]`."""
 _STRONGEST = (0.8, 1.3)
 """The strongest of a table's strands, over MUTS. The next size down has 0.7."""
+_SAME_WETNESS = 1.05
 _RISE, _RISING_SHARE = 0.01, 0.05
 
 
-def runs_on_lab_time(model: Model) -> bool:
-    """Whether the model knows nothing of wetness, so that its years are the lab's wet-dry ones."""
+def runs_on_lab_time(model: Model, in_air: bool) -> bool:
+    """Whether the model knows nothing of wetness, so that its years are the lab's wet-dry ones.
+
+    `in_air`: its role is the atmospheric one, where its years are the age.
+    """
     timed = bool(set(model.inputs) & set(_PER_YEAR))
-    return not model.bundled and timed and not {"wet_fraction", "rh_pct"} & set(model.inputs)
+    knows = {"wet_fraction", "rh_pct"} & set(model.inputs)
+    return timed and not (model.bundled or knows or in_air)
 
 
-def own_columns(model: Model, x: strand.Columns) -> dict[str, Any]:
-    """A study's exposure, under the names and on the clock of a user's model."""
+def keys_read(model: Model, in_air: bool) -> list[str]:
+    """The keys of `[exposure]` that a model needs."""
+    columns = [*model.inputs, *(["wet_fraction"] if runs_on_lab_time(model, in_air) else [])]
+    return [key for column in columns for key in EXPOSURE_KEYS.get(column, ())]
+
+
+def own_columns(x: strand.Columns, tested_at: float | None) -> dict[str, Any]:
+    """A study's exposure under a user's names; on lab time, if that has a wet fraction."""
     years = x["exposure_years"]
-    if runs_on_lab_time(model):
-        years = years * x["wet_fraction"] / strand.LAB_WET_FRACTION
+    if tested_at is not None:
+        years = years * x["wet_fraction"] / tested_at
     return {**x, **{name: years * count for name, count in _PER_YEAR.items()}}
 
 
-def objections(source: Source, as_received: bool) -> Iterator[str]:
+def objections(source: Source, as_received: bool, in_air: bool) -> Iterator[str]:
     """Why a posterior's model cannot describe a girder's strands."""
     model = source.definition
     provided = [*_PER_YEAR, *EXPOSURE_KEYS]
@@ -58,6 +69,12 @@ def objections(source: Source, as_received: bool) -> Iterator[str]:
                 f"its strongest specimen has {strongest:.4g} kN, which does not suit a MUTS of "
                 f"{muts:g} kN. Give its table a column muts_kN, or some as-received strands"
             )
+    least, most = min(source.wet_fractions), max(source.wet_fractions)
+    if runs_on_lab_time(model, in_air) and most > min(1, least * _SAME_WETNESS):
+        yield (
+            f"its specimens' wet_fraction is not one share of the time (it reaches {most:g}), and "
+            "the model does not read it. Multiply its time by wet_fraction"
+        )
     if model.log_response and model.scatter:
         yield "a girder cannot take both a log response and growing scatter. Drop one"
     if as_received and model.inputs:
@@ -77,12 +94,16 @@ def healing(location: np.ndarray, years: np.ndarray) -> Iterator[str]:
         )
 
 
-def assumptions(source: Source) -> Iterator[str]:
+def assumptions(source: Source, in_air: bool) -> Iterator[str]:
     """How a user's model was carried over to the bridge."""
-    model = source.definition
+    model, clock = source.definition, ""
+    if runs_on_lab_time(model, in_air):
+        clock = (
+            " It does not read wet_fraction, so its time is the age × the bridge's wet fraction / "
+            f"{max(source.wet_fractions):.3g}, taken as that of its tests."
+        )
     if not model.bundled:
-        clock = " It has no wet_fraction, so its time is the age × the wet fraction / 0.5."
         yield (
             f"{source.name} is your own model, {model.description}, read as a share of a MUTS of "
-            f"{source.strand_sizes[0]:g} kN.{clock * runs_on_lab_time(model)}"
+            f"{source.strand_sizes[0]:g} kN.{clock}"
         )

@@ -19,6 +19,7 @@ from . import own_models
 from .fitted import Fitted, Role
 from .laws import (
     AS_RECEIVED,
+    ATMOSPHERIC,
     ROLES,
     STATES,
     VOID_AND_DAMAGE,
@@ -54,6 +55,7 @@ def _rivals_in(role: int, study: Study, context: Context) -> dict[Source, float]
 
 def cast_for(study: Study, context: Context) -> Cast:
     """The posteriors in each role."""
+    context.require_one_place(study.models.rivals(role) for role in ROLES)
     cast = [_rivals_in(role, study, context) for role in range(len(ROLES))]
     for role, rivals in enumerate(cast):
         for source in rivals:
@@ -68,25 +70,51 @@ def _require_suitable(source: Source, role: int, study: Study) -> None:
             f"models.{key}: {source.name} is a fit of {source.model}, which does not "
             f"describe this role. Give {natural[0]} or a linear model."
         )
-    objection = next(own_models.objections(source, role == AS_RECEIVED), None)
+    objection = next(own_models.objections(source, role == AS_RECEIVED, role == ATMOSPHERIC), None)
     if not objection and role in roles_in_use(study) - {AS_RECEIVED}:
-        for column in (*model.inputs, *["wet_fraction"] * own_models.runs_on_lab_time(model)):
-            for name in own_models.EXPOSURE_KEYS.get(column, ()):
-                if getattr(study.exposure, name) is None:
-                    raise InputError(f"exposure.{name}: missing, and models.{key} needs it.")
+        for name in own_models.keys_read(model, role == ATMOSPHERIC):
+            if getattr(study.exposure, name) is None:
+                raise InputError(f"exposure.{name}: missing, and models.{key} needs it.")
         if not model.bundled:
-            objection = next(_healing(source, study), None)
+            objection = next(own_models.healing(*_means(source, role, study)), None)
     if objection:
         raise InputError(f"models.{key}: {source.name} cannot take this role: {objection}.")
 
 
-def _healing(source: Source, study: Study) -> Iterator[str]:
-    """Over the study's years, at up to two SDs of its factors on the wet time."""
+def _means(source: Source, role: int, study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """Means over MUTS as draws × years, and the years: up to two SDs of the wet time's factors."""
     spread = np.hypot(study.field.bridge_log_sd, study.field.tendon_log_sd)
     years = np.linspace(0, max(study.analysis.time[-1], 1) * np.exp(2 * spread), 201)[1:]
     x = Schedule(study, (), *np.zeros((2, 1))).columns(years, damaged=True)
-    location, _ = fitted_from(source, source.draws(200)).law(np.arange(200)[:, None], x)
-    return own_models.healing(location, years)
+    location, _ = fitted_from(source, role, source.draws(200)).law(np.arange(200)[:, None], x)
+    return np.broadcast_to(location, (200, len(years))), years
+
+
+def _exposed(study: Study, cast: Cast) -> list[tuple[int, Source]]:
+    """Each role in use that has an exposure, with each of its posteriors."""
+    roles = sorted(roles_in_use(study) - {AS_RECEIVED})
+    return [(role, source) for role in roles for source in cast[role]]
+
+
+def keys_read(study: Study, cast: Cast) -> set[str]:
+    """The keys of `[exposure]` that some model in use reads."""
+    return {
+        key
+        for role, source in _exposed(study, cast)
+        for key in own_models.keys_read(source.definition, role == ATMOSPHERIC)
+    }
+
+
+def without_loss(study: Study, cast: Cast) -> Iterator[str]:
+    """Say so where a fitted curve does not fall, so that wet strands never corrode."""
+    for role, source in _exposed(study, cast):
+        if role != ATMOSPHERIC and source.size > 1:
+            location, _ = _means(source, role, study)
+            if np.mean((location[:, -1] >= location[:, 0]) & (location[:, 0] > 0)) > 0.5:
+                yield (
+                    f"In most draws of {source.name}, capacity does not fall with time, so the "
+                    f"strands of {ROLES[role]} hardly corrode here. Check the fit."
+                )
 
 
 def roles_in_use(study: Study) -> set[int]:
@@ -104,16 +132,18 @@ def sources_in_use(study: Study, cast: Cast) -> list[Source]:
     return [source for role in sorted(roles_in_use(study)) for source in cast[role]]
 
 
-def fitted_from(source: Source, parameters: dict[str, np.ndarray]) -> Fitted:
-    """A posterior's model, with these of its draws."""
+def fitted_from(source: Source, role: int, parameters: dict[str, np.ndarray]) -> Fitted:
+    """A posterior's model in a role, with these of its draws."""
     model = source.definition
     muts = 1.0 if model.bundled else source.strand_sizes[0] / own_models.KN_PER_UNIT[model.response]
-    return Fitted(model, parameters, chloride_floor(source.header), muts)
+    on_lab_time = own_models.runs_on_lab_time(model, role == ATMOSPHERIC)
+    tested_at = max(source.wet_fractions) if on_lab_time else None
+    return Fitted(model, parameters, chloride_floor(source.header), muts, tested_at)
 
 
-def _central(source: Source) -> Fitted:
+def _central(source: Source, role: int) -> Fitted:
     """Mean parameters; for Models 2 to 4, whose θ lie along a curve, mean coordinates."""
-    fitted = fitted_from(source, source.parameters)
+    fitted = fitted_from(source, role, source.parameters)
     means = {name: values.mean(keepdims=True) for name, values in source.parameters.items()}
     if identifiable := fitted.coordinates():
         centre = [values.mean(keepdims=True) for values in identifiable.values()]
@@ -142,8 +172,8 @@ def schedule_for(study: Study, cast: Cast, central: bool = False) -> Schedule:
     if central:
         void, damage = void.mean(keepdims=True), damage.mean(keepdims=True)
     roles = tuple(
-        Role((_central(source) if central else fitted_from(source, source.draws(draws)),))
-        for source, *_ in cast
+        Role((_central(source, i) if central else fitted_from(source, i, source.draws(draws)),))
+        for i, (source, *_) in enumerate(cast)
     )
     return Schedule(study, roles, void, damage)
 
@@ -178,8 +208,12 @@ def extrapolation(
         )
     ]
     caveats = [f"Extrapolation: {' '.join(dict.fromkeys(sentences))}"] if sentences else []
-    in_use = dict.fromkeys(sources_in_use(schedule.study, cast))
-    caveats += [text for source in in_use for text in own_models.assumptions(source)]
+    caveats += dict.fromkeys(
+        text
+        for role in sorted(roles_in_use(schedule.study))
+        for source in cast[role]
+        for text in own_models.assumptions(source, role == ATMOSPHERIC)
+    )
     attrs = {"long_name": "1 where a strand model is used beyond its tests"}
     return xr.DataArray(beyond.astype(np.int8), dims="time", attrs=attrs), caveats
 
@@ -188,8 +222,7 @@ def clean_water(study: Study, cast: Cast) -> Iterator[str]:
     """Say so where the water counts as saltier than the study has it."""
     floors = [
         chloride_floor(source.header)
-        for role in roles_in_use(study) - {AS_RECEIVED}
-        for source in cast[role]
+        for _, source in _exposed(study, cast)
         if "chloride_pct" in source.definition.columns
     ]
     given = study.exposure.solution_chloride_pct

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ....mechanics.compiled import in_parallel
+from ....mechanics.threads import in_parallel
 from ..findings import OBSERVED
 from ..study import Study
 from ..tables import SECTION_LOSSES

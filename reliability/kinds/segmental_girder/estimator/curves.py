@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mechanics.compiled import one_blas_thread
+from ....mechanics.threads import one_blas_thread
 from ....solvers.beta import predictive_beta
 from ....solvers.interpolation import Interpolator, Solved, spread_out
 from .conditional import BETA_RANGE, Estimate

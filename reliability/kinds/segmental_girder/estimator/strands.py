@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....mechanics.compiled import kernel
+from .....datasets.kernels import kernel
 from ....mechanics.unbonded import Girder
 from ..condition.laws import Laws
 from .linearised import TABLE_SCORES, Guide

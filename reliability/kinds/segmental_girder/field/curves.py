@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mechanics.compiled import in_parallel
+from ....mechanics.threads import in_parallel
 from ....solvers.beta import beta_error, beta_of
 from ..condition.bridges import REPLICATES
 from ..condition.likelihood import observe

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import special
 
 from .....models.strand import AS_RECEIVED_MEAN
-from ....mechanics.compiled import in_parallel
+from ....mechanics.threads import in_parallel
 from ....mechanics.unbonded import moment_capacity
 from ....results.labels import labelled
 from ....results.outcome import Outcome

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .....datasets.kernels import kernel
 from .....models.strand import AS_RECEIVED_MEAN
-from ....mechanics.compiled import in_parallel, kernel
 from ....mechanics.loads import gumbel_scale, mean_of_a_year
+from ....mechanics.threads import in_parallel
 from ....solvers.beta import BETA_LIMIT, beta_of
 from ....solvers.quantiles import SCORES, Quantiles
 from ....studies.context import Context

@@ -1,5 +1,7 @@
 """Groups, growing scatter and a user's own model, in a girder."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from strandcal.reliability.kinds.segmental_girder.condition import roles
 from strandcal.reliability.kinds.segmental_girder.condition.laws import WET_VOID
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
+from strandcal.reliability.studies.posteriors import read_source
 
 
 def law_of(study, years, posteriors=()):
@@ -77,7 +80,7 @@ def test_a_formula_for_a_linear_model_gives_that_model_s_beta(box, tmp_path):
     assert np.diff(want["beta"]).item() < -0.3
     np.testing.assert_allclose(got["beta"], want["beta"], atol=0.03)
     assert got["extrapolated"][1]
-    assert "It has no wet_fraction" in str(got.attrs)
+    assert "It does not read wet_fraction" in str(got.attrs)
 
 
 def test_a_log_formula_is_lognormal_in_a_girder(box, labs, tmp_path):
@@ -109,3 +112,67 @@ def test_a_model_that_cannot_describe_a_strand_is_refused(box, labs, tmp_path, t
     calib.fit(table, calib.formula_model(text), out=tmp_path / "own.nc", draws=200)
     with pytest.raises(InputError, match=message):
         reliability.assess(with_role(box, tmp_path / "own.nc"))
+
+
+@pytest.fixture
+def line(tmp_path):
+    """Fits 265 kN less so many a year, and gives the posterior's path."""
+
+    def fit(name, rate=5, text="capacity_kN ~ a + b * exposure_years", first=0, **columns):
+        years = np.repeat([first, 1, 2, 4, 8, 12.0], 10)
+        force = 265 - rate * years + np.random.default_rng(0).normal(0, 3, 60)
+        table = pd.DataFrame({"exposure_years": years, "capacity_kN": force, **columns})
+        calib.fit(table, text, out=tmp_path / name)
+        return str(tmp_path / name)
+
+    return fit
+
+
+def test_lab_time_is_that_of_the_table_s_own_wet_fraction(box, line):
+    box["exposure"]["wet_months_per_year"] = 2
+    for columns, lab_years in (({}, 3), ({"wet_fraction": 1 / 6}, 9), ({"Fraction wet": 1}, 1.5)):
+        location, _, _ = law_of(with_role(box, line("own.nc", **columns)), [9])
+        assert location.mean() == pytest.approx(265 - 5 * lab_years, abs=2)
+    with pytest.raises(InputError, match="Multiply its time by wet_fraction"):
+        law_of(with_role(box, line("own.nc", wet_fraction=[0.2, 0.5] * 30)), [9])
+
+
+def test_an_own_model_takes_its_muts_under_any_usual_header(box, line):
+    location, _, _ = law_of(with_role(box, line("own.nc", **{"MUTS (kips)": 62.7})), [1e-9])
+    assert location.mean() == pytest.approx(265 * 58.6 / 62.7, abs=2)
+
+
+def test_in_the_air_an_own_model_runs_on_the_age(box, line):
+    for tendon in box["tendons"]:
+        tendon |= {"exposure": "atmospheric"} if tendon["kind"] == "external" else {}
+    box["models"]["atmospheric"] = line("air.nc")
+    box["analysis"] |= {"years": [30], "draws": 50, "rank_tendons": False}
+    dry, wet = (
+        reliability.assess(box | {"exposure": box["exposure"] | {"wet_months_per_year": months}})
+        for months in (0, 6)
+    )
+    assert dry["beta"].item() == wet["beta"].item() < 4
+    assert "temperature_C, since no model in use reads it" in dry.attrs["caveats"]
+
+
+def test_a_curve_with_no_value_at_age_0_keeps_its_strands(box, line):
+    path = line("own.nc", rate=0, text="capacity_kN ~ a + b * log(exposure_years)", first=0.5)
+    source = read_source(path, Path())
+    assert (source.parameters["b"] > 0).any()
+    fitted = roles.fitted_from(source, WET_VOID, source.parameters)
+    location, _ = fitted.law(np.arange(source.size), {"exposure_years": 3.0, "wet_fraction": 0.5})
+    assert 260.7 * location.min() > 255
+    with pytest.raises(InputError, match="rises again"):
+        law_of(with_role(box, path), [1])
+
+
+def test_a_curve_that_never_falls_is_said_beside_the_answer(box, line):
+    box["analysis"] |= {"years": [30], "draws": 50, "rank_tendons": False}
+    result = reliability.assess(with_role(box, line("own.nc", rate=-2)))
+    assert "capacity does not fall with time" in result.attrs["alerts"]
+
+
+def test_a_given_formula_does_not_displace_two_different_ones(box, line):
+    box["models"] |= {"wet_dry_void": line("void.nc"), "wet_dry_no_void": line("mild.nc", 1)}
+    with pytest.raises(InputError, match=r"would take the place of .*mild.nc and .*void.nc"):
+        reliability.assess(box, [line("new.nc", 1)])

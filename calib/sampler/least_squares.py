@@ -1,9 +1,6 @@
-"""A normal approximation of the posterior, from least squares penalised by the priors.
+"""Least squares, penalised by the priors: where the posterior's mode is, and how sharp."""
 
-It only tells the sampler where to start and how far to step; the density that it samples is exact.
-"""
-
-from dataclasses import dataclass
+import copy
 from typing import Any
 
 import numpy as np
@@ -18,29 +15,14 @@ from ..posterior.draws import group_index
 
 _SEARCH_ROWS = 2000
 _RESTARTS = 12
-_REFINEMENTS = 5
 _ALL = slice(None)
 
 
-@dataclass(frozen=True, eq=False)
-class Approximation:
-    """Of the parameters on their priors' scales, followed by each effect of each group."""
-
-    centre: np.ndarray
-    root: np.ndarray
-    """A square root of the covariance."""
-    sigma: float
-    spreads: np.ndarray
-    """Of each effect, between the groups."""
-    information: np.ndarray
-    """What its own rows say about each effect of each group, as 1/variance."""
-
-
-def _median(prior: Prior) -> float:
+def median_of(prior: Prior) -> float:
     return float(np.median(prior.draw(np.random.default_rng(0), 101)))
 
 
-class _Search:
+class Search:
     """Over the mean's free coordinates, on their priors' scales, and then the groups' effects."""
 
     def __init__(self, problem: Problem) -> None:
@@ -61,6 +43,22 @@ class _Search:
             self.index = group_index(problem.groups, found.groups(model.group))
         self.scale = np.ones(len(found))
         """Of each row's error, relative to the others."""
+
+    def loosened(self, slack: np.ndarray) -> "Search":
+        """The same search, with each row's error allowed to be so many times as large."""
+        other = copy.copy(self)
+        other.scale = self.scale * slack
+        return other
+
+    def _normal_priors(self, spreads: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and width of each entry of a point."""
+        more = np.repeat(spreads, len(self.problem.groups))
+        return np.append(self.centre, 0 * more), np.append(self.width, more)
+
+    def log_prior(self, point: np.ndarray, spreads: Any) -> float:
+        """Up to a constant, with every prior taken as normal."""
+        centre, width = self._normal_priors(spreads)
+        return -0.5 * float((((point - centre) / width) ** 2).sum())
 
     def _theta(self, point: np.ndarray, rows: Any) -> list[Any]:
         problem, model = self.problem, self.problem.model
@@ -97,7 +95,7 @@ class _Search:
         if prior.fixed and not problem.model.scatter:
             return prior.centre, max(count, 1)
         if count < 3 and prior.proper:
-            return _median(prior), 3
+            return median_of(prior), 3
         count, least = max(count, 1), closed_form.rounding_rss(self.y[rows] * measured)
         return (max(rss, least) / count) ** 0.5, count
 
@@ -139,9 +137,9 @@ class _Search:
         """The minimum near `point`, and the Jacobian there."""
         if not len(point):
             return point, np.empty((0, 0))
-        more = np.repeat(spreads, len(self.problem.groups))
-        centre, width = np.append(self.centre, 0 * more), np.append(self.width, more)
-        bounds = np.append(self.low, -np.inf * more), np.append(self.high, np.inf * more)
+        centre, width = self._normal_priors(spreads)
+        unbounded = np.full(len(point) - self.size, np.inf)
+        bounds = np.append(self.low, -unbounded), np.append(self.high, unbounded)
 
         def misfit(point: np.ndarray) -> np.ndarray:
             data = np.nan_to_num(self.errors(point, rows) / sigma, nan=1e30)
@@ -150,8 +148,8 @@ class _Search:
         def slopes(point: np.ndarray) -> np.ndarray:
             return np.vstack([self._slopes(point, spreads) / sigma, np.diag(1 / width)])
 
-        how: Any = slopes if len(more) else "3-point"
-        most = 15 if len(more) else 200
+        how: Any = slopes if len(unbounded) else "3-point"
+        most = 15 if len(unbounded) else 200
         found = optimize.least_squares(misfit, point, how, bounds, x_scale="jac", max_nfev=most)
         return found.x, found.jac
 
@@ -205,56 +203,6 @@ class _Search:
         return estimates
 
 
-def _root(jacobian: np.ndarray) -> np.ndarray:
+def root_of(jacobian: np.ndarray) -> np.ndarray:
+    """A square root of the covariance."""
     return np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
-
-
-def _with_prior(prior: Prior, value: float, sd: float) -> tuple[float, float]:
-    """The centre and SD of a positive parameter on its prior's scale, from the data's own."""
-    mean, sd = (np.log(value), sd / value) if prior.log else (value, sd)
-    precision = sd**-2 + prior.width**-2
-    return (mean / sd**2 + prior.centre / prior.width**2) / precision, precision**-0.5
-
-
-def _spread(prior: Prior, value: float, groups: int) -> float:
-    """A spread between groups, drawn toward its prior."""
-    if prior.fixed:
-        return prior.centre
-    centre = _with_prior(prior, value, value / (2 * groups) ** 0.5)[0]
-    return float(np.exp(centre) if prior.log else np.clip(centre, prior.low, prior.high))
-
-
-def approximate(problem: Problem) -> Approximation:
-    """Scatter, spreads and the curve are estimated in turn, a few times over."""
-    model, priors, groups = problem.model, problem.priors, len(problem.groups)
-    search, estimates = _Search(problem), {}
-    spread_priors = [priors[name] for name in model.effects.values()]
-    spreads = np.array([_median(prior) for prior in spread_priors])
-    with np.errstate(all="ignore"):
-        point, jacobian = search.pooled()
-        point = np.append(point, np.zeros(groups * len(spreads)))
-        for _ in range(_REFINEMENTS if model.scatter or groups else 0):
-            if model.scatter:
-                estimates = search.weigh(point)
-            point, jacobian = search.descend(point, search.sigma(point)[0], _ALL, spreads)
-            if groups:
-                squares = (point**2 + (_root(jacobian) ** 2).sum(axis=1))[search.size :]
-                found = zip(spread_priors, squares.reshape(-1, groups).mean(axis=1), strict=True)
-                spreads = np.array([_spread(prior, v**0.5, groups) for prior, v in found])
-        sigma, count = search.sigma(point)
-    information = (jacobian[: len(search.y), search.size :] ** 2).sum(axis=0)
-    information = information.reshape(len(spreads), groups)
-    for name, spread, known in zip(model.effects.values(), spreads, information, strict=True):
-        telling = ((known * spread**2 / (1 + known * spread**2)) ** 2).sum()
-        estimates[name] = (spread, spread / max(2 * telling - 2, 2) ** 0.5)
-    usual = {"nu": (8.0, 4.0)}
-    centre = np.append([prior.centre for prior in priors.values()], point[search.size :])
-    root, names = np.eye(len(centre)), list(priors)
-    free = [names.index(name) for name in search.names if not priors[name].fixed]
-    free += range(len(priors), len(centre))
-    centre[free], root[np.ix_(free, free)] = point, _root(jacobian)
-    for i, (name, prior) in enumerate(priors.items()):
-        if name not in search.names and not prior.fixed:
-            guess = (usual | estimates).get(name, (sigma, sigma / (2 * count) ** 0.5))
-            centre[i], root[i, i] = _with_prior(prior, *guess)
-    return Approximation(centre, root, sigma, spreads, information)

@@ -1,4 +1,4 @@
-"""Keep compiled kernels on disk for as long as all that went into them is unchanged.
+"""Compile kernels with numba, and keep them on disk while all that went into them is unchanged.
 
 numba checks only a kernel's own file, though it compiles in the constants and kernels of other
 files, and it trusts whatever it finds in its cache. This store takes the place of its index.
@@ -8,18 +8,20 @@ import hashlib
 import inspect
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.serialize import dumps
 
-from ...datasets import files
-from ...datasets.errors import InputError
+from . import files
+from .errors import InputError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _names(code: CodeType) -> list[str]:
@@ -101,3 +103,19 @@ class Store:
         content = dumps(compiled)
         with suppress(InputError):
             files.write_bytes(self._path(key), self._seal(key, content) + content)
+
+
+def kernel(**options: Any) -> Callable[[Function], Function]:
+    """`numba.njit`, cached, and free of the GIL so that threads can share the work."""
+
+    def compile_(function: Function) -> Function:
+        settings = {"nogil": True, "error_model": "numpy"} | options
+        try:
+            compiled: Any = numba.njit(cache=True, **settings)(function)
+        except RuntimeError:  # neither the installation nor the home folder can be written
+            return cast(Function, numba.njit(**settings)(function))
+        if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+            compiled._cache._cache_file = Store(compiled, Path(compiled._cache.cache_path))
+        return compiled
+
+    return compile_

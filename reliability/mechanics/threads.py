@@ -1,37 +1,17 @@
-"""Compile numerical kernels with numba, and run them on every core."""
+"""Run compiled kernels on every core."""
 
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar
 
 import numba
 from threadpoolctl import threadpool_limits
 
-from .kernel_cache import Store
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def kernel(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit`, cached, and free of the GIL so that `in_parallel` can use it."""
-
-    def compile_(function: Function) -> Function:
-        settings = {"nogil": True, "error_model": "numpy"} | options
-        try:
-            compiled: Any = numba.njit(cache=True, **settings)(function)
-        except RuntimeError:  # neither the installation nor the home folder can be written
-            return cast(Function, numba.njit(**settings)(function))
-        if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
-            compiled._cache._cache_file = Store(compiled, Path(compiled._cache.cache_path))
-        return compiled
-
-    return compile_
 
 
 def thread_count() -> int:

@@ -1,19 +1,22 @@
-"""How much of a fit is decided by exposed specimens that have no chloride."""
+"""What a fit finds doubtful in itself, and stores for whoever uses its posterior."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...datasets.errors import InputError
 from ...models import strand
 from ..model.extrapolation import CHLORIDE_FLOOR_PCT
+from ..model.notes import alike_groups
 from ..model.problem import Problem
-from ..model.specimens import rows_text
+from ..model.specimens import NO_LOGARITHM, rows_text
 from ..posterior.draws import Draws
 from ..sampler.drawing import refit
 
 
-def chloride_stand_in(problem: Problem, draws: Draws) -> list[str]:
+def _chloride_stand_in(problem: Problem, draws: Draws) -> list[str]:
     """A warning if a model that takes the chloride's logarithm had to use the stand-in.
 
     It compares the fit with one in which that water is at the floor of predictions.
@@ -46,4 +49,40 @@ def chloride_stand_in(problem: Problem, draws: Draws) -> list[str]:
         f"Exposed specimens with no chloride ({rows_text(found.row[clean].tolist())}) were fitted "
         f"at a stand-in of {strand.AS_RECEIVED_CHLORIDE_PCT:g}%, since the model takes its "
         f"logarithm. {effect} Enter the water's real chloride, and fit again."
+    ]
+
+
+def _chloride_helps(problem: Problem, draws: Draws) -> list[str]:
+    """A warning if, in most draws, a strand loses less in saltier water."""
+    if problem.model.name not in (*strand.LINEAR_MODELS, "model4"):
+        return []
+    x = {"wet_fraction": 1.0, "chloride_pct": np.array([CHLORIDE_FLOOR_PCT, 1.8])}
+    early, later = (draws.law(x | {"exposure_years": years})[0] for years in (1e-3, 2e-3))
+    in_clean, in_salty = (early - later).T
+    if (share := (in_salty < in_clean).mean()) <= 0.5:
+        return []
+    return [
+        f"In {share:.0%} of this fit's draws, more chloride slows corrosion. Do not take saltier "
+        "water to be safer; test over a wider range of chloride."
+    ]
+
+
+def _without_the_worst(problem: Problem, lineage: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A warning if a logarithm cost the fit its lowest results."""
+    left_out = (item for entry in lineage for item in entry.get("left_out", {}).items())
+    if not (count := sum(len(rows) for why, rows in left_out if why.endswith(NO_LOGARITHM))):
+        return []
+    return [
+        f"This fit leaves out its lowest results, {count:,} with a {problem.model.response} of 0 "
+        "or less, so it predicts too high. Enter them as bounds, such as <0.1, or drop the log."
+    ]
+
+
+def caveats_on(problem: Problem, draws: Draws, lineage: Sequence[Mapping[str, Any]]) -> list[str]:
+    """All of them, as sentences."""
+    return [
+        *_chloride_stand_in(problem, draws),
+        *_chloride_helps(problem, draws),
+        *_without_the_worst(problem, lineage),
+        *alike_groups(problem.model.group, problem.groups),
     ]

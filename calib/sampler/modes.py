@@ -1,0 +1,143 @@
+"""With a Student-t error, a few far specimens can give the posterior a second mode.
+
+In one mode the curve passes through them, as least squares does. In the other they are outliers.
+NUTS seldom crosses between the two, so they are weighed here by Laplace's approximation.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..model.priors import LOG_FLAT, Prior
+from ..model.problem import Problem
+from ..posterior.draws import Draws
+from .least_squares import Search, root_of
+
+_APART = 4.0
+"""Two curves are distinct if they differ by this many σ at some specimen."""
+_MATTERS = 0.02
+"""The least share of the posterior that a second mode must hold."""
+_LAPLACE_ERROR = 3.0
+"""The factor by which the odds between two modes may be off."""
+_REWEIGHTINGS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A local maximum of the posterior."""
+
+    point: np.ndarray
+    jacobian: np.ndarray
+    errors: np.ndarray
+    sigma: float
+    nu: float
+    log_mass: float
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A second mode that matters, known by the specimen at which the two curves differ most."""
+
+    row: int
+    midway: float
+    """Between the two curves there, on the scale of the fit."""
+    log_odds: float
+    """Of the upper curve against the lower."""
+
+    def diagnosis(self, problem: Problem, draws: Draws) -> str:
+        """Empty if the draws are shared between the modes about as their masses are."""
+        specimen = problem.specimens[[self.row]]
+        above = (draws.mean(specimen) > self.midway).mean()
+        if abs(special.logit(above) - self.log_odds) < np.log(_LAPLACE_ERROR):
+            return ""
+        return (
+            f"Two curves fit about as well: one through {specimen.labels()[0]}, and one that takes "
+            "it for an outlier. The sampler does not weigh them rightly. Check that specimen, and "
+            "correct it or add tests like it."
+        )
+
+
+def _grid(prior: Prior, low: float, high: float, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Values of a positive parameter, even in the logarithm, and each one's log prior weight."""
+    if prior.fixed:
+        return np.array([prior.centre]), np.zeros(1)
+    values = np.geomspace(low, high, size)
+    if prior.log:
+        return values, prior.log_density(values)
+    values = np.unique(values.clip(prior.low, prior.high))
+    return values, prior.log_density(values) + np.log(values)
+
+
+def _error_law(search: Search, errors: np.ndarray, widest: float) -> tuple[float, float, float]:
+    """The likeliest σ and ν for these errors, and the log likelihood summed over all σ and ν."""
+    problem = search.problem
+    measured = np.count_nonzero(problem.specimens.bound == 0)
+    prior = LOG_FLAT if problem.model.scatter else problem.priors["sigma"]
+    sigmas, of_sigma = _grid(prior, widest / 1000, 2 * widest, 80)
+    nus, of_nu = _grid(problem.priors["nu"], 0.3, 100, 14)
+    log_density = of_nu[:, None] + of_sigma
+    squares = (errors / sigmas[:, None]) ** 2
+    for row, nu in zip(log_density, nus, strict=True):
+        row -= measured * (special.betaln(nu / 2, 0.5) + np.log(nu**0.5 * sigmas))
+        row -= (nu + 1) / 2 * np.log1p(squares / nu).sum(axis=1)
+    at_nu, at_sigma = np.unravel_index(log_density.argmax(), log_density.shape)
+    return sigmas[at_sigma], nus[at_nu], float(np.logaddexp.reduce(log_density.ravel()))
+
+
+def _climb(search: Search, point: np.ndarray, spreads: np.ndarray, widest: float) -> Mode:
+    """The mode near `point`, by least squares that are reweighted for the Student t."""
+    jacobian = np.empty(0)
+    for _ in range(_REWEIGHTINGS):
+        errors = search.errors(point)
+        sigma, nu, _ = _error_law(search, errors, widest)
+        weighted = search.loosened(np.sqrt((nu + (errors / sigma) ** 2) / (nu + 1)))
+        point, jacobian = weighted.descend(point, sigma, spreads=spreads)
+    errors = search.errors(point)
+    sigma, nu, log_likelihood = _error_law(search, errors, widest)
+    log_volume = np.linalg.slogdet(root_of(jacobian))[1]
+    log_mass = log_likelihood + search.log_prior(point, spreads) + log_volume
+    return Mode(point, jacobian, errors, sigma, nu, np.nan_to_num(log_mass, nan=-np.inf))
+
+
+def _suspects(errors: np.ndarray, jacobian: np.ndarray) -> Iterator[np.ndarray]:
+    """Sets of rows that may have drawn the curve away: by leverage, and by their errors."""
+    count = len(errors)
+    leverage = ((jacobian[:count] @ root_of(jacobian)) ** 2).sum(axis=1)
+    for size in sorted({1, 2, 4, count // 10, count // 4}):
+        if 0 < size <= count // 4:
+            yield np.argsort(-leverage, kind="stable")[:size]
+    yield np.argsort(-np.abs(errors), kind="stable")[: count // 3]
+
+
+def heaviest(
+    search: Search, point: np.ndarray, jacobian: np.ndarray, spreads: np.ndarray
+) -> tuple[Mode | None, Rival | None]:
+    """The mode to sample, if there is a choice to make; and a second one, if that matters too.
+
+    `point` and `jacobian` are those of least squares.
+    """
+    errors, widest = search.errors(point), search.sigma(point)[0]
+    starts, curves = [point], [errors]
+    for rows in _suspects(errors, jacobian):
+        slack = np.ones(len(errors))
+        slack[rows] = 1e6
+        rest = search.loosened(slack)
+        start = rest.descend(point, widest / 30, spreads=spreads)[0]
+        curve, apart = search.errors(start), _APART * rest.sigma(start)[0]
+        if all(np.abs(curve - known).max() > apart for known in curves):
+            starts.append(start)
+            curves.append(curve)
+    if len(starts) == 1:
+        return None, None
+    modes = [_climb(search, start, spreads, widest) for start in starts]
+    best, *others = sorted(modes, key=lambda mode: -mode.log_mass)
+    for other in others:
+        gap = np.abs(other.errors - best.errors)
+        if gap.max() > _APART * best.sigma and other.log_mass > best.log_mass + np.log(_MATTERS):
+            row = int(gap.argmax())
+            midway = search.y[row] - search.scale[row] * (other.errors + best.errors)[row] / 2
+            upper, lower = sorted((best, other), key=lambda mode: mode.errors[row])
+            return best, Rival(row, midway, upper.log_mass - lower.log_mass)
+    return best, None
