@@ -24,7 +24,7 @@ from .posterior import layout
 from .posterior.caveats import all_caveats
 from .posterior.draws import Draws, mape
 from .posterior.overlap import without_repeats
-from .posterior.storage import PosteriorLike, load, name_of
+from .posterior.storage import PosteriorLike, load, name_of, warn
 
 _FEW = 20
 _MOST_NUMBERED_GROUPS = 30
@@ -55,6 +55,8 @@ def _held_out(
             f"{source}: model {model.name} has no finite value at "
             f"{rows_text(found.row[wrong].tolist())}. Correct or remove them."
         )
+    for message in batch.warnings:
+        warn(message, depth=2)
     notes = [*wording.rows_used(source, len(found), left_out), *batch.notes]
     if model.group and (new := set(found.groups(model.group)) - {"", *draws.groups}):
         notes.append(f"Scored as new groups: {some(sorted(new))}.")

@@ -75,6 +75,8 @@ def is_test(formula: Formula) -> bool:
 
 def combine(name: str, *inputs: Formula) -> Formula:
     """An operation on formulas. Where it needs numbers, true and false count as 1 and 0."""
+    if name in ("bitwise_and", "bitwise_or"):
+        return (name, *(f if is_test(f) else ("not_equal", f, ("number", 0.0)) for f in inputs))
     if name in _TESTS or name == "multiply":
         return (name, *inputs)
     numbers = [("multiply", ("number", 1.0), f) if is_test(f) else f for f in inputs]

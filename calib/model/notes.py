@@ -13,6 +13,7 @@ from .specimens import Specimens, some
 
 _FEW_GROUPS = 5
 _STRONGER = 0.02
+_SEPARATOR = re.compile(r"(?<!\d)[\s_-]+|[\s_-]+(?!\d)")  # but not that of 1-12
 
 
 def unseen_levels(model: Model, known: Specimens | None, x: X) -> dict[str, np.ndarray]:
@@ -39,7 +40,7 @@ def alike_groups(column: str, groups: Sequence[str]) -> list[str]:
     """A warning of names that differ only in case, spaces or punctuation."""
     spellings: dict[str, list[str]] = {}
     for group in groups:
-        spellings.setdefault(re.sub(r"[\s_-]", "", group).casefold(), []).append(repr(group))
+        spellings.setdefault(_SEPARATOR.sub("", group).casefold(), []).append(repr(group))
     alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
     if not alike:
         return []

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...datasets import LabTable, read_table
+from ...datasets import LabTable
 from ...datasets.errors import InputError
 from ...datasets.reading.reader import DEFAULTS
+from ...datasets.reading.table import read_as
 from ...models import strand
 from .definition import Model, X
+from .variation import time_columns
 
 LOWER, UPPER = 1, -1
 """Values of `Specimens.bound`: the true response is at least, or at most, the observed one."""
@@ -197,7 +199,7 @@ def predictors_of(table: LabTable, model: Model) -> dict[str, np.ndarray]:
 def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
     """Those that could tell groups apart. Remarks, which differ from row to row, could not."""
     rows, kept = table.rows, {}
-    for name in stated_columns(table):
+    for name in map(str, rows):
         if name in (model.response, *x) or (name in _NOT_OTHER and name != model.group):
             continue
         values = column_of(rows, name)
@@ -253,44 +255,49 @@ def _stress(table: LabTable, model: Model, x: X) -> np.ndarray:
 
 def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
     """A table, read as this model needs it."""
-    return read_table(source, response=None if model.bundled else model.response, **reading)
+    return read_as(source, response=None if model.bundled else model.response, **reading)
 
 
-def _earlier_values(name: str, model: Model, known: Specimens) -> np.ndarray:
-    """The distinct values of muts_kN or wet_fraction that mattered in the specimens so far."""
-    values = known.unit if model.bundled and name == "muts_kN" else known.x[name]
-    if name == "wet_fraction" and "exposure_years" in known.x:
-        values = values[known.x["exposure_years"] > 0]
-    return np.unique(values)
+def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
+    """Each specimen's muts_kN, or each exposed one's wet_fraction; the default if it has none."""
+    given = found.unit if model.bundled and name == "muts_kN" else found.columns.get(name)
+    if given is None:
+        given = np.full(len(found), np.nan)
+    values = np.asarray(pd.to_numeric(given, errors="coerce"), dtype=float)
+    times = [found.x[key] for key in time_columns(model) if found.x[key].dtype != object]
+    if name == "wet_fraction" and times:
+        values = values[np.any(times, axis=0)]
+    return np.nan_to_num(values, nan=DEFAULTS[name])
 
 
-def _like_earlier(
-    table: LabTable, model: Model, known: Specimens | None
+def _read_like(
+    known: Specimens | None, source: Any, model: Model, **reading: Any
 ) -> tuple[LabTable, list[str], list[str]]:
-    """The table with the earlier specimens' MUTS and wet fraction, where it gives none.
+    """The table, with the MUTS and wet fraction of the `known` specimens where it gives none.
 
-    With it come notes on the defaults that remain, and warnings.
+    With it come notes on the usual defaults, and warnings of any others.
     """
+    unusual = {}
+    for name, usual in DEFAULTS.items():
+        matters = name == "muts_kN" or name in model.inputs or not model.bundled
+        if known is not None and matters:
+            earlier = np.unique(stated_values(name, model, known))
+            if not np.allclose(earlier, usual, rtol=SAME_SIZE):
+                unusual[name] = earlier
+    single = {n: v[0] for n, v in unusual.items() if np.allclose(v, v[0], rtol=SAME_SIZE)}
+    table = read_for(source, model, defaults=single, **reading)
     notes, warnings = [], []
     for name in table.filled_in:
-        if not (name in model.inputs or (model.bundled and name == "muts_kN")):
-            continue
-        default, lacks = DEFAULTS[name], f"{table.source} has no column {name}"
-        earlier = np.empty(0) if known is None else _earlier_values(name, model, known)
-        if np.allclose(earlier, default, rtol=SAME_SIZE):
-            if name in model.inputs:
-                notes.append(f"{lacks}, so it is taken as {default:g}.")
-        elif np.allclose(earlier, earlier[0], rtol=SAME_SIZE):
-            table = replace(table, rows=table.rows.assign(**{name: earlier[0]}))
-            warnings.append(
-                f"{lacks}, so it is taken as {earlier[0]:g}, as in the earlier specimens. If it "
-                "is not, add the column."
-            )
-        else:
-            warnings.append(
-                f"{lacks}, so it is taken as {default:g}, whereas the earlier specimens have "
-                f"{some([f'{value:g}' for value in earlier])}. Add the column."
-            )
+        value = single.get(name, DEFAULTS[name])
+        table = replace(table, rows=table.rows.assign(**{name: value}))  # if it was read before
+        taken = f"{table.source} has no column {name}, so it is taken as {value:g}"
+        if name in single:
+            warnings.append(f"{taken}, as in the earlier specimens. If it is not, add the column.")
+        elif name in unusual:
+            listed = some([f"{earlier:g}" for earlier in unusual[name]])
+            warnings.append(f"{taken}, whereas the earlier specimens have {listed}. Add it.")
+        elif name in model.inputs:
+            notes.append(f"{taken}.")
     return table, notes, warnings
 
 
@@ -299,7 +306,7 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
 
     `known` are the specimens of the posterior that the table is to update or check.
     """
-    table, defaults, warnings = _like_earlier(read_for(source, model, **reading), model, known)
+    table, defaults, warnings = _read_like(known, source, model, **reading)
     voids = ["void_type"] if model.bundled and "chloride_pct" in model.columns else []
     require_columns(table, model, [model.response, *model.columns, *voids])
     if model.group:

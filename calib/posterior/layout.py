@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...datasets import files
@@ -16,7 +15,7 @@ from ..model.closed_form import LeastSquares
 from ..model.definition import VARIATION, Model, bundled_model, model_from_json
 from ..model.priors import parse
 from ..model.problem import Problem
-from ..model.specimens import CENSORING, SAME_SIZE, Specimens
+from ..model.specimens import CENSORING, SAME_SIZE, Specimens, stated_values
 from .draws import Draws, blocks
 
 FORMAT_VERSION = 2
@@ -203,8 +202,7 @@ def strand_sizes(tree: xr.DataTree) -> list[float]:
     """Each MUTS among the specimens, commonest first; the papers' if they have none."""
     if (found := specimens_of(tree)) is None:
         return [strand.MUTS_KN]
-    stated = found.columns.get("muts_kN", np.empty(0)) if "own_model" in tree.attrs else found.unit
-    stated = np.asarray(pd.to_numeric(stated, errors="coerce"), dtype=float)
+    stated = stated_values("muts_kN", model_of(tree), found)
     values, counts = np.unique(stated[stated > 0], return_counts=True)
     sizes: list[float] = []
     for size in values[np.argsort(-counts, kind="stable")]:
@@ -229,8 +227,7 @@ def problem_of(tree: xr.DataTree, specimens: Specimens) -> Problem:
 
 
 def wet_fractions(tree: xr.DataTree) -> list[float]:
-    """Each wet fraction above 0 that the specimens' table gave; the lab's if it gave none."""
+    """Each wet fraction among the exposed specimens; the lab's if there are none."""
     found = specimens_of(tree)
-    stated = np.empty(0) if found is None else found.columns.get("wet_fraction", np.empty(0))
-    stated = np.asarray(pd.to_numeric(stated, errors="coerce"), dtype=float)
-    return np.unique(stated[stated > 0]).tolist() or [strand.LAB_WET_FRACTION]
+    stated = [] if found is None else stated_values("wet_fraction", model_of(tree), found)
+    return np.unique(stated).tolist() or [strand.LAB_WET_FRACTION]

@@ -10,6 +10,7 @@ import numpy as np
 from ...datasets import LabTable, read_table
 from ...datasets.errors import InputError
 from ...datasets.reading.reader import DEFAULTS
+from ...datasets.reading.table import read_as
 from ...datasets.reading.vocabulary import header_meaning
 from ..model.definition import Model
 
@@ -20,19 +21,15 @@ def _as_written(
     source: Any, names: list[str], response: str, reading: Mapping[str, Any]
 ) -> LabTable:
     """The table in its own columns. The reader finds the header by the first of `names` in it."""
-    errors = []
+    messages = []
     for name in names:
         try:
-            table = read_table(source, response=name, **reading)
+            return read_as(source, response=name, is_result=name == response, **reading)
         except InputError as error:
-            errors.append(error)
-            continue
-        bounds = table.rows.query("censoring != ''").index
-        if len(bounds) and response not in table.rows:
-            raise InputError(f"{table.source}, row {bounds[0]}: {name} is a bound. Give a value.")
-        return table
-    message = str(errors[0]).replace("(the response)", "(the model reads it)")
-    raise InputError(message) from errors[0]
+            messages.append(str(error))
+    # A fault in a column that is there says more than the lack of another.
+    message = min(messages, key=lambda text: "(the response)" in text)
+    raise InputError(message.replace("(the response)", "(the model reads it)"))
 
 
 def _is_spare(name: str, table: LabTable) -> bool:

@@ -65,7 +65,7 @@ def approximate(problem: Problem) -> Approximation:
         sigma, count = search.sigma(point)
         mode = rival = None
         if problem.error == "student-t" and len(point):
-            mode, rival = modes.heaviest(search, point, jacobian, spreads)
+            mode, rival = modes.heaviest(search, point, spreads)
     usual = {"nu": (8.0, 4.0)}
     if mode is not None:
         estimates = {name: np.multiply(e, mode.sigma / sigma) for name, e in estimates.items()}

@@ -1,6 +1,8 @@
 """Least squares, penalised by the priors: where the posterior's mode is, and how sharp."""
 
 import copy
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from ..model.definition import GROUP_FACTOR
 from ..model.priors import Prior
 from ..model.problem import Problem
 from ..posterior.draws import group_index
+
+Errors = Callable[[np.ndarray], np.ndarray]
 
 _SEARCH_ROWS = 2000
 _RESTARTS = 12
@@ -74,13 +78,18 @@ class Search:
                 effects[name] = np.exp(offset) if name == GROUP_FACTOR else offset
         return variation.row_theta(model, values, self.stressed[rows], effects)
 
+    def residuals(self, point: np.ndarray, rows: Any = _ALL) -> np.ndarray:
+        """Observed less predicted, over each row's scale."""
+        x = {name: column[rows] for name, column in self.problem.specimens.x.items()}
+        mean = self.problem.model.mean(self._theta(point, rows), x)
+        return (self.y[rows] - mean) / self.scale[rows]
+
     def errors(self, point: np.ndarray, rows: Any = _ALL) -> np.ndarray:
-        """Observed less predicted; 0 for a bound that the prediction respects."""
-        problem, found, theta = self.problem, self.problem.specimens, self._theta(point, rows)
-        x = {name: column[rows] for name, column in found.x.items()}
-        errors = (self.y[rows] - problem.model.mean(theta, x)) / self.scale[rows]
-        errors = np.where(found.bound[rows] * errors < 0, 0.0, errors)
-        if (earlier := problem.earlier) is not None:
+        """The residuals, but 0 for a bound that the prediction respects."""
+        errors = self.residuals(point, rows)
+        errors = np.where(self.problem.specimens.bound[rows] * errors < 0, 0.0, errors)
+        if (earlier := self.problem.earlier) is not None:
+            theta = self._theta(point, rows)
             errors = np.concatenate([errors, earlier.root @ (earlier.estimate - theta)])
         return errors
 
@@ -116,25 +125,31 @@ class Search:
             points += [*(middle + steps), *(self.centre + np.abs(steps))]
         return [np.clip(point, self.low, self.high) for point in points]
 
-    def _slopes(self, point: np.ndarray, spreads: np.ndarray) -> np.ndarray:
-        """Of the errors. No row is in two groups, so one difference serves all groups."""
-        errors, groups = self.errors(point), len(self.problem.groups)
+    def slopes(self, of: Errors, point: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+        """Rows × the point. No row is in two groups, so one difference serves all groups."""
+        errors, groups = of(point), len(self.problem.groups)
         slopes = np.zeros((len(errors), len(point)))
         for i in range(self.size):
             step = np.zeros(len(point))
             step[i] = 1e-7 * (abs(point[i]) + min(self.width[i], 1) * 1e-2)
-            slopes[:, i] = (self.errors(point + step) - errors) / step[i]
+            slopes[:, i] = (of(point + step) - errors) / step[i]
         for i, spread in enumerate(spreads):
             step, first = np.zeros(len(point)), self.size + i * groups
             step[first : first + groups] = 1e-6 * spread
-            change = (self.errors(point + step) - errors) / (1e-6 * spread)
+            change = (of(point + step) - errors) / (1e-6 * spread)
             slopes[np.arange(len(errors)), first + self.index] = change
         return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
     def descend(
-        self, point: np.ndarray, sigma: float, rows: Any = _ALL, spreads: Any = ()
+        self,
+        point: np.ndarray,
+        sigma: float,
+        rows: Any = _ALL,
+        spreads: Any = (),
+        of: Errors | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The minimum near `point`, and the Jacobian there."""
+        """The minimum near `point`, and the Jacobian there. `of` takes the place of `errors`."""
+        errors = of or partial(self.errors, rows=rows)
         if not len(point):
             return point, np.empty((0, 0))
         centre, width = self._normal_priors(spreads)
@@ -142,11 +157,11 @@ class Search:
         bounds = np.append(self.low, -unbounded), np.append(self.high, unbounded)
 
         def misfit(point: np.ndarray) -> np.ndarray:
-            data = np.nan_to_num(self.errors(point, rows) / sigma, nan=1e30)
+            data = np.nan_to_num(errors(point) / sigma, nan=1e30)
             return np.concatenate([data.clip(-1e30, 1e30), (point - centre) / width])
 
         def slopes(point: np.ndarray) -> np.ndarray:
-            return np.vstack([self._slopes(point, spreads) / sigma, np.diag(1 / width)])
+            return np.vstack([self.slopes(errors, point, spreads) / sigma, np.diag(1 / width)])
 
         how: Any = slopes if len(unbounded) else "3-point"
         most = 15 if len(unbounded) else 200

@@ -6,6 +6,7 @@ NUTS seldom crosses between the two, so they are weighed here by Laplace's appro
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -21,7 +22,7 @@ _MATTERS = 0.02
 """The least share of the posterior that a second mode must hold."""
 _LAPLACE_ERROR = 3.0
 """The factor by which the odds between two modes may be off."""
-_REWEIGHTINGS = 6
+_TURNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Mode:
 
     point: np.ndarray
     jacobian: np.ndarray
-    errors: np.ndarray
+    residuals: np.ndarray
     sigma: float
     nu: float
     log_mass: float
@@ -70,41 +71,48 @@ def _grid(prior: Prior, low: float, high: float, size: int) -> tuple[np.ndarray,
     return values, prior.log_density(values) + np.log(values)
 
 
-def _error_law(search: Search, errors: np.ndarray, widest: float) -> tuple[float, float, float]:
-    """The likeliest σ and ν for these errors, and the log likelihood summed over all σ and ν."""
-    problem = search.problem
-    measured = np.count_nonzero(problem.specimens.bound == 0)
+def _error_law(search: Search, point: np.ndarray, widest: float) -> tuple[float, float, float]:
+    """The likeliest σ and ν at a point, and its log likelihood summed over all σ and ν."""
+    problem, side = search.problem, search.problem.specimens.bound
     prior = LOG_FLAT if problem.model.scatter else problem.priors["sigma"]
     sigmas, of_sigma = _grid(prior, widest / 1000, 2 * widest, 80)
     nus, of_nu = _grid(problem.priors["nu"], 0.3, 100, 14)
     log_density = of_nu[:, None] + of_sigma
-    squares = (errors / sigmas[:, None]) ** 2
+    scores = search.residuals(point) / sigmas[:, None]
+    measured, within_bound = scores[:, side == 0], (-side * scores)[:, side != 0]
     for row, nu in zip(log_density, nus, strict=True):
-        row -= measured * (special.betaln(nu / 2, 0.5) + np.log(nu**0.5 * sigmas))
-        row -= (nu + 1) / 2 * np.log1p(squares / nu).sum(axis=1)
+        row -= measured.shape[1] * (special.betaln(nu / 2, 0.5) + np.log(nu**0.5 * sigmas))
+        row -= (nu + 1) / 2 * np.log1p(measured**2 / nu).sum(axis=1)
+        row += np.log(special.stdtr(nu, within_bound)).sum(axis=1)
     at_nu, at_sigma = np.unravel_index(log_density.argmax(), log_density.shape)
     return sigmas[at_sigma], nus[at_nu], float(np.logaddexp.reduce(log_density.ravel()))
 
 
+def _deviances(search: Search, sigma: float, nu: float, point: np.ndarray) -> np.ndarray:
+    """Errors whose sum of squares is −2 × the log likelihood, up to a constant."""
+    scores, side = search.residuals(point) / sigma, search.problem.specimens.bound
+    measured = np.sign(scores) * np.sqrt((nu + 1) * np.log1p(scores**2 / nu))
+    bounded = np.sqrt(-2 * np.log(special.stdtr(nu, -side * scores)))
+    return np.where(side == 0, measured, bounded)
+
+
 def _climb(search: Search, point: np.ndarray, spreads: np.ndarray, widest: float) -> Mode:
-    """The mode near `point`, by least squares that are reweighted for the Student t."""
+    """The mode near `point`. The curve and the error's law are fitted in turn."""
     jacobian = np.empty(0)
-    for _ in range(_REWEIGHTINGS):
-        errors = search.errors(point)
-        sigma, nu, _ = _error_law(search, errors, widest)
-        weighted = search.loosened(np.sqrt((nu + (errors / sigma) ** 2) / (nu + 1)))
-        point, jacobian = weighted.descend(point, sigma, spreads=spreads)
-    errors = search.errors(point)
-    sigma, nu, log_likelihood = _error_law(search, errors, widest)
+    for _ in range(_TURNS):
+        sigma, nu, _ = _error_law(search, point, widest)
+        deviances = partial(_deviances, search, sigma, nu)
+        point, jacobian = search.descend(point, 1.0, spreads=spreads, of=deviances)
+    sigma, nu, log_likelihood = _error_law(search, point, widest)
     log_volume = np.linalg.slogdet(root_of(jacobian))[1]
     log_mass = log_likelihood + search.log_prior(point, spreads) + log_volume
-    return Mode(point, jacobian, errors, sigma, nu, np.nan_to_num(log_mass, nan=-np.inf))
+    log_mass = np.nan_to_num(log_mass, nan=-np.inf)
+    return Mode(point, jacobian, search.residuals(point), sigma, nu, log_mass)
 
 
-def _suspects(errors: np.ndarray, jacobian: np.ndarray) -> Iterator[np.ndarray]:
+def _suspects(errors: np.ndarray, slopes: np.ndarray) -> Iterator[np.ndarray]:
     """Sets of rows that may have drawn the curve away: by leverage, and by their errors."""
-    count = len(errors)
-    leverage = ((jacobian[:count] @ root_of(jacobian)) ** 2).sum(axis=1)
+    count, leverage = len(errors), (np.linalg.qr(slopes).Q ** 2).sum(axis=1)
     for size in sorted({1, 2, 4, count // 10, count // 4}):
         if 0 < size <= count // 4:
             yield np.argsort(-leverage, kind="stable")[:size]
@@ -112,15 +120,15 @@ def _suspects(errors: np.ndarray, jacobian: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def heaviest(
-    search: Search, point: np.ndarray, jacobian: np.ndarray, spreads: np.ndarray
+    search: Search, point: np.ndarray, spreads: np.ndarray
 ) -> tuple[Mode | None, Rival | None]:
     """The mode to sample, if there is a choice to make; and a second one, if that matters too.
 
-    `point` and `jacobian` are those of least squares.
+    `point` is that of least squares.
     """
     errors, widest = search.errors(point), search.sigma(point)[0]
     starts, curves = [point], [errors]
-    for rows in _suspects(errors, jacobian):
+    for rows in _suspects(errors, search.slopes(search.residuals, point, spreads)):
         slack = np.ones(len(errors))
         slack[rows] = 1e6
         rest = search.loosened(slack)
@@ -134,10 +142,10 @@ def heaviest(
     modes = [_climb(search, start, spreads, widest) for start in starts]
     best, *others = sorted(modes, key=lambda mode: -mode.log_mass)
     for other in others:
-        gap = np.abs(other.errors - best.errors)
+        gap = np.abs(other.residuals - best.residuals)
         if gap.max() > _APART * best.sigma and other.log_mass > best.log_mass + np.log(_MATTERS):
             row = int(gap.argmax())
-            midway = search.y[row] - search.scale[row] * (other.errors + best.errors)[row] / 2
-            upper, lower = sorted((best, other), key=lambda mode: mode.errors[row])
+            midway = search.y[row] - search.scale[row] * (other.residuals + best.residuals)[row] / 2
+            upper, lower = sorted((best, other), key=lambda mode: mode.residuals[row])
             return best, Rival(row, midway, upper.log_mass - lower.log_mass)
     return best, None

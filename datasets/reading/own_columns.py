@@ -68,11 +68,15 @@ class OwnReader(Reader):
                         f"{grid.rows[np.argmax(odd)]} is not a number."
                     )
         for quantity in (words.MUTS, words.WET_FRACTION):
-            if (index := roles.get(quantity)) is not None and quantity.name not in found:
+            index = names.index(quantity.name) if quantity.name in found else roles.get(quantity)
+            is_read = quantity.name in found and found[quantity.name].dtype != object
+            if index is not None and not is_read:
                 found |= self._standard(grid.column(index, names[index]), decimals)
         if name is not None and name != measured:
             found["specimen"] = values.names(columns[name], suffixes)
         found["censoring"] = values.bounds(columns[measured])
+        if not self.request.is_result:
+            columns[measured].refuse(found["censoring"] != "", "is a bound. Give a value.")
         if (index := roles.get(words.CENSORING)) is not None:
             refuse_errors(columns[index], ~np.isnan(found[response]))
             found["censoring"] = values.censoring(columns[index], found["censoring"])
@@ -81,7 +85,7 @@ class OwnReader(Reader):
         return found, grid.rows
 
     def _standard(self, column: Column, decimals: values.Decimals) -> Arrays:
-        """A column such as "MUTS (kips)" under its standard name too, where a default would be."""
+        """A column such as "MUTS (kips)", or of cells such as 2/12, in its standard form."""
         if (meaning := words.header_meaning(column.header)) is None:
             return {}
         try:
@@ -94,4 +98,5 @@ class OwnReader(Reader):
                 f"{meaning.quantity.name}. If that is what it holds, convert it and head it so."
             )
             return {}
+        self.kept.pop(meaning.quantity.name, None)
         return {meaning.quantity.name: numbers}

@@ -62,7 +62,7 @@ class Reader(ABC):
         found.setdefault("specimen", np.full(len(rows), "", object))
         for name, default in DEFAULTS.items():
             if name not in found:
-                found[name] = np.full(len(rows), default)
+                found[name] = np.full(len(rows), self.request.defaults.get(name, default))
                 self.filled_in.append(name)
         return pd.DataFrame(found, index=pd.Index(rows, name="row"))
 

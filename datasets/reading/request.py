@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..errors import InputError
 from . import vocabulary as words
@@ -36,6 +36,10 @@ class Request:
 
     columns: Mapping[str, str]
     response: str | None
+    defaults: Mapping[str, float] = field(default_factory=dict)
+    """For a table without `muts_kN` or `wet_fraction`, in place of the usual ones."""
+    is_result: bool = True
+    """False if `response` is a condition by which to find the header, and so never a bound."""
 
     def score(self, row: Sequence[Cell]) -> int:
         """How much a row looks like the header; 0 if it lacks the measured column."""

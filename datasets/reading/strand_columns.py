@@ -211,7 +211,7 @@ class StrandReader(Reader):
         for name in columns.keys() & _EMPTY_HAS_A_MEANING:
             refuse_errors(columns[name], exposed if name in _MOOT_AS_RECEIVED else tested)
         self._add_words(columns, found, layout.suffixes)
-        if "muts_kN" not in columns:
+        if "muts_kN" not in (*columns, *self.request.defaults):
             plausibility.check_strand_size(grid, head.headings, self.notes)
         self._add_defaults(columns, found)
         plausibility.check_capacity(columns[CAPACITY.name], unit, found)
@@ -274,4 +274,5 @@ class StrandReader(Reader):
                 )
             numbers[empty] = default
             if empty.all():
+                numbers[:] = self.request.defaults.get(name, default)
                 self.filled_in.append(name)

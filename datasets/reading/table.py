@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..files import PathLike
@@ -85,6 +85,18 @@ def read_table(
 
     Raises `InputError`, with the place, cause and mend, for whatever could be read in two ways.
     """
+    return read_as(source, sheet=sheet, columns=columns, response=response)
+
+
+def read_as(
+    source: "PathLike | pd.DataFrame | LabTable",
+    *,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    response: str | None = None,
+    **more: Any,
+) -> LabTable:
+    """`read_table`, with the other fields of a `Request`."""
     import pandas as pd
 
     from .own_columns import OwnReader
@@ -97,7 +109,7 @@ def read_table(
         if (needed := response or "capacity_kN") not in source.rows:
             raise InputError(f"{source.source}: no column {needed}. Read it again for this model.")
         return source
-    request = Request({str(k): str(v) for k, v in (columns or {}).items()}, response)
+    request = Request({str(k): str(v) for k, v in (columns or {}).items()}, response, **more)
     reader = StrandReader(request) if response is None else OwnReader(request)
     if isinstance(source, pd.DataFrame):
         if sheet is not None:

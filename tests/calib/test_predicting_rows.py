@@ -67,7 +67,7 @@ def test_usual_headers_are_read_and_an_own_model_gets_no_default(av, av_table):
     for fit in (av, own):
         spelt = calib.predict(fit, table=row.rename(columns={"wet_fraction": "Wet fraction"}))
         assert spelt["mean"].item() == calib.predict(fit, table=row)["mean"].item()
-        with pytest.raises(InputError, match="exposure_years is a bound"):
+        with pytest.raises(InputError, match=">5"):
             calib.predict(fit, table=row.assign(exposure_years=">5"))
     with pytest.raises(InputError, match="needs a column wet_fraction"):
         calib.predict(own, table=row.rename(columns={"wet_fraction": "wet_fracton"}))

@@ -124,18 +124,23 @@ def test_a_name_shared_by_a_series_is_not_a_repeat(av, av_table):
     assert_equal_fits(calib.update(calib.fit(table.iloc[::2], "AV"), table.iloc[1::2]), av)
 
 
-@pytest.mark.parametrize(("column", "value"), [("muts_kN", 279.0), ("wet_fraction", 0.25)])
+@pytest.mark.parametrize(("column", "value"), [("muts_kN", 183.7), ("wet_fraction", 0.25)])
 def test_a_batch_that_lacks_a_column_is_like_the_earlier_specimens(column, value):
     first, batch = (
         datasets.synthetic_table("BV", seed=seed).drop(columns="specimen").assign(**{column: value})
         for seed in (0, 1)
     )
+    for table in (first, batch) if column == "muts_kN" else ():
+        table["capacity_kN"] *= value / 260.7
     old, lacking = calib.fit(first, "BV"), batch.drop(columns=column)
-    with pytest.warns(StrandcalWarning, match=f"no column {column}, so it is taken as {value:g}"):
+    said = f"no column {column}, so it is taken as {value:g}"
+    with pytest.warns(StrandcalWarning, match=said):
         assert_equal_fits(calib.update(old, lacking), calib.update(old, batch))
-    assert calib.check(old, lacking).elpd == calib.check(old, batch).elpd
+    with pytest.warns(StrandcalWarning, match=said):
+        assert calib.check(old, lacking).elpd == calib.check(old, batch).elpd
     mixed = calib.fit(first.assign(**{column: np.resize([value, 0.98 * value], len(first))}), "BV")
-    assert "whereas the earlier specimens have" in " ".join(calib.check(mixed, lacking).notes)
+    with pytest.warns(StrandcalWarning, match="whereas the earlier specimens have"):
+        calib.check(mixed, lacking[lacking["exposure_years"] > 0])
 
 
 def test_a_bound_is_judged_beside_the_earlier_specimens(av_table):

@@ -169,3 +169,12 @@ def test_a_prior_draws_from_the_density_that_it_names(text, law):
 def test_what_cannot_be_fitted_is_refused(table, text, given, message):
     with pytest.raises(InputError, match=message):
         fit(table, text, priors=given)
+
+
+def test_a_function_may_join_tests_that_where_has_chosen(table):
+    def terms(x):
+        return [1, np.where(x["grade"] == "B", x["years"] > 3, x["years"] > 5) & (x["years"] < 9)]
+
+    model = calib.linear_model("steps", response="loss_mm", terms=terms)
+    x = {name: table[name].to_numpy() for name in model.columns}
+    np.testing.assert_array_equal(model.design(x, len(table))[:, 1], terms(x)[1])

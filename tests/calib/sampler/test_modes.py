@@ -55,3 +55,16 @@ def test_the_odds_between_two_modes_are_those_of_a_grid(count):
     rival = approximate(Problem(model, select(table, model).specimens, given, "student-t")).rival
     slopes, weights = slope_by_grid(table)
     assert rival.log_odds == pytest.approx(special.logit(weights[slopes > -7].sum()), abs=np.log(2))
+
+
+def test_far_bounds_count_by_their_tail_probability():
+    table = line_with([40] * 3, 45)
+    far = (table["t"] > 2).to_numpy()
+    a, b = np.arange(254, 274, 0.1), np.arange(-13, 1, 0.05)
+    errors = table["y"].to_numpy() - a[:, None, None] - b[:, None] * table["t"].to_numpy()
+    law = stats.t(NU, scale=SIGMA)
+    density = law.logpdf(errors[..., ~far]).sum(-1) + law.logcdf(errors[..., far]).sum(-1)
+    weights = special.softmax(density).sum(0)
+    assert weights[b > -7].sum() > 0.99
+    slope = calib.summary(fit(table.assign(censoring=np.where(far, "upper", "")))).parameters
+    assert slope["mean"]["b"] == pytest.approx(weights @ b, abs=4 * slope["mean_se"]["b"])

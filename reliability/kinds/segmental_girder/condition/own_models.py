@@ -70,10 +70,10 @@ def objections(source: Source, as_received: bool, in_air: bool) -> Iterator[str]
                 f"{muts:g} kN. Give its table a column muts_kN, or some as-received strands"
             )
     least, most = min(source.wet_fractions), max(source.wet_fractions)
-    if runs_on_lab_time(model, in_air) and most > min(1, least * _SAME_WETNESS):
+    if runs_on_lab_time(model, in_air) and not 0 < most <= min(1, least * _SAME_WETNESS):
         yield (
-            f"its specimens' wet_fraction is not one share of the time (it reaches {most:g}), and "
-            "the model does not read it. Multiply its time by wet_fraction"
+            f"its specimens' wet_fraction ({least:g} to {most:g}) is not one share of the time, "
+            "and the model does not read it. Multiply its time by wet_fraction"
         )
     if model.log_response and model.scatter:
         yield "a girder cannot take both a log response and growing scatter. Drop one"

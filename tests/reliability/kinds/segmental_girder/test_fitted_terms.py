@@ -130,7 +130,13 @@ def line(tmp_path):
 
 def test_lab_time_is_that_of_the_table_s_own_wet_fraction(box, line):
     box["exposure"]["wet_months_per_year"] = 2
-    for columns, lab_years in (({}, 3), ({"wet_fraction": 1 / 6}, 9), ({"Fraction wet": 1}, 1.5)):
+    as_received_at_half = np.repeat([0.5, 1 / 6], [10, 50])
+    for columns, lab_years in (
+        ({}, 3),
+        ({"wet_fraction": as_received_at_half}, 9),
+        ({"wet_fraction": "2/12"}, 9),
+        ({"Fraction wet": 1}, 1.5),
+    ):
         location, _, _ = law_of(with_role(box, line("own.nc", **columns)), [9])
         assert location.mean() == pytest.approx(265 - 5 * lab_years, abs=2)
     with pytest.raises(InputError, match="Multiply its time by wet_fraction"):
@@ -176,3 +182,13 @@ def test_a_given_formula_does_not_displace_two_different_ones(box, line):
     box["models"] |= {"wet_dry_void": line("void.nc"), "wet_dry_no_void": line("mild.nc", 1)}
     with pytest.raises(InputError, match=r"would take the place of .*mild.nc and .*void.nc"):
         reliability.assess(box, [line("new.nc", 1)])
+
+
+@pytest.mark.parametrize(
+    ("column", "message"), [({"wet_fraction": 1}, "0.5 to 1"), ({"muts_kN": 279}, "several sizes")]
+)
+def test_a_new_specimen_does_not_change_what_the_earlier_ones_were(box, line, column, message):
+    one = pd.DataFrame({"exposure_years": [1], "capacity_kN": 260} | column)
+    calib.update(path := line("own.nc"), one, out=path)
+    with pytest.raises(InputError, match=message):
+        law_of(with_role(box, path), [9])
