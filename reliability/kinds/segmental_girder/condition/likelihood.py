@@ -48,6 +48,10 @@ def _new_breaks(
     """P(count = found), P(≤ found), P(≥ found), and a count drawn from those that are ≥ found."""
     out, chances = np.zeros((4, len(before))), np.empty(strands + 1)
     for i, earlier in enumerate(before):
+        if log_kept[i] == 0:  # no strand can have broken since, as is usual under uniform loss
+            out[0, i], out[1, i] = earlier == found, earlier <= found
+            out[2, i], out[3, i] = earlier >= found, max(found, earlier)
+            continue
         binomial(strands - earlier, -np.expm1(log_kept[i]), np.exp(log_kept[i]), chances)
         for count in range(earlier, strands + 1):
             chance = chances[count - earlier]

@@ -109,8 +109,11 @@ def _refined(
         rough = (found.error > wanted) & (parts[3] > wanted / 2)
         if not rough.any() or rough.sum() * times * belief.count > _MOST_REFINED:
             break
+        # Weighing is the costly part, so the sample grows only until it can supply those carried.
+        lacking = times * belief.count / belief.weighed.effective_bridges
+        growth = int(np.clip(2 ** np.ceil(np.log2(lacking)), times**0.5, times))
         finer = Belief(
-            more(times * _BRIDGES),
+            more(growth * _BRIDGES),
             belief.solvers,
             belief.context,
             "Refining β(t)",
