@@ -26,8 +26,6 @@ def assess(posterior, strands=1, years=1, draws=1):
         tendon["count"] *= strands
     for key in ("flange_width_mm", "web_width_mm"):
         study["girder"][key] *= strands
-    study["loads"]["box_area_m2"] *= strands
-    study["loads"]["box_density_kg_m3"]["mean"] /= strands
     study["loads"]["demand_factor"] *= strands
     study["analysis"]["years"]["step"] /= years
     start = time.perf_counter()

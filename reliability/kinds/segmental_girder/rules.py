@@ -43,7 +43,8 @@ def _section(study: Tables) -> Iterator[Problem]:
 def _box_area(study: Tables) -> Iterator[Problem]:
     area, own = study.loads.box_area_m2, study.girder.area_m2
     sized = not any(_section(study))
-    if sized and area is not None and area.mean and not 0.1 < area.mean / own < 10:
+    least = 0.1 if study.loads.demand_factor.mean < 10 else 0  # else that may stand for the area
+    if sized and area is not None and area.mean and not least < area.mean / own < 10:
         cause = f"{area.mean:.3g} m² does not suit a T-section of {own:.3g} m². Check both units"
         yield ("loads", "box_area_m2"), cause
 

@@ -190,3 +190,9 @@ def test_worse_is_never_safer(box, seed):
     assert [place for place, value in worse.items() if gain(place, value) > 3.5] == []
     assert gain("tendons.replaced_year", age / 2) > -3.5
     assert gain("tendons.sealed_year", age / 2) > -3.5
+
+
+def test_a_small_box_area_may_be_meant_where_the_demand_factor_makes_up_for_it(box):
+    box["loads"] |= {"box_area_m2": 0.25, "demand_factor": 10}
+    box["analysis"] |= {"years": [0], "rank_tendons": False}
+    assert "self-weight may be wrong" in reliability.assess(box).attrs["alerts"]
