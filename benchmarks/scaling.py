@@ -76,5 +76,5 @@ if __name__ == "__main__":
         with LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster:
-            for bridges in (20, 200):
+            for bridges in (4, 40):
                 inventory(Path(name), path, bridges, cluster.scheduler_address)

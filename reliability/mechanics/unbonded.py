@@ -76,18 +76,32 @@ def unbonded_stress(effective: float, slope: float, depth: float, c: float) -> f
     return effective + slope * (depth - c)
 
 
-# The kernels' scratch space, with one element for each strand.
-_STRAND = np.dtype(
-    [(name, float) for name in ("area", "depth", "effective", "slope", "breaks_at")], align=True
-)
-"""A strand breaks once c is less than `breaks_at`."""
+class _Strands(NamedTuple):
+    """The kernels' scratch space. In separate arrays, several strands are summed at once."""
+
+    area: np.ndarray
+    depth: np.ndarray
+    effective: np.ndarray
+    slope: np.ndarray
+    breaks_at: np.ndarray
+    """A strand breaks once c is less than this."""
+
+
+@kernel()
+def _first(work: np.ndarray, count: int) -> _Strands:
+    """So many strands of a work array."""
+    return _Strands(
+        work[0, :count], work[1, :count], work[2, :count], work[3, :count], work[4, :count]
+    )
+
+
 _BREAK = np.dtype([(name, float) for name in ("c", "force", "moment", "bound")], align=True)
 """The strands' force and moment just before a break, and a bound on the section's moment."""
 
 
 @kernel()
 def _fill(
-    strands: Any,
+    strands: _Strands,
     steel: Steel,
     localised: bool,
     entry: np.ndarray,
@@ -99,29 +113,30 @@ def _fill(
     """Write the strands that are not gone into `strands`, and count them."""
     count = np.uint64(0)
     for j in range(len(entry)):
-        strand, ratio = strands[count], ratios[j]
-        strand.effective = effective_prestress(steel.initial_stress, losses[j])
-        strand.area = steel.area if localised else corroded_area(ratio, steel.area)
-        strand.depth, strand.slope = depths[np.uint64(entry[j])], slopes[np.uint64(entry[j])]
+        ratio, effective = ratios[j], effective_prestress(steel.initial_stress, losses[j])
+        depth, slope = depths[np.uint64(entry[j])], slopes[np.uint64(entry[j])]
+        strands.area[count] = steel.area if localised else corroded_area(ratio, steel.area)
+        strands.depth[count], strands.slope[count] = depth, slope
+        strands.effective[count] = effective
         # A pitted strand breaks at its own capacity, unless it yields first.
         pitted = ratio * steel.ultimate_stress
         limit = pitted if localised and pitted < steel.yield_stress else steel.ultimate_stress
-        strand.breaks_at = strand.depth - (limit - strand.effective) / strand.slope
-        count += np.uint64((ratio > 0) & (limit > strand.effective))
+        strands.breaks_at[count] = depth - (limit - effective) / slope
+        count += np.uint64((ratio > 0) & (limit > effective))
     return int(np.int64(count))
 
 
 @kernel(fastmath=True)
-def _tension(strands: Any, cap: float, c: float) -> tuple[float, float, float]:
+def _tension(strands: _Strands, cap: float, c: float) -> tuple[float, float, float]:
     """The strands' force, its moment about the top fibre, and its fall for each mm of c."""
     force = moment = stiffness = 0.0
-    for j in range(len(strands)):
-        strand = strands[j]
-        stress = unbonded_stress(strand.effective, strand.slope, strand.depth, c)
+    for j in range(len(strands.area)):
+        area, depth, slope = strands.area[j], strands.depth[j], strands.slope[j]
+        stress = unbonded_stress(strands.effective[j], slope, depth, c)
         carried = min(max(stress, 0.0), cap)
-        force += strand.area * carried
-        moment += strand.area * carried * strand.depth
-        stiffness += strand.area * strand.slope * (carried == stress)
+        force += area * carried
+        moment += area * carried * depth
+        stiffness += area * slope * (carried == stress)
     return force, moment, stiffness
 
 
@@ -168,7 +183,7 @@ def _centroid(section: TSection, top: float, c: float) -> float:
 
 @kernel()
 def _equilibrium(
-    section: TSection, peak: float, strands: Any, cap: float, top: float, c: float
+    section: TSection, peak: float, strands: _Strands, cap: float, top: float, c: float
 ) -> tuple[float, float]:
     """The moment and c at one top strain, by Newton's method within a bracket."""
     low, high = 0.0, np.inf
@@ -189,7 +204,7 @@ def _equilibrium(
 
 @kernel()
 def _peak_moment(
-    section: TSection, peak: float, strands: Any, cap: float, limit: float, c: float
+    section: TSection, peak: float, strands: _Strands, cap: float, limit: float, c: float
 ) -> tuple[float, float]:
     """The largest moment over top strains up to `limit` if no strand broke, and its c."""
     right_m, c = _equilibrium(section, peak, strands, cap, limit, c)
@@ -234,8 +249,17 @@ def _moment_at_break(section: TSection, peak: float, state: Any) -> float:
 
 
 @kernel()
+def _any_above(values: np.ndarray, limit: float) -> bool:
+    """Several times as fast as the array's own `max`."""
+    found = False
+    for j in range(len(values)):
+        found |= values[j] > limit
+    return found
+
+
+@kernel()
 def _capacity(
-    section: TSection, strength: float, strands: Any, cap: float, breaks: Any
+    section: TSection, strength: float, strands: _Strands, cap: float, breaks: Any
 ) -> tuple[float, float]:
     """C_M in kN·m, the largest moment over top strains up to 0.003, and c at that moment.
 
@@ -246,13 +270,13 @@ def _capacity(
         return 0.0, section.depth
     peak = 0.9 * strength
     limit = _ULTIMATE_STRAIN * 4700 / (1.71 * math.sqrt(strength))
-    breaks_at = strands["breaks_at"]
+    breaks_at = strands.breaks_at
     best, best_c, broken = 0.0, section.flange_thickness, 0
-    while broken < len(strands):
+    while broken < len(breaks_at):
         best, best_c = _peak_moment(section, peak, strands, cap, limit, best_c)
         if math.isnan(best):
             return np.nan, np.nan
-        if breaks_at.max() <= best_c:
+        if not _any_above(breaks_at, best_c):
             break
         breaking = np.flatnonzero(breaks_at > best_c)
         for j in breaking[np.argsort(-breaks_at[breaking])]:
@@ -260,7 +284,7 @@ def _capacity(
             state.c = breaks_at[j]
             state.force, state.moment, _ = _tension(strands, cap, state.c)
             state.bound = state.moment - state.force * _centroid(section, 0.0, state.c)
-            strands[j].area, breaks_at[j] = 0.0, -np.inf
+            strands.area[j], breaks_at[j] = 0.0, -np.inf
             broken += 1
         best = 0.0
     for _ in range(broken):
@@ -288,7 +312,8 @@ def _capacities(
 ) -> np.ndarray:
     """`entry` gives each strand's column of `depths` and `slopes`. One row may serve all."""
     out = np.empty((2, len(ratios)))
-    strands, breaks = np.empty(len(entry), _STRAND), np.empty(len(entry), _BREAK)
+    work, breaks = np.empty((5, len(entry))), np.empty(len(entry), _BREAK)
+    strands = _first(work, len(entry))
     for i in range(len(ratios)):
         row = sections[i % len(sections)]
         section = TSection(row[0], row[1], row[2], row[3])
@@ -297,7 +322,7 @@ def _capacities(
         depth, slope = depths[i % len(depths)], slopes[i % len(slopes)]
         count = _fill(strands, steel, localised, entry, depth, slope, ratios[i], losses[i])
         out[0, i], out[1, i] = _capacity(
-            section, strengths[i], strands[:count], steel.yield_stress, breaks
+            section, strengths[i], _first(work, count), steel.yield_stress, breaks
         )
     return out
 
