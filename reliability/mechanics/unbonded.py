@@ -270,7 +270,7 @@ def _capacity(
         return 0.0, section.depth
     peak = 0.9 * strength
     limit = _ULTIMATE_STRAIN * 4700 / (1.71 * math.sqrt(strength))
-    breaks_at = strands.breaks_at
+    breaks_at: Any = strands.breaks_at
     best, best_c, broken = 0.0, section.flange_thickness, 0
     while broken < len(breaks_at):
         best, best_c = _peak_moment(section, peak, strands, cap, limit, best_c)
