@@ -58,8 +58,8 @@ def _held_out(
     for message in batch.warnings:
         warn(message, depth=2)
     notes = [*wording.rows_used(source, len(found), left_out), *batch.notes]
-    if model.group and (new := set(found.groups(model.group)) - {"", *draws.groups}):
-        notes.append(f"Scored as new groups: {some(sorted(new))}.")
+    if model.group and (new := draws.new_groups(found.groups(model.group))):
+        notes.append(f"Scored as new groups: {some(new)}.")
     notes += describe_extrapolation(tree, found.x) + [wording.SYNTHETIC] * batch.table.synthetic
     return found, notes
 

@@ -27,7 +27,7 @@ from .model.problem import (
     require_determined,
     require_finite_terms,
 )
-from .model.specimens import Batch, Specimens, read_for, select
+from .model.specimens import Batch, read_for, select
 from .model.variation import with_variation
 from .posterior import layout
 from .posterior.draws import Draws, mape
@@ -108,12 +108,6 @@ def _sampled(
     return tree, run.draws, run.draws.fitted(problem.specimens)
 
 
-def _on_the_curve(problem: Problem) -> Specimens:
-    """The specimens that test the curve which is predicted from: in a joint fit, the stressed."""
-    found = problem.specimens
-    return found[found.stressed | (found.x["exposure_years"] == 0)] if problem.joint else found
-
-
 def solve(
     problem: Problem,
     *,
@@ -137,12 +131,13 @@ def solve(
     notes = [*notes, *of_tables, *notes_on(problem)]
     if "log_likelihood" not in tree.children:
         notes.append("The log-likelihood is too large to store; check and compare recompute it.")
+    tested = specimens[specimens.on_stressed_curve] if problem.joint else specimens
     layout.set_attributes(
         tree,
         format_version=layout.format_needed(problem),
         seed=int(seed),
         synthetic=any(entry.get("synthetic") for entry in lineage),
-        tested_ranges=tested_ranges(model, _on_the_curve(problem).x, earlier_ranges),
+        tested_ranges=tested_ranges(model, tested.x, earlier_ranges),
         mape_pct=mape(model, specimens, fitted),
         priors={name: prior.text for name, prior in problem.priors.items()},
         given_priors=dict(problem.given),

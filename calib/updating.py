@@ -18,7 +18,6 @@ from ..datasets.errors import InputError
 from ..datasets.progress import Progress, silent
 from .checks import replication, scoring
 from .fitting import DRAWS, TableLike, lineage_entry, require_settings, solve
-from .model.definition import Model
 from .model.notes import describe_unseen
 from .model.priors import PriorsLike
 from .model.problem import checked_priors, require_finite_terms, require_variation
@@ -114,13 +113,6 @@ def _origin_notes(tree: xr.DataTree) -> list[str]:
     ]
 
 
-def _new_groups(model: Model, counted: Specimens | None, new: Specimens) -> list[str]:
-    if not model.group or counted is None:
-        return []
-    names = sorted(set(new.groups(model.group)) - {"", *counted.groups(model.group)})
-    return [f"New to the fit: {model.group} {some(names)}."] if names else []
-
-
 def update(
     posterior: PosteriorLike,
     table: TableLike,
@@ -159,8 +151,11 @@ def update(
         )
     new = replace(batch.specimens, batch=np.full(len(batch.specimens), len(lineage)))
     unseen = describe_unseen(model, counted, new.x)
-    batch = replace(batch, notes=[*batch.notes, *unseen, *_new_groups(model, counted, new)])
-    prediction = _prediction(layout.draws_of(old), new, seed)
+    before, notes = layout.draws_of(old), batch.notes + unseen
+    if model.group and (joining := before.new_groups(new.groups(model.group))):
+        notes.append(f"New to the fit: {model.group} {some(joining)}.")
+    batch = replace(batch, notes=notes)
+    prediction = _prediction(before, new, seed)
     entry = lineage_entry("update", batch) | {"prediction": prediction}
     if not isinstance(posterior, xr.DataTree):
         entry["updated_from"] = name_of(posterior)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...datasets.errors import InputError
 from ...models import strand
-from ..model.extrapolation import CHLORIDE_FLOOR_PCT
+from ..model.extrapolation import CHLORIDE_FLOOR_PCT, LOG_CHLORIDE_MODELS
 from ..model.notes import alike_groups
 from ..model.problem import Problem
 from ..model.specimens import NO_LOGARITHM, rows_text
@@ -22,7 +22,7 @@ def _chloride_stand_in(problem: Problem, draws: Draws) -> list[str]:
     It compares the fit with one in which that water is at the floor of predictions.
     """
     model, found = problem.model, problem.specimens
-    if model.name not in (*strand.LINEAR_MODELS, "model4"):
+    if model.name not in LOG_CHLORIDE_MODELS:
         return []
     exposed, chloride = strand.wet_years(found.x) > 0, found.x["chloride_pct"]
     if not (clean := exposed & (chloride <= strand.AS_RECEIVED_CHLORIDE_PCT)).any():
@@ -54,7 +54,7 @@ def _chloride_stand_in(problem: Problem, draws: Draws) -> list[str]:
 
 def _chloride_helps(problem: Problem, draws: Draws) -> list[str]:
     """A warning if, in most draws, a strand loses less in saltier water."""
-    if problem.model.name not in (*strand.LINEAR_MODELS, "model4"):
+    if problem.model.name not in LOG_CHLORIDE_MODELS:
         return []
     x = {"wet_fraction": 1.0, "chloride_pct": np.array([CHLORIDE_FLOOR_PCT, 1.8])}
     early, later = (draws.law(x | {"exposure_years": years})[0] for years in (1e-3, 2e-3))

@@ -105,4 +105,4 @@ def predictable(draws: Draws, found: Specimens) -> np.ndarray:
     """Which rows the posterior describes: exposed unstressed ones need a joint fit."""
     if draws.joint or not draws.model.bracketed:
         return np.ones(len(found), dtype=bool)
-    return found.stressed | (found.x["exposure_years"] == 0)
+    return found.on_stressed_curve

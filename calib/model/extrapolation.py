@@ -27,6 +27,8 @@ _FIXED_AGEING = (
     f"Model 2's time exponent is fixed at {strand.ATMOSPHERIC_TIME_EXPONENT:g}, not fitted, so its "
     "band does not widen with time and understates the uncertainty beyond the tests."
 )
+LOG_CHLORIDE_MODELS = (*strand.LINEAR_MODELS, "model4")
+"""Those that take the chloride's logarithm."""
 CHLORIDE_FLOOR_PCT = 0.006
 """The cleanest water in the tests of Gardoni et al. (2009)."""
 

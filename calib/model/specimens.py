@@ -66,6 +66,11 @@ class Specimens:
         """The predictors and the other columns."""
         return {**self.other, **self.x}
 
+    @property
+    def on_stressed_curve(self) -> np.ndarray:
+        """Which specimens a bundled model's stressed curve describes: those as received too."""
+        return self.stressed | (self.x["exposure_years"] == 0)
+
     def groups(self, column: str) -> np.ndarray:
         """Each specimen's value in that column, as text; empty where it has none."""
         return as_text(self.columns[column])

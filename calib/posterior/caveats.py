@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ...models import strand
 from ..model import wording
+from ..model.extrapolation import LOG_CHLORIDE_MODELS
 from ..model.priors import parse
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def caveats_of(posterior: "xr.DataTree") -> list[str]:
         )
     # A fit that stores no caveats shows the stand-in only in its tested range.
     chloride = json.loads(attributes["tested_ranges"]).get("chloride_pct")
-    logarithmic = attributes["model"] in (*strand.LINEAR_MODELS, "model4")
+    logarithmic = attributes["model"] in LOG_CHLORIDE_MODELS
     stand_in = logarithmic and chloride and chloride[0] <= strand.AS_RECEIVED_CHLORIDE_PCT
     if stand_in and "caveats" not in attributes:
         found.append(_NO_CHLORIDE)

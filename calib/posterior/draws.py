@@ -64,9 +64,13 @@ class Draws:
         """At most that many, evenly spaced."""
         return self if len(self) <= size else self[np.arange(size) * len(self) // size]
 
+    def new_groups(self, labels: np.ndarray) -> list[str]:
+        """Those among the labels that the fit has not seen, in order."""
+        return sorted(set(labels) - {"", *self.groups})
+
     def including(self, labels: np.ndarray, rng: np.random.Generator) -> "Draws":
         """With effects for the groups that the fit has not seen, drawn from the groups' spread."""
-        new = sorted(set(labels) - {"", *self.groups})
+        new = self.new_groups(labels)
         scores = rng.standard_normal((len(self.effects), len(self), len(new)))
         effects = {
             name: np.hstack([self.effects[name], drawn])

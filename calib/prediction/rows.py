@@ -38,7 +38,7 @@ def _labels(draws: Draws, table: LabTable, said: list[str]) -> np.ndarray | None
     if column in table.rows:
         labels = as_text(column_of(table.rows, column))
     if (new := ~np.isin(labels, draws.groups)).any():
-        names = sorted(set(labels[new]) - {""})
+        names = draws.new_groups(labels)
         said.append(
             f"Predicted as a new {column}, with the spread between groups: "
             f"{rows_text(table.rows.index[new].tolist())}" + f" ({some(names)})" * bool(names) + "."
@@ -93,8 +93,9 @@ def _figures(
 def _log_notes(draws: Draws) -> list[str]:
     if not draws.model.log_response:
         return []
-    mean = "With a Student-t error a result has no mean, so `mean` averages that curve."
-    if "nu" not in draws.values:
+    if "nu" in draws.values:
+        mean = "With a Student-t error a result has no mean, so `mean` averages that curve."
+    else:
         mean = "`mean` lies above it."
     if draws.model.group:
         mean += " For a new group a few extreme draws can decide `mean`, so read `median`."

@@ -90,10 +90,14 @@ def _means(source: Source, role: int, study: Study) -> tuple[np.ndarray, np.ndar
     return np.broadcast_to(location, (200, len(years))), years
 
 
+def _in_use(study: Study, cast: Cast) -> list[tuple[int, Source]]:
+    """Each role that some tendon may follow, with each of its posteriors."""
+    return [(role, source) for role in sorted(roles_in_use(study)) for source in cast[role]]
+
+
 def _exposed(study: Study, cast: Cast) -> list[tuple[int, Source]]:
-    """Each role in use that has an exposure, with each of its posteriors."""
-    roles = sorted(roles_in_use(study) - {AS_RECEIVED})
-    return [(role, source) for role in roles for source in cast[role]]
+    """Those of them that have an exposure."""
+    return [(role, source) for role, source in _in_use(study, cast) if role != AS_RECEIVED]
 
 
 def keys_read(study: Study, cast: Cast) -> set[str]:
@@ -129,7 +133,7 @@ def roles_in_use(study: Study) -> set[int]:
 
 def sources_in_use(study: Study, cast: Cast) -> list[Source]:
     """The posteriors that some tendon may follow."""
-    return [source for role in sorted(roles_in_use(study)) for source in cast[role]]
+    return [source for _, source in _in_use(study, cast)]
 
 
 def fitted_from(source: Source, role: int, parameters: dict[str, np.ndarray]) -> Fitted:
@@ -210,8 +214,7 @@ def extrapolation(
     caveats = [f"Extrapolation: {' '.join(dict.fromkeys(sentences))}"] if sentences else []
     caveats += dict.fromkeys(
         text
-        for role in sorted(roles_in_use(schedule.study))
-        for source in cast[role]
+        for role, source in _in_use(schedule.study, cast)
         for text in own_models.assumptions(source, role == ATMOSPHERIC)
     )
     attrs = {"long_name": "1 where a strand model is used beyond its tests"}
