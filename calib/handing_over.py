@@ -11,7 +11,7 @@ from .model.specimens import Specimens
 from .posterior import layout
 from .posterior.draws import Draws
 from .posterior.storage import PosteriorLike, load
-from .sampler.cache import importing
+from .sampler.imports import importing
 
 _PRIOR_DRAWS = 1000
 _GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")

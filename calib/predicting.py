@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from ..datasets import files, outputs
@@ -35,6 +36,26 @@ _AS_TESTED = _AsTested(strand.MUTS_KN)
 def has_curves(model: Model) -> bool:
     """Whether `predict` can draw this model against time, without a table."""
     return model.bundled is not None and set(model.inputs) <= {"exposure_years", *CONDITIONS}
+
+
+def usual_curves(tree: xr.DataTree) -> xr.Dataset:
+    """What `predict` gives against time by default, for the commonest size of strand."""
+    muts, size = muts_for(tree, layout.strand_sizes(tree)[0])
+    result, notes = curves.against_time(
+        tree,
+        layout.draws_of(tree),
+        dict.fromkeys(CONDITIONS),
+        muts=muts,
+        levels=[0.05, 0.5, 0.95],
+        seed=0,
+        years=np.linspace(0, curves.usual_horizon(layout.model_of(tree)), 76),
+        force_kN=None,
+        group=None,
+        find_years=False,
+    )
+    about = {key: tree.attrs[key] for key in _KEPT}
+    notes = json.dumps([*size, *notes, *all_caveats(tree)])
+    return result.assign_attrs(about, level=0.9, notes=notes)
 
 
 def _write(result: xr.Dataset, out: files.PathLike) -> None:

@@ -3,12 +3,10 @@
 import json
 import math
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -16,10 +14,8 @@ from .. import calib
 from ..calib import Check, Summary
 from ..calib.checks.findings import ALARM
 from ..calib.model import wording
-from ..calib.posterior.layout import model_of, stored, strand_sizes
-from ..calib.predicting import has_curves
-from ..calib.prediction.curves import usual_horizon
-from ..datasets.errors import StrandcalWarning
+from ..calib.posterior.layout import model_of, stored
+from ..calib.predicting import has_curves, usual_curves
 from . import prediction_plot
 from .fit_plots import column_name, plot_fit, plot_p_values, plot_pit, plot_residuals
 from .page import Block, Headline, Headlines, Items, Page, Plot, Plots, Section, Table, Text
@@ -257,9 +253,7 @@ def _sampler(diagnostics: Mapping[str, Any]) -> Iterator[Block]:
 def _capacity(tree: xr.DataTree) -> Iterator[Block]:
     if tree.attrs["model"] == "model1" or not has_curves(model_of(tree)):
         return
-    years = np.linspace(0, usual_horizon(model_of(tree)), 76)
-    with warnings.catch_warnings(action="ignore", category=StrandcalWarning):  # the page says it
-        prediction = calib.predict(tree, years=years, muts_kN=strand_sizes(tree)[0])
+    prediction = usual_curves(tree)
     caption = "Capacity against time in typical conditions; “strandcal predict” takes others."
     caption = " ".join([caption, *json.loads(prediction.attrs["notes"])])
     yield Plot(partial(prediction_plot.plot_prediction, prediction), caption, prediction_plot.SIZE)

@@ -21,10 +21,25 @@ _LOOK: Any = {
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "axes.edgecolor": "#444444",
     "axes.linewidth": 0.7,
+    "axes.titley": 1.0,
     "hatch.linewidth": 0.6,
     "svg.fonttype": "none",
     "svg.hashsalt": "strandcal",
 }
+
+
+def _set_margins(ax: "Axes") -> None:
+    """Make room for the labels, in half the time of a figure that lays itself out."""
+    from matplotlib.layout_engine import TightLayoutEngine
+
+    figure: Any = ax.figure
+    for _ in range(4):  # as the axes change size, the legend moves and the tick labels may widen
+        ticks = list(ax.yaxis.get_majorticklocs())
+        TightLayoutEngine(pad=0.4).execute(figure)
+        box = (ax.get_legend() or ax).get_window_extent()
+        fits = box.x0 >= 0 and box.x1 <= figure.bbox.x1
+        if fits and ticks == list(ax.yaxis.get_majorticklocs()):
+            return
 
 
 def picture(draw: Callable[["Axes"], Any], size: Size, form: str) -> bytes:
@@ -37,8 +52,9 @@ def picture(draw: Callable[["Axes"], Any], size: Size, form: str) -> bytes:
     with style.context(["default", _LOOK]), warnings.catch_warnings():
         if form == "svg":  # its text is set by the browser, which has more fonts
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = Figure(figsize=size, layout="constrained")
-        draw(figure.add_subplot())
+        figure = Figure(figsize=size)
+        draw(ax := figure.add_subplot())
+        _set_margins(ax)
         figure.savefig(content, format=form, dpi=180, metadata=undated.get(form))
     return content.getvalue()
 

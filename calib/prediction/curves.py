@@ -87,7 +87,8 @@ class _Case:
         """Mean, median, the credible band and the predictive band, each over time."""
         parts = []
         for part in blocks(len(time), len(error)):
-            curve, strands = self.ratio(time[part], np.stack([0 * error, error]))
+            ratios = self.ratio(time[part], np.stack([0 * error, error]))
+            curve, strands = np.sort(ratios, axis=1)  # which makes the quantiles quick
             low, middle, high = np.quantile(curve, levels, axis=0)
             band = np.quantile(strands, levels[::2], axis=0)
             parts.append([curve.mean(axis=0), middle, low, high, *band])
@@ -106,6 +107,12 @@ class _Case:
             fallen = self.ratio(middle, error) <= ratios
             low, high = np.where(fallen, low, middle), np.where(fallen, middle, high)
         return np.where(at_once, 0.0, np.where(ever, high, np.inf))
+
+    def year_quantiles(self, ratios: np.ndarray, error: Any, levels: list[float]) -> np.ndarray:
+        """Those years for the mean curve at each level, then for the weakest single strands."""
+        mean, single = self.years_to(ratios, 0.0), self.years_to(ratios, error)
+        weakest = np.quantile(single, levels[0], axis=0, method="inverted_cdf")
+        return np.array([*np.quantile(mean, levels, axis=0, method="inverted_cdf"), weakest])
 
 
 def _beyond(tree: xr.DataTree, cases: Mapping[str, np.ndarray], years: np.ndarray) -> np.ndarray:
@@ -145,8 +152,9 @@ def against_time(
     muts: float,
     levels: list[float],
     seed: int,
+    find_years: bool = True,
 ) -> tuple[xr.Dataset, list[str]]:
-    """The variables that `predict` describes, and notes on them."""
+    """The variables that `predict` describes, and notes on them. A plot need not `find_years`."""
     model, cases = draws.model, _cases(draws.model, conditions)
     horizon = usual_horizon(model)
     time = numbers("years", horizon if years is None else years, 0, SEARCH_YEARS, _MAX_TIMES)
@@ -159,24 +167,24 @@ def against_time(
 
     ratios, (label, notes) = np.array(list(forces.values())) / muts, _label(draws, group)
     strands, error = simulated(draws, label, seed)
-    law, curves, times = Law(strands, chloride_floor(tree)), [], []
-    for i in range(max(map(len, cases.values()), default=1)):
-        case = _Case(law, {name: values[i] for name, values in cases.items()}, label)
-        curves.append(muts * case.curves(time, error, levels))
-        mean, single = case.years_to(ratios, 0.0), case.years_to(ratios, error)
-        weakest = np.quantile(single, levels[0], axis=0, method="inverted_cdf")
-        times.append([*np.quantile(mean, levels, axis=0, method="inverted_cdf"), weakest])
-
-    names = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
+    law = Law(strands, chloride_floor(tree))
+    each = [
+        _Case(law, {name: values[i] for name, values in cases.items()}, label)
+        for i in range(max(map(len, cases.values()), default=1))
+    ]
     result = xr.Dataset()
+    names = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
+    curves = [muts * case.curves(time, error, levels) for case in each]
     for name, values in zip(names, np.swapaxes(curves, 0, 1), strict=True):
         result[name] = (("case", "time"), values, {"units": "kN"})
     result["extrapolated"] = (("case", "time"), _beyond(tree, cases, time))
-    names = ("years_low", "years_median", "years_high", "years_weakest")
-    for name, values in zip(names, np.swapaxes(times, 0, 1), strict=True):
-        result[name] = (("case", "threshold"), values)
-    reached = np.minimum(result["years_median"].values, SEARCH_YEARS)
-    result["years_extrapolated"] = (("case", "threshold"), _beyond(tree, cases, reached))
+    if find_years:
+        names = ("years_low", "years_median", "years_high", "years_weakest")
+        times = [case.year_quantiles(ratios, error, levels) for case in each]
+        for name, values in zip(names, np.swapaxes(times, 0, 1), strict=True):
+            result[name] = (("case", "threshold"), values)
+        reached = np.minimum(result["years_median"].values, SEARCH_YEARS)
+        result["years_extrapolated"] = (("case", "threshold"), _beyond(tree, cases, reached))
     coords = {name: ("case", values) for name, values in cases.items()}
     coords["force_kN"] = ("threshold", np.array(list(forces.values())))
     result = result.assign_coords(coords | {"time": time, "threshold": list(forces)})

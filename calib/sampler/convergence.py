@@ -11,6 +11,7 @@ from ...datasets.progress import Progress
 from ..model.problem import Problem
 from ..posterior.draws import Draws
 from ..posterior.layout import CHAINS
+from . import mixing
 from .kernel import Machine
 from .whitening import whiten
 
@@ -34,22 +35,8 @@ class Run:
 
 
 def measure(values: Mapping[str, np.ndarray], divergences: int) -> dict[str, Any]:
-    """R̂ and effective sample sizes (Vehtari et al. 2021) of each variable, and the worst."""
-    from arviz_stats.base.array import array_stats
-
-    stats: Any = array_stats
-    each = {}
-    for name, draws in values.items():
-        chains = draws.reshape(CHAINS, -1)
-        with np.errstate(all="ignore"):
-            each[name] = {
-                "r_hat": float(np.nan_to_num(stats.rhat(chains), nan=np.inf, posinf=np.inf)),
-                "ess_bulk": float(np.nan_to_num(stats.ess(chains, method="bulk"))),
-                "ess_tail": float(
-                    np.nan_to_num(stats.ess(chains, method="tail", prob=(0.05, 0.95)))
-                ),
-                "ess_mean": float(np.nan_to_num(stats.ess(chains, method="mean"))),
-            }
+    """R̂ and effective sample sizes of each variable, and the worst."""
+    each = {name: mixing.measures(draws.reshape(CHAINS, -1)) for name, draws in values.items()}
     return {
         "r_hat": max(found["r_hat"] for found in each.values()),
         "ess_bulk": min(found["ess_bulk"] for found in each.values()),

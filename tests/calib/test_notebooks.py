@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from strandcal import calib, datasets
-from strandcal.calib.sampler.cache import importing
+from strandcal.calib.sampler.imports import importing
 
 with importing():
     import arviz

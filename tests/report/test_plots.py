@@ -9,6 +9,7 @@ from scipy import stats
 
 from strandcal import calib, report
 from strandcal.datasets.errors import InputError
+from strandcal.report import page, style
 
 
 def line(ax, label):
@@ -86,3 +87,18 @@ def test_matplotlib_is_imported_only_to_draw():
         "sys.exit('matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(("top", "series"), [(25, 6), (2500, 3), (1, 12)])
+def test_no_label_is_cut_off_a_picture(top, series):
+    drawn = []
+
+    def draw(ax):
+        for i in range(series):
+            ax.plot([0, 1], [0.45 * top, top], label=f"series {i} of this plot")
+        drawn.append(style.finish(ax, None, ("Across", "Up")).figure)
+
+    page.picture(draw, style.HALF, "png")
+    box = drawn[0].get_tightbbox()
+    assert box.min.min() >= 0
+    assert (box.max <= style.HALF).all()

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from strandcal import calib, datasets
 from strandcal.calib.model import coordinates
-from strandcal.calib.sampler import cache, convergence
+from strandcal.calib.sampler import convergence, imports
 from strandcal.datasets import StrandcalWarning
 from strandcal.models import strand
 
@@ -284,10 +284,10 @@ def test_caches_go_to_a_scratch_folder_if_the_home_cannot_be_written(monkeypatch
     monkeypatch.setenv("PYTENSOR_FLAGS", "floatX=float64")
     monkeypatch.setenv("XDG_CACHE_HOME", "")
     monkeypatch.setenv("HOME", str(tmp_path))
-    cache.provide_cache_folders()
+    imports.provide_cache_folders()
     assert (os.environ["PYTENSOR_FLAGS"], os.environ["XDG_CACHE_HOME"]) == ("floatX=float64", "")
     monkeypatch.setenv("HOME", str(tmp_path / "file" / "home"))
-    cache.provide_cache_folders()
+    imports.provide_cache_folders()
     kept, folder = os.environ["PYTENSOR_FLAGS"].split(",base_compiledir=")
     assert kept == "floatX=float64"
     assert os.access(folder, os.W_OK)

@@ -1,0 +1,74 @@
+"""Importing PyMC, ArviZ and nutpie: without a writable home, and without what a fit never uses."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+
+def _writable(folder: str) -> bool:
+    """Whether the folder can be written in, or made."""
+    path = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 - it needs no home
+    nearest = next(place for place in (path, *path.parents) if os.access(place, os.F_OK))
+    return nearest.is_dir() and os.access(nearest, os.W_OK)
+
+
+def _scratch_folder() -> str:
+    folder = tempfile.mkdtemp(prefix="strandcal-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def provide_cache_folders() -> None:
+    """PyTensor and ArviZ 0.23 cannot be imported unless they can write, by default in the home."""
+    if os.name == "nt":
+        return
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if "compiledir" not in flags and not _writable("~/.pytensor"):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_scratch_folder()}".lstrip(",")
+    if not _writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
+        os.environ["XDG_CACHE_HOME"] = _scratch_folder()
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """For the import of whatever imports ArviZ."""
+    provide_cache_folders()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        yield
+
+
+class _DeferredArviz(ModuleType):
+    """Passes for ArviZ, and imports it when something in it is first asked for."""
+
+    InferenceData = Any  # nutpie names it in annotations, which Python evaluates at import
+
+    def __getattr__(self, name: str) -> Any:
+        if sys.modules.get("arviz") is self:
+            del sys.modules["arviz"]
+        with importing():
+            return getattr(import_module("arviz"), name)
+
+
+@contextmanager
+def deferring_arviz() -> Iterator[None]:
+    """For the import of nutpie, which imports ArviZ and so matplotlib: a quarter of a fit's time.
+
+    It needs them only to convert a trace. A program that has it do so later still gets them.
+    """
+    deferred = _DeferredArviz("arviz")
+    sys.modules.setdefault("arviz", deferred)
+    try:
+        yield
+    finally:
+        if sys.modules.get("arviz") is deferred:
+            del sys.modules["arviz"]
