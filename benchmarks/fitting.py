@@ -2,8 +2,8 @@
 
     python benchmarks/fitting.py [--seeds 5] [diagnostics] [processes] [scaling]
 
-Whole processes are timed beside a closed-form fit, once their caches are filled. The exit status is
-1 if a fit fails its diagnostics.
+Whole processes are timed beside a closed-form fit, once their caches are filled, in as many rounds
+as there are seeds. The exit status is 1 if a fit fails its diagnostics.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -54,8 +55,8 @@ def _timed(command):
     return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
 
 
-def processes(_):
-    """Each command's best of two rounds; the first may also fill the caches."""
+def processes(rounds):
+    """Times swing from run to run, so each is divided by that of its own round's closed form."""
     with tempfile.TemporaryDirectory() as folder:
         commands = {}
         for model in ("AV", "model2", "model4"):
@@ -68,11 +69,17 @@ def processes(_):
             Path(folder, "c"),
         )
         commands["demo"] = ("demo", "--out", Path(folder, "demo"))
-        rounds = [[_timed(command) for command in commands.values()] for _ in range(2)]
-    best = np.min(rounds, axis=0)
-    print("process                 wall (s)  CPU (s)  CPU / the closed form's")
-    for name, (wall, cpu) in zip(commands, best, strict=True):
-        print(f"{name:23}{wall:9.1f}{cpu:9.1f}{cpu / best[0, 1]:9.1f}")
+        times = [[_timed(command) for command in commands.values()] for _ in range(rounds + 1)]
+    wall, cpu = np.transpose(times[1:])  # the first round fills the caches
+    extras = "installed, which slows every netCDF file" if find_spec("dask") else "not installed"
+    print(f"Medians of {rounds} rounds. dask is {extras}.")
+    print("process                 wall (s)  CPU (s)  wall / the closed form's (least to most)")
+    for name, seconds, busy in zip(commands, wall, cpu, strict=True):
+        least, ratio, most = np.quantile(seconds / wall[0], [0, 0.5, 1])
+        print(
+            f"{name:23}{np.median(seconds):9.1f}{np.median(busy):9.1f}"
+            f"{ratio:9.1f} ({least:.1f} to {most:.1f})"
+        )
     return True
 
 
