@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....calib.model import extrapolation
+from ....calib.model import extrapolation, variation
 from ....datasets.errors import InputError
 from ....models import strand
 from ...solvers.variables import Values
@@ -58,10 +58,10 @@ def strand_posterior(study: Study, context: Context) -> Source | None:
             f"models.strand: {source.name} is a fit of {source.model}, which does not say how a "
             f"strand corrodes. Use a fit of one of {', '.join(names)}."
         )
-    if source.definition.scatter:
+    if foreign := set(source.definition.inputs) - set(source.definition.columns):
         raise InputError(
-            f"models.strand: {source.name} has scatter that grows, which this kind of study does "
-            "not take. Fit it without --scatter."
+            f"models.strand: the scatter of {source.name} grows with {min(foreign)}, which its "
+            "model does not read. Fit it with --scatter loss."
         )
     needed = [_COLUMNS[c][0] for c in strand.MODELS[source.model].columns if c in _COLUMNS]
     if missing := [key for key in needed if getattr(study.exposure, key, None) is None]:
@@ -109,11 +109,16 @@ class Corrosion:
         return x
 
     def _share(self, year: Any, exposure: Values, parameters: Values, error: Any = 0.0) -> Any:
-        model, x = strand.MODELS[self.source.model], self._columns(year, exposure)
+        """`error` is the mean of the exposed strands' ε."""
+        model, x = self.source.definition, self._columns(year, exposure)
         exposed = x["exposure_years"] > 0
         x["exposure_years"] = np.where(exposed, x["exposure_years"], 1.0)  # Model 2 has no t = 0
-        with np.errstate(over="ignore", invalid="ignore"):
-            ratio = model.mean([parameters[name] for name in model.parameters], x) + error
+        theta = [parameters[name] for name in model.parameters]
+        mean = model.mean(theta, x)
+        z = variation.scatter_variable(model, theta, x, np.maximum(mean, 0))
+        ratio = mean + variation.row_sigma(parameters, 1.0, z) * error
+        if model.bracketed:
+            ratio = ratio * (mean > 0)  # nothing is left of the strands to scatter
         lost = exposed * (1 - np.clip(ratio / strand.AS_RECEIVED_MEAN, 0, 1))
         return 1 - np.clip(exposure["exposed_share"], 0, 1) * lost
 
@@ -141,7 +146,7 @@ class Corrosion:
             total = sum(rng.standard_t(parameters["nu"], samples) for _ in range(count))
         else:
             total = np.sqrt(count) * rng.standard_normal(samples)
-        error = parameters["sigma"] * total / count
+        error = total / count
         return first_year(lambda year: self._share(year, exposure, parameters, error), limit, last)
 
     def extrapolated(self, years: np.ndarray) -> np.ndarray:

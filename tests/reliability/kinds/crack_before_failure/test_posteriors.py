@@ -1,6 +1,7 @@
 """Inputs tied to a posterior, and the year in which corrosion reaches k_RED."""
 
 import copy
+import json
 
 import numpy as np
 import pytest
@@ -62,6 +63,25 @@ def test_the_scatter_of_the_strands_follows_the_posteriors_error(study, posterio
     at = result["corrosion"].to_dataset().sel(time=11)
     chance = error.cdf((result["k_red"].item() - at.remaining_share.item()) * 1.011 / 0.035)
     assert abs(at.crack_probability - chance) < 4 * at.crack_probability_se
+
+
+def test_the_scatter_of_the_strands_grows_as_the_fit_says(study, posterior):
+    study["girder"]["concrete_tensile_strength_MPa"] = 3.066
+    study["hogging"] |= {"strands": 1, "tendon_depth_mm": 150}
+    study["strand"]["area_mm2"] = 4950
+    study["exposure"] = WET
+    study["analysis"]["samples"] = 4096
+    fit = calib.load(posterior(scatter=0.25))
+    fit.attrs["variation"] = json.dumps({"scatter": "loss", "clock": "exposure_years"})
+    result = assess(study, fit)
+    at = result["corrosion"].to_dataset().sel(time=[8, 11, 16])
+    mean = 1.011 * at.remaining_share
+    scale = np.hypot(0.035, 0.25 * (0.9463 * 1.0333**2.0301 - mean))
+    chance = stats.norm.cdf(1.011 * result["k_red"].item(), mean, scale)
+    assert (abs(at.crack_probability - chance) < 4 * at.crack_probability_se).all()
+    fit.attrs["variation"] = json.dumps({"scatter": "pit_mm"})
+    with pytest.raises(InputError, match="grows with pit_mm"):
+        assess(study, fit)
 
 
 def test_a_fit_that_is_passed_in_replaces_the_named_model(study):
