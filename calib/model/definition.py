@@ -1,7 +1,6 @@
 """What is fitted: a bundled strand model or a user's own, described apart from any sampler."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -179,13 +178,6 @@ def _own_model(
     columns = dict.fromkeys(key for part in formulas for key in formula.leaves(part, "column"))
     if response in columns:
         raise InputError(f"Model {name}: it predicts {response} from itself. Use other columns.")
-    as_text = Counter(key for part in formulas for key, _ in formula.text_levels(part))
-    uses = Counter(piece for part in formulas for piece in formula.parts(part))
-    if mixed := [key for key, count in as_text.items() if uses["column", key] > count]:
-        raise InputError(
-            f"Model {name}: it reads {mixed[0]} both as text and as a number. To compare it with "
-            "a number, leave out the quotes."
-        )
     if curve is None:
         spelt = (formula.spell(term, nested=True) for term in terms)
         mean = " + ".join(f"theta{i + 1} * {term}" for i, term in enumerate(spelt))
@@ -196,6 +188,19 @@ def _own_model(
     return Model(
         name, description, response, tuple(columns), size, curve, tuple(terms), texts, tuple(start)
     )
+
+
+def _checked(model: Model) -> Model:
+    """A new model, unless it takes text for a number. A stored one is never refused."""
+    for part in model.formulas:
+        for text in formula.text_as_numbers(part, model.text_columns):
+            if names := formula.leaves(text, "column"):
+                raise InputError(
+                    f"Model {model.name}: it reads {names[0]} both as text and as a number. To "
+                    "compare it with a number, leave out the quotes. To compare it with another "
+                    "column, give that one a term with text too."
+                )
+    return model
 
 
 def model_from_json(stored: Mapping[str, Any]) -> Model:
@@ -236,7 +241,7 @@ def linear_model(
         raise _untraceable(name, error) from error
     if not recorded:
         raise InputError(f"Model {name}: `terms` returns nothing. Return a list such as [1].")
-    return _own_model(name, response, len(recorded), None, recorded, priors or {}, ())
+    return _checked(_own_model(name, response, len(recorded), None, recorded, priors or {}, ()))
 
 
 def nonlinear_model(
@@ -274,7 +279,7 @@ def nonlinear_model(
     guess = [] if start is None else [float(value) for value in start]
     if start is not None and (len(guess) != size or not np.isfinite(guess).all()):
         raise InputError(f"Model {name}: `start` must be {size} finite numbers, one for each θ.")
-    return _own_model(name, response, size, curve, (), priors, guess)
+    return _checked(_own_model(name, response, size, curve, (), priors, guess))
 
 
 def formula_model(text: str, priors: PriorsLike | None = None, *, name: str = "formula") -> Model:
@@ -285,7 +290,7 @@ def formula_model(text: str, priors: PriorsLike | None = None, *, name: str = "f
     If it is linear in its parameters it has a closed form. Otherwise each of them needs a prior.
     """
     response, log_response, curve = parsing.parse(text := str(text).strip())
-    model = _own_model(name, response, 0, curve, (), priors or {}, ())
+    model = _checked(_own_model(name, response, 0, curve, (), priors or {}, ()))
     return replace(model, description=text, text=text, log_response=log_response)
 
 

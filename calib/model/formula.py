@@ -5,7 +5,7 @@ nested tuples, such as ("multiply", ("theta", 0), ("column", "x")). A posterior 
 as JSON, so it needs no pickle, and opening it can run nothing but the operations listed here.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ FUNCTIONS = (
     *("maximum", "minimum", "where"),
 )
 ERROR_FUNCTIONS = ("erf", "erfc")
+_KEEP_TEXT = ("add", "where", "maximum", "minimum")
 _LEAVES = ("theta", "column", "number", "text")
 
 
@@ -124,6 +125,25 @@ def text_levels(formula: Formula) -> Iterator[tuple[str, str]]:
         found = {side[0]: side[1] for side in sides} if name in ("equal", "not_equal") else {}
         if {"column", "text"} <= set(found):
             yield found["column"], found["text"]
+
+
+def _is_text(formula: Formula, columns: Collection[str]) -> bool:
+    name, *inputs = formula
+    if name in _LEAVES:
+        return name == "text" or (name == "column" and inputs[0] in columns)
+    values = inputs[1:] if name == "where" else inputs
+    return name in _KEEP_TEXT and all(_is_text(value, columns) for value in values)
+
+
+def text_as_numbers(formula: Formula, columns: Collection[str]) -> Iterator[Formula]:
+    """Each part that is text where a number is needed. `columns` are those that hold text."""
+    if _is_text(formula, columns):
+        yield formula
+    for name, *inputs in (part for part in parts(formula) if part[0] not in _LEAVES):
+        texts = [inner for inner in inputs if _is_text(inner, columns)]
+        paired = inputs[1:] if name == "where" else inputs
+        if not (texts == paired and name in (*_TESTS, *_KEEP_TEXT)):
+            yield from texts
 
 
 def replacing(formula: Formula, new: Mapping[Formula, Formula]) -> Formula:

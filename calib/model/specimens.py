@@ -25,6 +25,7 @@ _ARRAYS = ("observed", "unit", "bound", "stressed", "name", "row", "batch")
 _NOT_OTHER = ("specimen", "censoring", "synthetic")
 _ALWAYS_KEPT = ("stressed", "muts_kN", "wet_fraction")
 _MOST_OTHERS = 50
+_TRUTHS = {1.0: "True", 0.0: "False"}
 _ABSURD = 1000
 """A bound that puts a result this many ranges of the others away from them is a mistake."""
 NO_LOGARITHM = "of 0 or less, which has no logarithm"
@@ -192,13 +193,30 @@ def column_of(rows: pd.DataFrame, name: str) -> np.ndarray:
     return _texts(rows, name)
 
 
-def predictors_of(table: LabTable, model: Model) -> dict[str, np.ndarray]:
-    """The columns that the model reads."""
-    text = model.text_columns
-    return {
-        name: as_text(column_of(table.rows, name)) if name in text else numbers_of(table, name)
-        for name in model.inputs
-    }
+def _as_levels(values: np.ndarray, spellings: Sequence[str]) -> np.ndarray:
+    """A column as text. A number may be written as 1, 1.0 or True: the last in `spellings` wins."""
+    labels = as_text(values)
+    if values.dtype != object:
+        for value in np.unique(values[np.isfinite(values)]).tolist():
+            forms = (f"{value:.15g}", str(value), _TRUTHS.get(value))
+            if used := [spelling for spelling in spellings if spelling in forms]:
+                labels[values == value] = used[-1]
+    return labels
+
+
+def predictors_of(table: LabTable, model: Model, known: Specimens | None) -> dict[str, np.ndarray]:
+    """The columns that the model reads. Its text, and that of `known` specimens, keeps its form."""
+    levels, x = model.text_levels, {}
+    for name in model.inputs:
+        if name in levels:
+            anywhere = sorted(set().union(*levels.values()))
+            earlier = [] if known is None else sorted(set(known.x[name]))
+            truths = _TRUTHS.values() if pd.api.types.is_bool_dtype(table.rows[name]) else ()
+            spellings = [*anywhere, *truths, *earlier, *sorted(levels[name])]
+            x[name] = _as_levels(column_of(table.rows, name), spellings)
+        else:
+            x[name] = numbers_of(table, name)
+    return x
 
 
 def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
@@ -317,7 +335,7 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
     if model.group:
         require_column(table.source, "--group", model.group, stated_columns(table))
     rows, notes = table.rows, [*table.notes, *defaults, *warnings]
-    text, x = model.text_columns, predictors_of(table, model)
+    text, x = model.text_columns, predictors_of(table, model, known)
     observed = numbers_of(table, model.response)
     bound = np.array([CENSORING[kind] for kind in rows["censoring"]], dtype=np.int8)
     unit = np.ones(len(rows))

@@ -32,6 +32,15 @@ def _as_written(
     raise InputError(message.replace("(the response)", "(the model reads it)"))
 
 
+def _for_own_model(source: Any, model: Model, reading: Mapping[str, Any]) -> LabTable:
+    """The header is found by a column of numbers if the model reads one, else by one of text."""
+    numeric = [name for name in model.inputs if name not in model.text_columns]
+    labels = [name for name in (*model.inputs, model.group) if name]
+    if numeric or not labels:
+        return _as_written(source, [*numeric, model.response], model.response, reading)
+    return _as_written(source, labels, model.response, {**reading, "is_label": True})
+
+
 def _is_spare(name: str, table: LabTable) -> bool:
     """Whether a column is a result, a default, or a header that has been read as a standard one."""
     meaning = header_meaning(name)
@@ -63,10 +72,7 @@ def _in_standard_units(plain: LabTable) -> LabTable:
 def read_conditions(source: Any, model: Model, **reading: Any) -> LabTable:
     """The table in the model's columns and units. A user's own model gets no default."""
     if model.bundled is None:
-        numeric = [name for name in model.inputs if name not in model.text_columns]
-        table = source
-        if not isinstance(source, LabTable):
-            table = _as_written(source, [*numeric, model.response], model.response, reading)
+        table = source if isinstance(source, LabTable) else _for_own_model(source, model, reading)
         return replace(table, rows=table.rows.drop(columns=list(table.filled_in)), filled_in=())
     if isinstance(source, LabTable):
         return source

@@ -132,7 +132,8 @@ def for_rows(
     model = draws.model
     table = read_conditions(source, model, **reading)
     require_columns(table, model, model.inputs)
-    rows, x, said = table.rows, predictors_of(table, model), list(table.notes)
+    known = layout.specimens_of(tree)
+    rows, x, said = table.rows, predictors_of(table, model, known), list(table.notes)
     said += [f"Left out row {row}: {reason}." for row, reason in table.left_out]
     if not len(rows):
         raise InputError(f"{table.source}: it has no rows to predict for.")
@@ -149,7 +150,7 @@ def for_rows(
             figures[:, part] = _figures(chosen, mean, scale, error, levels) * unit[part]
     empty = [values == "" if values.dtype == object else np.isnan(values) for values in x.values()]
     blank = np.any([~np.isfinite(figures).all(axis=0), *empty], axis=0)
-    warnings = notes.describe_unseen(model, known := layout.specimens_of(tree), x)
+    warnings = notes.describe_unseen(model, known, x)
     if blank.any():
         figures[:, blank] = np.nan
         warnings.append(

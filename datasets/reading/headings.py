@@ -233,17 +233,17 @@ def _interruption(grid: Grid, top: int, start: int) -> range:
     return range(0)
 
 
-def find_head(grid: Grid, score: Score) -> Head:
+def find_head(grid: Grid, score: Score, one_row: bool = False) -> Head:
     """Find the header, of up to four rows, merged or not."""
     top = main = _likeliest_row(grid, score)
-    end = main + 1
-    while top > 0 and end - top < _MOST_ROWS - 1 and _precedes(grid, top - 1, score):
+    end, most = main + 1, 1 if one_row else _MOST_ROWS
+    while top > 0 and end - top < most - 1 and _precedes(grid, top - 1, score):
         top -= 1
     comments = _interruption(grid, top, end)
     above = grid.take(np.array([*range(top), *comments], int))
     if comments:
         grid = grid.take(np.delete(np.arange(len(grid.rows)), comments))
-    while end < len(grid.rows) and end - top < _MOST_ROWS and _continues(grid, top, end, score):
+    while end < len(grid.rows) and end - top < most and _continues(grid, top, end, score):
         end += 1
     fields = 0 if grid.fields is None else int(grid.fields[top:end].max())
     body = replace(grid.take(slice(end, None)), header_fields=fields)

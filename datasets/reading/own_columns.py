@@ -54,7 +54,7 @@ class OwnReader(Reader):
         refuse_uncalculated(columns[measured])
         for index, column in columns.items():
             self._remark_on_errors(column)
-            if index == measured:
+            if index == measured and not self.request.is_label:
                 found[response] = values.response_values(column, decimals)
                 continue
             found[names[index]] = values.other_values(column, decimals, self.notes)
@@ -74,6 +74,8 @@ class OwnReader(Reader):
                 found |= self._standard(grid.column(index, names[index]), decimals)
         if name is not None and name != measured:
             found["specimen"] = values.names(columns[name], suffixes)
+        if self.request.is_label:
+            return found | {"censoring": np.full(len(grid.rows), "", object)}, grid.rows
         found["censoring"] = values.bounds(columns[measured])
         if not self.request.is_result:
             columns[measured].refuse(found["censoring"] != "", "is a bound. Give a value.")

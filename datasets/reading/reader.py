@@ -55,7 +55,7 @@ class Reader(ABC):
     def read(self, grid: Grid) -> pd.DataFrame:
         """One row a specimen."""
         self.notes += grid.notes
-        head = find_head(grid, self.request.score)
+        head = find_head(grid, self.request.score, one_row=self.request.is_label)
         report_titles(head, self.notes, self.left_out)
         found, rows = self._columns(head)
         check_size(grid.source, len(rows), margin=0)

@@ -40,6 +40,9 @@ class Request:
     """For a table without `muts_kN` or `wet_fraction`, in place of the usual ones."""
     is_result: bool = True
     """False if `response` is a condition by which to find the header, and so never a bound."""
+    is_label: bool = False
+    """True if that condition may be text. The table may then have no number to tell its header's
+    end by, so the header is one row."""
 
     def score(self, row: Sequence[Cell]) -> int:
         """How much a row looks like the header; 0 if it lacks the measured column."""

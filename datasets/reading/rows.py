@@ -138,6 +138,8 @@ def specimen_rows(
     count = len(body.rows)
     everyone = np.arange(count)
     has_result = np.any([body.column(index).is_number() for index in measured], axis=0)
+    if request.is_label:
+        has_result = body.codes[:, measured[0]] != 0
     numbers = np.column_stack([has_result, *(body.column(i).is_number() for i in numeric)])
     complete = numbers.sum(axis=1) >= min(2, numbers.shape[1])
     columns = [*measured, *numeric]

@@ -71,3 +71,18 @@ def test_usual_headers_are_read_and_an_own_model_gets_no_default(av, av_table):
             calib.predict(fit, table=row.assign(exposure_years=">5"))
     with pytest.raises(InputError, match="needs a column wet_fraction"):
         calib.predict(own, table=row.rename(columns={"wet_fraction": "wet_fracton"}))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["grade\nC\nA\n", "name,grade\nkN,C\nsecond,A\n", "grade,y\nC,\nA,3\n", "y,grade\n1,C\n2,A\n"],
+)
+def test_a_model_of_text_alone_needs_no_number_in_the_table(text, tmp_path):
+    tests = pd.DataFrame(
+        {"grade": list("AC") * 6, "y": np.tile([10.0, 20], 6) + np.arange(12) / 99}
+    )
+    posterior = calib.fit(tests, calib.formula_model('y ~ a + b * (grade == "C")'))
+    (tmp_path / "new.csv").write_text(text)
+    found = calib.predict(posterior, table=tmp_path / "new.csv")
+    assert found["row"].values.tolist() == [2, 3]
+    np.testing.assert_allclose(found["mean"], tests.groupby("grade")["y"].mean()[::-1], atol=0.002)

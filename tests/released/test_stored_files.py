@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -40,6 +42,35 @@ def test_a_posterior_is_opened_reported_and_updated(name, table, tmp_path):
     assert updated.attrs["format_version"] == 1
     assert calib.summary(updated).rows_used == calib.summary(posterior).rows_used + 10
     assert set(updated["posterior"].data_vars) == set(posterior["posterior"].data_vars)
+
+
+@pytest.mark.parametrize("form", ["frame", "csv"])
+def test_a_model_of_text_keeps_its_meaning(form, tmp_path):
+    """The release spelt a lab's number as "2.0" and a flag as "True", and compared two columns."""
+
+    def terms(x):
+        wire, core = x["wire"], x["core"]
+        return [1, wire == "A", core == "A", wire == core, x["lab"] == "2.0", x["coated"] == "True"]
+
+    def table(seed):
+        rng = np.random.default_rng(seed)
+        columns = {name: rng.choice(list("ABC"), 30) for name in ("wire", "core")}
+        columns |= {"lab": rng.choice([1.0, 2.0, 3.0], 30), "coated": rng.random(30) > 0.5}
+        return pd.DataFrame(columns | {"y": rng.normal(10, 1, 30).round(2), "synthetic": True})
+
+    assert_whole(stored := calib.load(FILES / "text-levels.nc"), FILES / "text-levels.nc")
+    both, new = pd.concat([table(0), table(1)], ignore_index=True), table(1).astype({"lab": int})
+    if form == "csv":
+        new.to_csv(tmp_path / "new.csv", index=False)
+        new = tmp_path / "new.csv"
+    design = np.column_stack(np.broadcast_arrays(*terms(both.astype(str))))
+    expected = np.linalg.lstsq(design, both["y"])[0]
+    again = calib.fit(both, calib.linear_model("levels", response="y", terms=terms))
+    for posterior in (calib.update(stored, new), again):
+        np.testing.assert_allclose(calib.summary(posterior).parameters["mean"][:6], expected)
+    predicted = calib.predict(again, table=new)
+    assert not predicted["extrapolated"].any()
+    np.testing.assert_allclose(predicted["mean"], design[30:] @ expected, atol=4 * 0.5 / 4000**0.5)
 
 
 @pytest.mark.parametrize("stack", ["5", "6"])

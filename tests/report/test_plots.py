@@ -89,7 +89,7 @@ def test_matplotlib_is_imported_only_to_draw():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
-@pytest.mark.parametrize(("top", "series"), [(25, 6), (2500, 3), (1, 12)])
+@pytest.mark.parametrize(("top", "series"), [(20, 6), (2500, 3), (1, 12)])
 def test_no_label_is_cut_off_a_picture(top, series):
     drawn = []
 

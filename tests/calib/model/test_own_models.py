@@ -27,6 +27,25 @@ def test_a_linear_model_is_refitted_from_its_file_alone(table, tmp_path):
     np.testing.assert_allclose(summary.parameters["mean"][:3], expected, rtol=1e-10)
 
 
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda x: x["grade"] == x["core"],
+        lambda x: x["grade"] < x["core"],
+        lambda x: x["core"] >= "C",
+        lambda x: x["grade"] + x["core"] == "BC",
+        lambda x: np.where(x["years"] > 5, x["grade"], x["core"]) == "B",
+    ],
+)
+def test_text_may_be_compared_with_any_text(table, term):
+    table = table.assign(core=list("ABC") * 40)
+    model = own_linear(lambda x: [1, x["grade"] == "A", x["core"] == "A", term(x)])
+    design = np.column_stack([[1] * 120, table["grade"] == "A", table["core"] == "A", term(table)])
+    expected = np.linalg.lstsq(design, table["force / kN"])[0]
+    found = calib.summary(calib.fit(table, model)).parameters["mean"][:4]
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
 def test_a_text_level_that_the_fit_has_not_seen_is_named(table):
     posterior = calib.fit(table[:100], own_linear(lambda x: [1, x["years"], x["grade"] == "B"]))
     new, unseen = table[100:].replace({"grade": {"B": "b"}}), "has not seen grade = 'b'"
@@ -67,6 +86,9 @@ def test_a_nonlinear_model_is_fitted_updated_checked_and_compared(table, tmp_pat
         (lambda x: [], "returns nothing"),
         (lambda x: [1, x["age"]], "needs a column age"),
         (lambda x: [1, x["grade"]], "grade is '[AB]', which is not a number"),
+        (lambda x: [1, x["grade"], x["grade"] == "A"], "grade both as text and as a number"),
+        (lambda x: [1, (x["grade"] == "A") | (x["grade"] == 2)], "both as text and as a number"),
+        (lambda x: [x["grade"] == "A", x["grade"] == x["years"]], "both as text and as a number"),
         (lambda x: [1, np.log(x["years"] - 1)], "infinite or undefined at rows"),
         (lambda x: [1, x["years"], 2 * x["years"]], "a combination of the others"),
     ],
