@@ -72,14 +72,15 @@ def test_the_scatter_of_the_strands_grows_as_the_fit_says(study, posterior):
     study["exposure"] = WET
     study["analysis"]["samples"] = 4096
     fit = calib.load(posterior(scatter=0.25))
-    fit.attrs["variation"] = json.dumps({"scatter": "loss", "clock": "exposure_years"})
+    variation = {"scatter": "loss", "clock": "exposure_years", "group": "", "varying": []}
+    fit.attrs["variation"] = json.dumps(variation)
     result = assess(study, fit)
     at = result["corrosion"].to_dataset().sel(time=[8, 11, 16])
     mean = 1.011 * at.remaining_share
     scale = np.hypot(0.035, 0.25 * (0.9463 * 1.0333**2.0301 - mean))
     chance = stats.norm.cdf(1.011 * result["k_red"].item(), mean, scale)
     assert (abs(at.crack_probability - chance) < 4 * at.crack_probability_se).all()
-    fit.attrs["variation"] = json.dumps({"scatter": "pit_mm"})
+    fit.attrs["variation"] = json.dumps(variation | {"scatter": "pit_mm", "clock": ""})
     with pytest.raises(InputError, match="grows with pit_mm"):
         assess(study, fit)
 
