@@ -33,7 +33,9 @@ def printable(text: str) -> str:
 def literal(text: Any, most: int = 60) -> str:
     """A user's text for matplotlib: on one short line, and never read as mathematics."""
     line = printable(" ".join(str(text).split()))
-    return (line if len(line) <= most else f"{line[: most - 1]}…").replace("$", r"\$")
+    if len(line) > most:  # the end, such as a range or a unit, often tells two labels apart
+        line = f"{line[: (most - 1) // 2]}…{line[-(most // 2) :]}"
+    return line.replace("$", r"\$")
 
 
 def number(value: Any, form: str = ".2f") -> str:

@@ -197,8 +197,8 @@ def _checked(model: Model) -> Model:
             if names := formula.leaves(text, "column"):
                 raise InputError(
                     f"Model {model.name}: it reads {names[0]} both as text and as a number. To "
-                    "compare it with a number, leave out the quotes. To compare it with another "
-                    "column, give that one a term with text too."
+                    "compare it with a number, leave out the quotes. A column is text only if "
+                    "== or != compares it with something in quotes."
                 )
     return model
 

@@ -30,7 +30,7 @@ FUNCTIONS = (
     *("maximum", "minimum", "where"),
 )
 ERROR_FUNCTIONS = ("erf", "erfc")
-_KEEP_TEXT = ("add", "where", "maximum", "minimum")
+_KEEP_TEXT = ("add", "maximum", "minimum")
 _LEAVES = ("theta", "column", "number", "text")
 
 
@@ -131,18 +131,18 @@ def _is_text(formula: Formula, columns: Collection[str]) -> bool:
     name, *inputs = formula
     if name in _LEAVES:
         return name == "text" or (name == "column" and inputs[0] in columns)
-    values = inputs[1:] if name == "where" else inputs
-    return name in _KEEP_TEXT and all(_is_text(value, columns) for value in values)
+    if name == "where":
+        return any(_is_text(branch, columns) for branch in inputs[1:])
+    return name in _KEEP_TEXT and all(_is_text(inner, columns) for inner in inputs)
 
 
 def text_as_numbers(formula: Formula, columns: Collection[str]) -> Iterator[Formula]:
     """Each part that is text where a number is needed. `columns` are those that hold text."""
     if _is_text(formula, columns):
         yield formula
-    for name, *inputs in (part for part in parts(formula) if part[0] not in _LEAVES):
+    for name, *inputs in (part for part in parts(formula) if part[0] not in (*_LEAVES, "where")):
         texts = [inner for inner in inputs if _is_text(inner, columns)]
-        paired = inputs[1:] if name == "where" else inputs
-        if not (texts == paired and name in (*_TESTS, *_KEEP_TEXT)):
+        if not (texts == inputs and name in (*_TESTS, *_KEEP_TEXT)):
             yield from texts
 
 

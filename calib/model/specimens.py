@@ -1,5 +1,6 @@
 """The specimens behind a fit: choosing them from a lab table, and pooling batches."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +13,7 @@ from ...datasets.errors import InputError
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
 from ...models import strand
+from . import formula
 from .definition import Model, X
 from .variation import time_columns
 
@@ -25,7 +27,7 @@ _ARRAYS = ("observed", "unit", "bound", "stressed", "name", "row", "batch")
 _NOT_OTHER = ("specimen", "censoring", "synthetic")
 _ALWAYS_KEPT = ("stressed", "muts_kN", "wet_fraction")
 _MOST_OTHERS = 50
-_TRUTHS = {1.0: "True", 0.0: "False"}
+_WHOLE_NUMBER = re.compile(r"-?\d+(\.0)?|True|False")
 _ABSURD = 1000
 """A bound that puts a result this many ranges of the others away from them is a mistake."""
 NO_LOGARITHM = "of 0 or less, which has no logarithm"
@@ -193,27 +195,30 @@ def column_of(rows: pd.DataFrame, name: str) -> np.ndarray:
     return _texts(rows, name)
 
 
-def _as_levels(values: np.ndarray, spellings: Sequence[str]) -> np.ndarray:
-    """A column as text. A number may be written as 1, 1.0 or True: the last in `spellings` wins."""
+def _as_levels(rows: pd.DataFrame, name: str, own: list[str], others: list[str]) -> np.ndarray:
+    """A column as text. Its numbers are written as 1, 1.0 or True, as the first example of them is:
+    among the column's `own` levels, or else the `others` in the model."""
+    values = column_of(rows, name)
+    if values.dtype == object:
+        return values
+    flag = ["True"] if pd.api.types.is_bool_dtype(rows[name]) else []
+    example = next(filter(_WHOLE_NUMBER.fullmatch, own + flag + others), "1")
     labels = as_text(values)
-    if values.dtype != object:
-        for value in np.unique(values[np.isfinite(values)]).tolist():
-            forms = (f"{value:.15g}", str(value), _TRUTHS.get(value))
-            if used := [spelling for spelling in spellings if spelling in forms]:
-                labels[values == value] = used[-1]
+    if example.endswith(".0"):
+        labels[values == values.round()] += ".0"
+    elif example.isalpha():
+        labels[values == 1], labels[values == 0] = "True", "False"
     return labels
 
 
 def predictors_of(table: LabTable, model: Model, known: Specimens | None) -> dict[str, np.ndarray]:
-    """The columns that the model reads. Its text, and that of `known` specimens, keeps its form."""
-    levels, x = model.text_levels, {}
+    """The columns that the model reads. `known` are the specimens that it was fitted to."""
+    named, x = model.text_levels, {}
+    literals = [text for part in model.formulas for text in formula.leaves(part, "text")]
     for name in model.inputs:
-        if name in levels:
-            anywhere = sorted(set().union(*levels.values()))
-            earlier = [] if known is None else sorted(set(known.x[name]))
-            truths = _TRUTHS.values() if pd.api.types.is_bool_dtype(table.rows[name]) else ()
-            spellings = [*anywhere, *truths, *earlier, *sorted(levels[name])]
-            x[name] = _as_levels(column_of(table.rows, name), spellings)
+        if name in named:
+            earlier = () if known is None else set(known.x[name])
+            x[name] = _as_levels(table.rows, name, sorted(named[name]) + sorted(earlier), literals)
         else:
             x[name] = numbers_of(table, name)
     return x
@@ -276,9 +281,19 @@ def _stress(table: LabTable, model: Model, x: X) -> np.ndarray:
     return everything
 
 
-def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
+def known_levels(model: Model, known: Specimens | None) -> dict[str, set[str]]:
+    """For each column of text or of groups, the values that the model names or has seen."""
+    levels = model.text_levels
+    if known is not None:
+        for name in [*levels, model.group] if model.group else levels:
+            levels[name] = {*levels.get(name, ()), *known.groups(name)} - {""}
+    return levels
+
+
+def read_for(source: Any, model: Model, known: Specimens | None = None, **reading: Any) -> LabTable:
     """A table, read as this model needs it."""
-    return read_as(source, response=None if model.bundled else model.response, **reading)
+    response = None if model.bundled else model.response
+    return read_as(source, response=response, levels=known_levels(model, known), **reading)
 
 
 def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
@@ -308,7 +323,7 @@ def _read_like(
             if not np.allclose(earlier, usual, rtol=SAME_SIZE):
                 unusual[name] = earlier
     single = {n: v[0] for n, v in unusual.items() if np.allclose(v, v[0], rtol=SAME_SIZE)}
-    table = read_for(source, model, defaults=single, **reading)
+    table = read_for(source, model, known, defaults=single, **reading)
     notes, warnings = [], []
     for name in table.filled_in:
         value = single.get(name, DEFAULTS[name])

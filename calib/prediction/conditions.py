@@ -1,6 +1,6 @@
 """Reading a table of conditions to predict for: a lab table that need not have results."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,6 +13,8 @@ from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
 from ...datasets.reading.vocabulary import header_meaning
 from ..model.definition import Model
+
+Levels = Mapping[str, Collection[str]]
 
 _TIMES = ("exposure_years", "exposure_months", "exposure_days")
 
@@ -69,13 +71,14 @@ def _in_standard_units(plain: LabTable) -> LabTable:
     )
 
 
-def read_conditions(source: Any, model: Model, **reading: Any) -> LabTable:
+def read_conditions(source: Any, model: Model, levels: Levels, **reading: Any) -> LabTable:
     """The table in the model's columns and units. A user's own model gets no default."""
+    reading = {**reading, "levels": levels}
     if model.bundled is None:
         table = source if isinstance(source, LabTable) else _for_own_model(source, model, reading)
         return replace(table, rows=table.rows.drop(columns=list(table.filled_in)), filled_in=())
     if isinstance(source, LabTable):
         return source
     with suppress(InputError):  # a whole lab table
-        return read_table(source, **reading)
+        return read_as(source, **reading)
     return _in_standard_units(_as_written(source, list(_TIMES), model.response, reading))

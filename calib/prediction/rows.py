@@ -11,12 +11,13 @@ from ...datasets import LabTable
 from ...datasets.errors import InputError
 from ...models import strand
 from ..model import notes
-from ..model.definition import Model
+from ..model.definition import Model, X
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
 from ..model.specimens import (
     SAME_SIZE,
     as_text,
     column_of,
+    known_levels,
     predictors_of,
     require_columns,
     rows_text,
@@ -30,13 +31,13 @@ from .law import NEW_GROUP, Law, muts_for, simulated
 FIGURES = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
 
 
-def _labels(draws: Draws, table: LabTable, said: list[str]) -> np.ndarray | None:
+def _labels(draws: Draws, table: LabTable, x: X, said: list[str]) -> np.ndarray | None:
     """Each row's group, which is a new one unless the fit has seen it."""
     if not (column := draws.model.group):
         return None
     labels = np.full(len(table.rows), "", dtype=object)
     if column in table.rows:
-        labels = as_text(column_of(table.rows, column))
+        labels = as_text(x[column] if column in x else column_of(table.rows, column))
     if (new := ~np.isin(labels, draws.groups)).any():
         names = draws.new_groups(labels)
         said.append(
@@ -129,15 +130,14 @@ def for_rows(
     **reading: Any,
 ) -> tuple[xr.Dataset, list[str], list[str]]:
     """The variables that `predict` describes, notes on them, and which of those are warnings."""
-    model = draws.model
-    table = read_conditions(source, model, **reading)
+    model, known = draws.model, layout.specimens_of(tree)
+    table = read_conditions(source, model, known_levels(model, known), **reading)
     require_columns(table, model, model.inputs)
-    known = layout.specimens_of(tree)
     rows, x, said = table.rows, predictors_of(table, model, known), list(table.notes)
     said += [f"Left out row {row}: {reason}." for row, reason in table.left_out]
     if not len(rows):
         raise InputError(f"{table.source}: it has no rows to predict for.")
-    labels, unit, stressed = _labels(draws, table, said), np.ones(len(rows)), np.ones(len(rows))
+    labels, unit, stressed = _labels(draws, table, x, said), np.ones(len(rows)), np.ones(len(rows))
     if model.bundled:
         unit, stressed = _units(tree, table, muts, said), _stressed(rows)
         said += _ignored(draws, rows)

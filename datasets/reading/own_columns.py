@@ -57,7 +57,8 @@ class OwnReader(Reader):
             if index == measured and not self.request.is_label:
                 found[response] = values.response_values(column, decimals)
                 continue
-            found[names[index]] = values.other_values(column, decimals, self.notes)
+            levels = self.request.levels.get(names[index], ())
+            found[names[index]] = values.other_values(column, decimals, self.notes, levels)
             if names[index] not in ("specimen", "censoring"):
                 self.kept[names[index]] = index
             if index in numeric and not values.is_numeric(column):

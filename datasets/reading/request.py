@@ -1,7 +1,7 @@
 """What the caller said about the columns, and finding the headings that it names."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
@@ -41,8 +41,10 @@ class Request:
     is_result: bool = True
     """False if `response` is a condition by which to find the header, and so never a bound."""
     is_label: bool = False
-    """True if that condition may be text. The table may then have no number to tell its header's
-    end by, so the header is one row."""
+    """True if that condition may be text. With no numbers to go by, the header is then the first
+    row that has it, and every row below is kept."""
+    levels: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """For columns that are read as text, the values that mean something to the caller."""
 
     def score(self, row: Sequence[Cell]) -> int:
         """How much a row looks like the header; 0 if it lacks the measured column."""
@@ -50,18 +52,19 @@ class Request:
         mapped = [name for name, header in self.columns.items() if _key(header) in keys]
         if self.response is not None:
             found = self.response in mapped or _key(self.response) in keys
-            return found * (1 + len(mapped) + (len(keys) > 1))
+            return found * (3 if self.is_label else 1 + len(mapped) + (len(keys) > 1))
         meanings = (meaning_of((cell,)) for cell in (*row, *mapped) if isinstance(cell, str))
         named = {found.quantity for found in meanings if found and found.role != OTHER_FORCE}
         return len(named - set(words.AUXILIARY)) if CAPACITY in named else 0
 
     def merit(self, grid: Grid) -> int:
         """How much a sheet looks like the lab table, and not like notes or a machine's readings."""
-        head = find_head(grid, self.score)
+        head = find_head(grid, self.score, one_row=self.is_label)
         labels = [text for h in head.headings for text in (h.label, *h.parts)]
         if not self.score(labels):
             return 0
-        if not any(map(is_number, (head.body.cells[c] for c in head.body.codes[:50].ravel()))):
+        first_cells = (head.body.cells[code] for code in head.body.codes[:50].ravel())
+        if not (self.is_label or any(map(is_number, first_cells))):
             return 1
         if self.response is not None:
             return 2

@@ -94,13 +94,18 @@ def _refuse_extra_fields(specimens: Grid) -> None:
 
 
 def _statistics(
-    body: Grid, numeric: Sequence[int], name: int | None, complete: NDArray[np.bool_]
+    body: Grid,
+    numeric: Sequence[int],
+    name: int | None,
+    complete: NDArray[np.bool_],
+    levels: set[str],
 ) -> NDArray[np.bool_]:
-    """Which rows are labelled as a mean, an SD or the like."""
+    """Which rows are labelled as a mean, an SD or the like. "average" may be among the `levels`."""
     count, labels = len(body.rows), _labelled(body, SUMMARY)
     if not labels.any():
         return np.zeros(count, bool)
     labels &= ~_labelled(body, NAME_OR_SUMMARY)
+    labels &= ~np.array([cell in levels for cell in body.cells])[body.codes]
     everyone = np.arange(count)
     named = body.codes[:, name] != 0 if name is not None else np.zeros(count, bool)
     # A label counts among names or numbers, as in replicates 1, 2, 3, Mean. In a column of
@@ -136,14 +141,15 @@ def specimen_rows(
     and `name` the column of specimen names.
     """
     count = len(body.rows)
+    if request.is_label and count:
+        _refuse_extra_fields(body)
+        return body, {}
     everyone = np.arange(count)
     has_result = np.any([body.column(index).is_number() for index in measured], axis=0)
-    if request.is_label:
-        has_result = body.codes[:, measured[0]] != 0
     numbers = np.column_stack([has_result, *(body.column(i).is_number() for i in numeric)])
     complete = numbers.sum(axis=1) >= min(2, numbers.shape[1])
     columns = [*measured, *numeric]
-    summary = _statistics(body, columns, name, complete)
+    summary = _statistics(body, columns, name, complete, set().union(*request.levels.values()))
     known = [head.rows.row(position) for position in range(len(head.rows.rows))]
     repeats = np.any([(head.body.codes == c).all(axis=1) for c in head.rows.codes], axis=0)
 

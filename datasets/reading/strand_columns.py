@@ -228,7 +228,8 @@ class StrandReader(Reader):
                 layout.headings[index].name or grid.codes[:, index].any()
             ):
                 column = values.without_format_units(grid.column(index, name))
-                ordered[name] = values.other_values(column, decimals, [])
+                levels = self.request.levels.get(name, ())
+                ordered[name] = values.other_values(column, decimals, [], levels)
                 self.kept[name] = index
         return ordered | found, grid.rows
 

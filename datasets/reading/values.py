@@ -1,7 +1,7 @@
 """A column of cells as numbers in the standard unit, or as one of a few words."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from .grid import Column
 from .vocabulary import CAPACITY, Header, Quantity, standard_names
 
 Floats = NDArray[np.float64]
+_AS_PYTHON_WRITES = re.compile(r"-?\d+(\.0|\.\d*[1-9])?(e[-+]\d+)?")
 
 
 def _readings(column: Column) -> tuple[Floats, Floats]:
@@ -238,9 +239,16 @@ def is_numeric(column: Column) -> bool:
     )
 
 
-def other_values(column: Column, decimals: Decimals, notes: list[str]) -> NDArray[Any]:
-    """Any other column: numbers if that is certain, and otherwise its text."""
-    if is_numeric(column):
+def other_values(
+    column: Column, decimals: Decimals, notes: list[str], levels: Collection[str] = ()
+) -> NDArray[Any]:
+    """Any other column: numbers if that is certain, and otherwise its text.
+
+    It stays text, too, if a number would lose one of the `levels`, such as 1.10, 10% or none.
+    """
+    written = (text(cell) for cell in column.distinct if levels)
+    is_coded = any(cell in levels and not _AS_PYTHON_WRITES.fullmatch(cell) for cell in written)
+    if is_numeric(column) and not is_coded:
         first, second = decimals.numbers(column)
         if np.array_equal(first, second, equal_nan=True):
             return first

@@ -75,7 +75,14 @@ def test_usual_headers_are_read_and_an_own_model_gets_no_default(av, av_table):
 
 @pytest.mark.parametrize(
     "text",
-    ["grade\nC\nA\n", "name,grade\nkN,C\nsecond,A\n", "grade,y\nC,\nA,3\n", "y,grade\n1,C\n2,A\n"],
+    [
+        "grade\nC\nA\n",
+        "note,grade,mm\nmax load,C,3\nWest span pier,A,\n",
+        ",grade\nS1,C\ngrade,A\n",
+        "name,grade\nkN,C\nsecond,A\n",
+        "grade,y\nC,\nA,3\n",
+        "y,grade\n1,C\n2,A\n",
+    ],
 )
 def test_a_model_of_text_alone_needs_no_number_in_the_table(text, tmp_path):
     tests = pd.DataFrame(

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,6 +37,7 @@ def test_a_linear_model_is_refitted_from_its_file_alone(table, tmp_path):
         lambda x: x["core"] >= "C",
         lambda x: x["grade"] + x["core"] == "BC",
         lambda x: np.where(x["years"] > 5, x["grade"], x["core"]) == "B",
+        lambda x: np.where(x["years"] > 5, x["grade"], 0) == "B",
     ],
 )
 def test_text_may_be_compared_with_any_text(table, term):
@@ -116,3 +119,41 @@ def test_a_curve_that_is_nowhere_defined_is_refused(table):
     )
     with pytest.raises(InputError, match="infinite or undefined"):
         calib.fit(table, model)
+
+
+def labelled(labels, means):
+    """A CSV table of five specimens for each label, in a column of that name."""
+    rows = (
+        f"{label},{y + i / 100}" for label, y in zip(labels, means, strict=True) for i in range(5)
+    )
+    return "\n".join(["label,y", *rows])
+
+
+@pytest.mark.parametrize("level", ["1.10", "10%", "none", "average"])
+def test_a_level_that_looks_like_a_number_or_a_statistic_stays_itself(level, tmp_path):
+    (path := tmp_path / "tests.csv").write_text(labelled([level, "1.1", "10"], [20, 10, 10]))
+    posterior = calib.fit(path, calib.formula_model(f'y ~ a + b * (label == "{level}")'))
+    path.write_text(labelled(["1.1", level], [10.005, 20.005]))
+    posterior = calib.update(posterior, path)
+    assert calib.summary(posterior).rows_used == 25
+    path.write_text(f"label\n{level}\n1.1\n")
+    np.testing.assert_allclose(calib.predict(posterior, table=path)["mean"], [20, 10], atol=0.03)
+
+
+def test_every_number_in_a_column_of_text_is_written_as_the_model_writes_one(tmp_path):
+    (path := tmp_path / "tests.csv").write_text(labelled("1234", [10, 10, 15, 15]))
+    model = calib.linear_model(
+        "m", response="y", terms=lambda x: [1, x["label"] == "1.0", x["label"] >= "3.0"]
+    )
+    found = calib.summary(calib.fit(path, model)).parameters["mean"][:3]
+    np.testing.assert_allclose(found, [10.02, 0, 5], atol=1e-9)
+
+
+def test_a_group_that_the_model_names_is_predicted_as_itself(tmp_path):
+    (path := tmp_path / "tests.csv").write_text(labelled("123456", [9, 20, 11, 8, 12, 10]))
+    model = calib.formula_model('y ~ a + b * (label == "2.0")', {"b": "normal(0, 10)"})
+    with warnings.catch_warnings(action="ignore", category=StrandcalWarning):  # of so few draws
+        posterior = calib.fit(path, model, group="label", varying="a", draws=400)
+        path.write_text("label\n2\n3\n")
+        found = calib.predict(posterior, table=path)
+    np.testing.assert_allclose(found["predictive_low"], [20, 11], atol=0.05)
