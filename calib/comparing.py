@@ -182,6 +182,7 @@ def compare(*posteriors: Any, group: str | None = None, progress: Progress = sil
         gap, se = scoring.total_and_error(pointwise[name] - pointwise[order[0]])
         rows[name] |= {"difference": gap, "difference_se": se}
     ranking = pd.DataFrame([rows[name] for name in order], index=pd.Index(order))
+    ranking["within_90"] = ranking.pop("within_90")  # programs may read the others by position
     return Comparison(ranking, _verdict(ranking), list(dict.fromkeys(notes)))
 
 

@@ -63,7 +63,7 @@ def export(
         content = {"parameters": list(table.columns), "draws": table.to_dict("list")}
     about = {"model": model.name, "description": model.description, "error": tree.attrs["error"]}
     about |= {key: bool(tree.attrs[key]) for key in ("synthetic", "point_values", "trusted")}
-    about |= layout.stored(tree, "variation")
+    about |= layout.variation_of(tree)
     table.attrs.update(about, notes=[*describe_variation(model), *all_caveats(tree)])
     if out is not None and suffix == ".json":
         write_json(out, {**table.attrs, **content})

@@ -28,8 +28,8 @@ _NOT_OTHER = ("specimen", "censoring", "synthetic")
 _ALWAYS_KEPT = ("stressed", "muts_kN", "wet_fraction")
 _MOST_OTHERS = 50
 _WHOLE_NUMBER = re.compile(r"-?\d+(\.0)?|True|False")
-_ABSURD = 1000
-"""A bound that puts a result this many ranges of the others away from them is a mistake."""
+_FAR = 1000
+"""A bound this many ranges of the results away from them is far; as many times further, absurd."""
 NO_LOGARITHM = "of 0 or less, which has no logarithm"
 _ALSO_ACCEPTED = {
     "capacity_kN": "capacity_kN or capacity_kips",
@@ -151,6 +151,11 @@ def require_column(source: str, option: str, name: str, columns: Sequence[str]) 
         raise InputError(f"{source}: no column {name} for {option}. There are {known}.")
 
 
+def named_columns(rows: pd.DataFrame) -> list[str]:
+    """The columns whose names a file can hold."""
+    return [name for name in rows if isinstance(name, str) and "\0" not in name]
+
+
 def stated_columns(table: LabTable) -> list[str]:
     """The table's columns, less those that the reader filled in."""
     return [str(name) for name in table.rows if name not in table.filled_in]
@@ -184,13 +189,15 @@ def numbers_of(table: LabTable, name: str) -> np.ndarray:
 def _texts(rows: pd.DataFrame, name: str) -> np.ndarray:
     if name not in rows:
         return np.full(len(rows), "", dtype=object)
-    cells = ("" if pd.isna(cell) else str(cell) for cell in rows[name])
+    cells = (
+        "" if gap else str(cell) for cell, gap in zip(rows[name], rows[name].isna(), strict=True)
+    )
     return np.array([cell.replace("\0", "") for cell in cells], dtype=object)  # HDF5 holds no NUL
 
 
 def column_of(rows: pd.DataFrame, name: str) -> np.ndarray:
     """A column as numbers if it holds nothing else, and otherwise as text."""
-    if pd.api.types.is_numeric_dtype(rows[name]):
+    if rows[name].dtype.kind in "biuf":
         return rows[name].to_numpy(dtype=float, na_value=np.nan)
     return _texts(rows, name)
 
@@ -227,7 +234,7 @@ def predictors_of(table: LabTable, model: Model, known: Specimens | None) -> dic
 def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
     """Those that could tell groups apart. Remarks, which differ from row to row, could not."""
     rows, kept = table.rows, {}
-    for name in map(str, rows):
+    for name in named_columns(rows):
         if name in (model.response, *x) or (name in _NOT_OTHER and name != model.group):
             continue
         values = column_of(rows, name)
@@ -237,18 +244,23 @@ def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]
     return kept
 
 
-def _require_plausible_bounds(
-    found: Specimens, known: Specimens | None, model: Model, source: str
-) -> None:
+def _far_bounds(found: Specimens, known: Specimens | None, model: Model, source: str) -> list[str]:
+    """A warning of bounds far beyond the results. A user's own response may well have them, as the
+    run-outs of fatigue tests are, so only a strand's capacity or an absurd bound is refused."""
     both = pool(known, found)
-    if len(measured := both.observed[both.bound == 0]) > 1:
-        reach = max(_ABSURD * np.ptp(measured), 10 * np.abs(measured).max())
-        if (far := found.bound * (found.observed - np.median(measured)) > reach).any():
-            raise InputError(
-                f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
-                f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one. "
-                "Correct it, or empty the cell if nothing is known."
-            )
+    if len(measured := both.observed[both.bound == 0]) < 2:
+        return []
+    reach = max(_FAR * np.ptp(measured), 10 * np.abs(measured).max())
+    beyond = found.bound * (found.observed - np.median(measured))
+    if not (far := beyond > reach).any():
+        return []
+    message = (
+        f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
+        f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one."
+    )
+    if model.bundled or beyond.max() > _FAR * reach:
+        raise InputError(f"{message} Correct it, or empty the cell if nothing is known.")
+    return [f"{message} Unless that is meant, correct it or empty the cell."]
 
 
 def _strand_exclusions(model: strand.StrandModel, x: X, has_voids: bool) -> dict[str, np.ndarray]:
@@ -396,5 +408,5 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
     names, batch = _texts(rows, "specimen"), np.zeros(len(rows), dtype=np.int64)
     specimens = Specimens(x, observed, unit, bound, stressed == 1, names, numbers, batch, other)
     specimens = specimens[used]
-    _require_plausible_bounds(specimens, known, model, table.source)
-    return Batch(table, specimens, left_out, notes, warnings)
+    far = _far_bounds(specimens, known, model, table.source)
+    return Batch(table, specimens, left_out, notes + far, warnings + far)

@@ -1,6 +1,7 @@
 """What anyone who uses a posterior must be told about the way it was fitted."""
 
 import json
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...models import strand
@@ -23,13 +24,21 @@ _NO_CHLORIDE = (
 )
 
 
+def _sentences(stored: str) -> list[str]:
+    """A JSON list, as a fit writes it, or a user's own text under the same name."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(found := json.loads(stored), list):
+            return list(map(str, found))
+    return [stored] if stored else []
+
+
 def caveats_of(posterior: "xr.DataTree") -> list[str]:
     """Sentences to show beside any answer from this posterior. It reads only the attributes.
 
     Synthetic data, point values and a failed sampler are not among them: each has its own flag.
     """
     attributes = posterior.attrs
-    found = json.loads(attributes.get("caveats") or "[]")
+    found = _sentences(str(attributes.get("caveats", "")))
     priors = json.loads(attributes.get("priors") or "{}")
     if "sigma_unstressed" in priors and "unstressed_rate" not in priors:
         found.append(BRACKET_READING)

@@ -101,7 +101,7 @@ def new_tree(draws: Draws, chains: int, **attributes: Any) -> xr.DataTree:
     }
     own: dict[str, Any] = {} if model.bundled else {"own_model": model.to_json()}
     if model.scatter or model.group:
-        own["variation"] = {key: getattr(model, key) for key in VARIATION}
+        own |= {"variation": {key: getattr(model, key) for key in VARIATION}, "format_version": 2}
     set_attributes(tree, **(defaults | own | attributes))
     return tree
 
@@ -144,9 +144,14 @@ def add_specimens(tree: xr.DataTree, draws: Draws, specimens: Specimens) -> None
         tree["log_likelihood"] = xr.DataTree(over_draws({response: pointwise}, chains))
 
 
+def variation_of(tree: xr.DataTree) -> dict[str, Any]:
+    """Its growing scatter and groups. In format 1, an attribute of that name is the user's own."""
+    return {} if tree.attrs.get("format_version") == 1 else stored(tree, "variation")
+
+
 def model_of(tree: xr.DataTree) -> Model:
     """It reads only the attributes."""
-    own, terms = stored(tree, "own_model"), stored(tree, "variation")
+    own, terms = stored(tree, "own_model"), variation_of(tree)
     model = bundled_model(tree.attrs["model"]) if own is None else model_from_json(own)
     if not terms:
         return model

@@ -37,7 +37,7 @@ def _defect(tree: xr.DataTree) -> str:
         values = drawn.values
         if found is not None and drawn.model.group:
             group_index(drawn.groups, found.groups(drawn.model.group))
-        for key in ("tested_ranges", "lineage", "given_priors", "priors", "caveats"):
+        for key in ("tested_ranges", "lineage", "given_priors", "priors"):
             layout.stored(tree, key)
         layout.least_squares_of(tree)
     except (LookupError, ValueError, TypeError, RecursionError) as error:

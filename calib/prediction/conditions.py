@@ -10,7 +10,7 @@ import numpy as np
 from ...datasets import LabTable, read_table
 from ...datasets.errors import InputError
 from ...datasets.reading.reader import DEFAULTS
-from ...datasets.reading.table import read_as
+from ...datasets.reading.table import as_edited, read_as
 from ...datasets.reading.vocabulary import header_meaning
 from ..model.definition import Model
 
@@ -74,6 +74,7 @@ def _in_standard_units(plain: LabTable) -> LabTable:
 def read_conditions(source: Any, model: Model, levels: Levels, **reading: Any) -> LabTable:
     """The table in the model's columns and units. A user's own model gets no default."""
     reading = {**reading, "levels": levels}
+    source = as_edited(source) if isinstance(source, LabTable) else source
     if model.bundled is None:
         table = source if isinstance(source, LabTable) else _for_own_model(source, model, reading)
         return replace(table, rows=table.rows.drop(columns=list(table.filled_in)), filled_in=())

@@ -18,6 +18,7 @@ from ..model.specimens import (
     as_text,
     column_of,
     known_levels,
+    named_columns,
     predictors_of,
     require_columns,
     rows_text,
@@ -110,7 +111,7 @@ def _carried(rows: pd.DataFrame, model: Model) -> dict[str, Any]:
     """The table's own columns, for the result."""
     filled_in = ("specimen", "censoring", "muts_kN", "wet_fraction")
     kept = {}
-    for name in map(str, rows):
+    for name in named_columns(rows):
         values = column_of(rows, name)
         idle = name in filled_in and name not in model.inputs and len(set(values)) < 2
         if not idle:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -36,6 +36,15 @@ class LabTable:
     """What else the user should know about how the table was read."""
     filled_in: tuple[str, ...] = ()
     """Which of `muts_kN` and `wet_fraction` the table does not give, so that they hold defaults."""
+
+
+def as_edited(table: LabTable) -> LabTable:
+    """A table that was read earlier. What its holder has put in place of a default is given."""
+    from .reader import DEFAULTS
+
+    rows = table.rows
+    left = tuple(n for n in table.filled_in if n in rows and all(rows[n].isin([DEFAULTS[n]])))
+    return table if left == table.filled_in else replace(table, filled_in=left)
 
 
 def _read_frame(frame: "pd.DataFrame", reader: "Reader") -> tuple["pd.DataFrame", str, str]:
@@ -108,7 +117,7 @@ def read_as(
             raise InputError(f"{source.source}: already read. Give read_table sheet and columns.")
         if (needed := response or "capacity_kN") not in source.rows:
             raise InputError(f"{source.source}: no column {needed}. Read it again for this model.")
-        return source
+        return as_edited(source)
     request = Request({str(k): str(v) for k, v in (columns or {}).items()}, response, **more)
     reader = StrandReader(request) if response is None else OwnReader(request)
     if isinstance(source, pd.DataFrame):

@@ -30,6 +30,7 @@ _KEPT_ATTRS = (
     "tested_ranges",
     "own_model",
     "variation",
+    "format_version",
 )
 
 

@@ -73,7 +73,7 @@ def test_the_scatter_of_the_strands_grows_as_the_fit_says(study, posterior):
     study["analysis"]["samples"] = 4096
     fit = calib.load(posterior(scatter=0.25))
     variation = {"scatter": "loss", "clock": "exposure_years", "group": "", "varying": []}
-    fit.attrs["variation"] = json.dumps(variation)
+    fit.attrs.update(format_version=2, variation=json.dumps(variation))
     result = assess(study, fit)
     at = result["corrosion"].to_dataset().sel(time=[8, 11, 16])
     mean = 1.011 * at.remaining_share

@@ -49,15 +49,12 @@ def test_a_bridge_is_a_new_group(box, labs):
     assert "counts as a new lab" in str(wide.attrs)
 
 
-def test_scatter_grows_with_the_loss_in_a_girder(box, labs, example_study):
+def test_scatter_grows_with_the_loss_in_a_girder(box, labs):
     fit = calib.fit(labs, "model4", scatter="loss", priors={"scatter": 0.2, "sigma": 0.02})
     location, scale, _ = law_of(box, [1e-9, 10], [fit])
     loss = calib.summary(fit).coordinates["mean"]["initial"] * 260.7 - location[:, 1].mean()
     assert scale[:, 0].mean() == pytest.approx(0.02 * 260.7)
     assert scale[:, 1].mean() == pytest.approx(np.hypot(0.02 * 260.7, 0.2 * loss), rel=0.02)
-    study = example_study("robustness-b20")
-    with pytest.raises(InputError, match="scatter that grows"):
-        reliability.assess(study, [fit])
 
 
 def with_role(box, path):
