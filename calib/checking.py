@@ -216,9 +216,8 @@ def check(
         scores = leave_one_out(tree, draws, found, progress).drop(columns="reliable")
     pit = scoring.completed_pit(scores["pit"].to_numpy(), found.bound, rng)
     specimens = _specimen_table(draws, found, fitted).join(scores).assign(pit=pit, group=groups)
-    specimens["predicted_without"] = specimens.pop(
-        "predicted_without"
-    )  # the others keep their places
+    last = "predicted_without"  # programs may read the others by position
+    specimens[last] = specimens.pop(last)
     effective = _effective_count(draws, found) if held_out else len(found)
     coverage = uniformity.coverage(pit, effective)
     pit_p_value = uniformity.kolmogorov_p_value(pit, effective)

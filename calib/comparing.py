@@ -82,6 +82,12 @@ def _named(given: Sequence[Any]) -> dict[str, xr.DataTree]:
     return dict(zip(names, trees, strict=True))
 
 
+def _comparable(values: np.ndarray) -> np.ndarray:
+    """As text, with a number written one way, whether a model read it as a label or not."""
+    numbers = np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
+    return np.where(np.isnan(numbers), values.astype(str), np.char.mod("%.9g", numbers))
+
+
 def _aligned(trees: Mapping[str, xr.DataTree]) -> dict[str, Specimens]:
     """Each fit's specimens in one order, or an InputError if they are not the same ones."""
     found: dict[str, Specimens] = {}
@@ -96,7 +102,7 @@ def _aligned(trees: Mapping[str, xr.DataTree]) -> dict[str, Specimens]:
     keys = {}
     for name, specimens in found.items():
         columns = [specimens.observed, specimens.bound, *(specimens.x[key] for key in shared)]
-        columns = [np.char.mod("%.9g", c) if c.dtype != object else c.astype(str) for c in columns]
+        columns = [*map(_comparable, columns)]
         table = np.array([*columns, *([specimens.name.astype(str)] if named else [])])
         order = np.lexsort(table)
         found[name], keys[name] = specimens[order], table[:, order]

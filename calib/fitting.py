@@ -31,7 +31,7 @@ from .model.specimens import Batch, read_for, select
 from .model.variation import with_variation
 from .posterior import layout
 from .posterior.draws import Draws, mape
-from .posterior.storage import save, warn, warn_of
+from .posterior.storage import save, warn_of
 from .sampler.drawing import exact_draws, least_squares
 
 TableLike = files.PathLike | pd.DataFrame | LabTable
@@ -197,7 +197,5 @@ def fit(
     tree = solve(problem, draws=draws, seed=seed, progress=progress, lineage=lineage)
     if out is not None:
         save(tree, out, force=force)
-    for message in batch.warnings:
-        warn(message)
     warn_of(tree)
     return tree

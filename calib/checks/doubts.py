@@ -11,7 +11,7 @@ from ...models import strand
 from ..model.extrapolation import CHLORIDE_FLOOR_PCT, LOG_CHLORIDE_MODELS
 from ..model.notes import alike_groups
 from ..model.problem import Problem
-from ..model.specimens import NO_LOGARITHM, rows_text
+from ..model.specimens import NO_LOGARITHM, far_bounds, rows_text, some
 from ..posterior.draws import Draws
 from ..sampler.drawing import refit
 
@@ -78,11 +78,22 @@ def _without_the_worst(problem: Problem, lineage: Sequence[Mapping[str, Any]]) -
     ]
 
 
+def _far_bounds(problem: Problem) -> list[str]:
+    if not (far := far_bounds(problem.specimens)).any():
+        return []
+    return [
+        f"A bound puts {problem.model.response} far beyond every measured one, and can decide "
+        f"this fit: {some(problem.specimens.labels()[far].tolist())}. Unless that is meant, "
+        "correct it and fit again."
+    ]
+
+
 def caveats_on(problem: Problem, draws: Draws, lineage: Sequence[Mapping[str, Any]]) -> list[str]:
     """All of them, as sentences."""
     return [
         *_chloride_stand_in(problem, draws),
         *_chloride_helps(problem, draws),
         *_without_the_worst(problem, lineage),
+        *_far_bounds(problem),
         *alike_groups(problem.model.group, problem.groups),
     ]

@@ -1,6 +1,5 @@
 """The specimens behind a fit: choosing them from a lab table, and pooling batches."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +12,16 @@ from ...datasets.errors import InputError
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
 from ...models import strand
-from . import formula
+from .columns import (
+    as_text,
+    column_of,
+    like_levels,
+    lost_codes,
+    named_columns,
+    numbers_of,
+    predictors_of,
+    texts_of,
+)
 from .definition import Model, X
 from .variation import time_columns
 
@@ -27,7 +35,6 @@ _ARRAYS = ("observed", "unit", "bound", "stressed", "name", "row", "batch")
 _NOT_OTHER = ("specimen", "censoring", "synthetic")
 _ALWAYS_KEPT = ("stressed", "muts_kN", "wet_fraction")
 _MOST_OTHERS = 50
-_WHOLE_NUMBER = re.compile(r"-?\d+(\.0)?|True|False")
 _FAR = 1000
 """A bound this many ranges of the results away from them is far; as many times further, absurd."""
 NO_LOGARITHM = "of 0 or less, which has no logarithm"
@@ -95,14 +102,6 @@ class Specimens:
         )
 
 
-def as_text(values: np.ndarray) -> np.ndarray:
-    """Numbers as labels, so that lab 3 is the same in every table."""
-    if values.dtype == object:
-        return values
-    levels, index = np.unique(values, return_inverse=True)
-    return np.array(["" if np.isnan(v) else f"{v:.15g}" for v in levels], dtype=object)[index]
-
-
 def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     has_text = any(part.dtype == object for part in parts)
     return np.concatenate([as_text(part) if has_text else part for part in parts])
@@ -151,11 +150,6 @@ def require_column(source: str, option: str, name: str, columns: Sequence[str]) 
         raise InputError(f"{source}: no column {name} for {option}. There are {known}.")
 
 
-def named_columns(rows: pd.DataFrame) -> list[str]:
-    """The columns whose names a file can hold."""
-    return [name for name in rows if isinstance(name, str) and "\0" not in name]
-
-
 def stated_columns(table: LabTable) -> list[str]:
     """The table's columns, less those that the reader filled in."""
     return [str(name) for name in table.rows if name not in table.filled_in]
@@ -174,63 +168,6 @@ def require_columns(table: LabTable, model: Model, needed: Sequence[str]) -> Non
         )
 
 
-def numbers_of(table: LabTable, name: str) -> np.ndarray:
-    cells = table.rows[name]
-    values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
-    wrong = ~np.isfinite(values) & cells.notna().to_numpy() & (cells != "").to_numpy()
-    if wrong.any():
-        raise InputError(
-            f"{table.source}, row {cells.index[wrong][0]}: {name} is "
-            f"{str(cells.to_numpy()[wrong][0])!r}, which is not a number. Correct it or empty it."
-        )
-    return values
-
-
-def _texts(rows: pd.DataFrame, name: str) -> np.ndarray:
-    if name not in rows:
-        return np.full(len(rows), "", dtype=object)
-    cells = (
-        "" if gap else str(cell) for cell, gap in zip(rows[name], rows[name].isna(), strict=True)
-    )
-    return np.array([cell.replace("\0", "") for cell in cells], dtype=object)  # HDF5 holds no NUL
-
-
-def column_of(rows: pd.DataFrame, name: str) -> np.ndarray:
-    """A column as numbers if it holds nothing else, and otherwise as text."""
-    if rows[name].dtype.kind in "biuf":
-        return rows[name].to_numpy(dtype=float, na_value=np.nan)
-    return _texts(rows, name)
-
-
-def _as_levels(rows: pd.DataFrame, name: str, own: list[str], others: list[str]) -> np.ndarray:
-    """A column as text. Its numbers are written as 1, 1.0 or True, as the first example of them is:
-    among the column's `own` levels, or else the `others` in the model."""
-    values = column_of(rows, name)
-    if values.dtype == object:
-        return values
-    flag = ["True"] if pd.api.types.is_bool_dtype(rows[name]) else []
-    example = next(filter(_WHOLE_NUMBER.fullmatch, own + flag + others), "1")
-    labels = as_text(values)
-    if example.endswith(".0"):
-        labels[values == values.round()] += ".0"
-    elif example.isalpha():
-        labels[values == 1], labels[values == 0] = "True", "False"
-    return labels
-
-
-def predictors_of(table: LabTable, model: Model, known: Specimens | None) -> dict[str, np.ndarray]:
-    """The columns that the model reads. `known` are the specimens that it was fitted to."""
-    named, x = model.text_levels, {}
-    literals = [text for part in model.formulas for text in formula.leaves(part, "text")]
-    for name in model.inputs:
-        if name in named:
-            earlier = () if known is None else set(known.x[name])
-            x[name] = _as_levels(table.rows, name, sorted(named[name]) + sorted(earlier), literals)
-        else:
-            x[name] = numbers_of(table, name)
-    return x
-
-
 def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
     """Those that could tell groups apart. Remarks, which differ from row to row, could not."""
     rows, kept = table.rows, {}
@@ -244,23 +181,25 @@ def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]
     return kept
 
 
-def _far_bounds(found: Specimens, known: Specimens | None, model: Model, source: str) -> list[str]:
-    """A warning of bounds far beyond the results. A user's own response may well have them, as the
-    run-outs of fatigue tests are, so only a strand's capacity or an absurd bound is refused."""
-    both = pool(known, found)
-    if len(measured := both.observed[both.bound == 0]) < 2:
-        return []
+def far_bounds(found: Specimens, times: float = 1) -> np.ndarray:
+    """Which specimens have a bound far beyond every result, or so many times as far."""
+    if len(measured := found.observed[found.bound == 0]) < 2:
+        return np.zeros(len(found), dtype=bool)
     reach = max(_FAR * np.ptp(measured), 10 * np.abs(measured).max())
-    beyond = found.bound * (found.observed - np.median(measured))
-    if not (far := beyond > reach).any():
-        return []
-    message = (
-        f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
-        f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one."
-    )
-    if model.bundled or beyond.max() > _FAR * reach:
-        raise InputError(f"{message} Correct it, or empty the cell if nothing is known.")
-    return [f"{message} Unless that is meant, correct it or empty the cell."]
+    return found.bound * (found.observed - np.median(measured)) > times * reach
+
+
+def _require_plausible_bounds(
+    found: Specimens, known: Specimens | None, model: Model, source: str
+) -> None:
+    """A user's own response may well have far bounds, such as the run-outs of fatigue tests."""
+    far = far_bounds(pool(known, found), 1 if model.bundled else _FAR)[-len(found) :]
+    if far.any():
+        raise InputError(
+            f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
+            f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one. "
+            "Correct it, or empty the cell if nothing is known."
+        )
 
 
 def _strand_exclusions(model: strand.StrandModel, x: X, has_voids: bool) -> dict[str, np.ndarray]:
@@ -337,6 +276,8 @@ def _read_like(
     single = {n: v[0] for n, v in unusual.items() if np.allclose(v, v[0], rtol=SAME_SIZE)}
     table = read_for(source, model, known, defaults=single, **reading)
     notes, warnings = [], []
+    if known is not None:
+        warnings += lost_codes(source, known_levels(model, known))
     for name in table.filled_in:
         value = single.get(name, DEFAULTS[name])
         table = replace(table, rows=table.rows.assign(**{name: value}))  # if it was read before
@@ -362,14 +303,15 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
     if model.group:
         require_column(table.source, "--group", model.group, stated_columns(table))
     rows, notes = table.rows, [*table.notes, *defaults, *warnings]
-    text, x = model.text_columns, predictors_of(table, model, known)
+    levels = known_levels(model, known)
+    text, x = model.text_columns, predictors_of(table, model, levels)
     observed = numbers_of(table, model.response)
     bound = np.array([CENSORING[kind] for kind in rows["censoring"]], dtype=np.int8)
     unit = np.ones(len(rows))
     reasons: dict[str, np.ndarray] = {}
     if model.bundled:
         unit = numbers_of(table, "muts_kN")
-        x["void_type"] = _texts(rows, "void_type")
+        x["void_type"] = texts_of(rows, "void_type")
         if "chloride_pct" in model.columns:
             x["chloride_pct"][x["exposure_years"] == 0] = strand.AS_RECEIVED_CHLORIDE_PCT
         reasons = _strand_exclusions(model.bundled, x, "void_type" in rows)
@@ -379,6 +321,8 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
     elif model.log_scale:
         reasons[f"a {model.response} {NO_LOGARITHM}"] = observed <= 0
     stressed, other = _stress(table, model, x), _other_columns(table, model, x)
+    if known is not None and model.group in other:
+        other[model.group] = like_levels(other[model.group], sorted(levels[model.group]))
     for key, values in ((model.response, observed), *((key, x[key]) for key in model.inputs)):
         reasons[f"no {key}"] = values == "" if key in text else np.isnan(values)
     if model.group:  # an as-received strand has no wet time for its group to act on
@@ -405,8 +349,8 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
         notes.append(
             f"A capacity of 0 counts as an upper bound: {rows_text(numbers[broken].tolist())}."
         )
-    names, batch = _texts(rows, "specimen"), np.zeros(len(rows), dtype=np.int64)
+    names, batch = texts_of(rows, "specimen"), np.zeros(len(rows), dtype=np.int64)
     specimens = Specimens(x, observed, unit, bound, stressed == 1, names, numbers, batch, other)
     specimens = specimens[used]
-    far = _far_bounds(specimens, known, model, table.source)
-    return Batch(table, specimens, left_out, notes + far, warnings + far)
+    _require_plausible_bounds(specimens, known, model, table.source)
+    return Batch(table, specimens, left_out, notes, warnings)

@@ -77,7 +77,8 @@ def read_conditions(source: Any, model: Model, levels: Levels, **reading: Any) -
     source = as_edited(source) if isinstance(source, LabTable) else source
     if model.bundled is None:
         table = source if isinstance(source, LabTable) else _for_own_model(source, model, reading)
-        return replace(table, rows=table.rows.drop(columns=list(table.filled_in)), filled_in=())
+        rows = table.rows.drop(columns=list(table.filled_in), errors="ignore")
+        return replace(table, rows=rows, filled_in=())
     if isinstance(source, LabTable):
         return source
     with suppress(InputError):  # a whole lab table

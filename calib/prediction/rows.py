@@ -11,19 +11,10 @@ from ...datasets import LabTable
 from ...datasets.errors import InputError
 from ...models import strand
 from ..model import notes
+from ..model.columns import column_of, like_levels, lost_codes, named_columns, predictors_of
 from ..model.definition import Model, X
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
-from ..model.specimens import (
-    SAME_SIZE,
-    as_text,
-    column_of,
-    known_levels,
-    named_columns,
-    predictors_of,
-    require_columns,
-    rows_text,
-    some,
-)
+from ..model.specimens import SAME_SIZE, known_levels, require_columns, rows_text, some
 from ..posterior import layout
 from ..posterior.draws import Draws, blocks
 from .conditions import read_conditions
@@ -38,7 +29,9 @@ def _labels(draws: Draws, table: LabTable, x: X, said: list[str]) -> np.ndarray 
         return None
     labels = np.full(len(table.rows), "", dtype=object)
     if column in table.rows:
-        labels = as_text(x[column] if column in x else column_of(table.rows, column))
+        labels = like_levels(
+            x[column] if column in x else column_of(table.rows, column), draws.groups
+        )
     if (new := ~np.isin(labels, draws.groups)).any():
         names = draws.new_groups(labels)
         said.append(
@@ -132,9 +125,10 @@ def for_rows(
 ) -> tuple[xr.Dataset, list[str], list[str]]:
     """The variables that `predict` describes, notes on them, and which of those are warnings."""
     model, known = draws.model, layout.specimens_of(tree)
-    table = read_conditions(source, model, known_levels(model, known), **reading)
+    known_labels = known_levels(model, known)
+    table = read_conditions(source, model, known_labels, **reading)
     require_columns(table, model, model.inputs)
-    rows, x, said = table.rows, predictors_of(table, model, known), list(table.notes)
+    rows, x, said = table.rows, predictors_of(table, model, known_labels), list(table.notes)
     said += [f"Left out row {row}: {reason}." for row, reason in table.left_out]
     if not len(rows):
         raise InputError(f"{table.source}: it has no rows to predict for.")
@@ -151,7 +145,7 @@ def for_rows(
             figures[:, part] = _figures(chosen, mean, scale, error, levels) * unit[part]
     empty = [values == "" if values.dtype == object else np.isnan(values) for values in x.values()]
     blank = np.any([~np.isfinite(figures).all(axis=0), *empty], axis=0)
-    warnings = notes.describe_unseen(model, known, x)
+    warnings = [*lost_codes(source, known_labels), *notes.describe_unseen(model, known, x)]
     if blank.any():
         figures[:, blank] = np.nan
         warnings.append(

@@ -12,6 +12,7 @@ from .cells import UNCALCULATED, Cell, is_error, is_number, numeral, quoted, tex
 from .conditions import only_conditions
 from .grid import Grid
 from .headings import Head, is_units_row
+from .limits import MARGIN_ROWS
 from .request import Request
 from .vocabulary import BESIDE_SUMMARY, NAME_OR_SUMMARY, SUMMARY
 
@@ -77,6 +78,18 @@ def _refuse_second_table(
         )
 
 
+def _refuse_later_header(body: Grid, label: int, request: Request) -> None:
+    """A title that names the column of labels would pass for the header, above another column."""
+    levels = request.levels.get(request.response or "", ())
+    for position in range(min(len(body.rows), MARGIN_ROWS)):
+        row = body.row(position)
+        if text(row[label]) not in levels and request.score([*row[:label], *row[label + 1 :]]):
+            raise InputError(
+                f"{body.source}, row {body.rows[position]}: a second header ({_shown(row)}). "
+                "Remove what stands above the real one."
+            )
+
+
 def _refuse_extra_fields(specimens: Grid) -> None:
     """A delimiter within a cell moves every value after it into the wrong column."""
     if specimens.fields is None:
@@ -94,18 +107,13 @@ def _refuse_extra_fields(specimens: Grid) -> None:
 
 
 def _statistics(
-    body: Grid,
-    numeric: Sequence[int],
-    name: int | None,
-    complete: NDArray[np.bool_],
-    levels: set[str],
+    body: Grid, numeric: Sequence[int], name: int | None, complete: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """Which rows are labelled as a mean, an SD or the like. "average" may be among the `levels`."""
+    """Which rows are labelled as a mean, an SD or the like."""
     count, labels = len(body.rows), _labelled(body, SUMMARY)
     if not labels.any():
         return np.zeros(count, bool)
     labels &= ~_labelled(body, NAME_OR_SUMMARY)
-    labels &= ~np.array([cell in levels for cell in body.cells])[body.codes]
     everyone = np.arange(count)
     named = body.codes[:, name] != 0 if name is not None else np.zeros(count, bool)
     # A label counts among names or numbers, as in replicates 1, 2, 3, Mean. In a column of
@@ -142,6 +150,7 @@ def specimen_rows(
     """
     count = len(body.rows)
     if request.is_label and count:
+        _refuse_later_header(body, measured[0], request)
         _refuse_extra_fields(body)
         return body, {}
     everyone = np.arange(count)
@@ -149,7 +158,7 @@ def specimen_rows(
     numbers = np.column_stack([has_result, *(body.column(i).is_number() for i in numeric)])
     complete = numbers.sum(axis=1) >= min(2, numbers.shape[1])
     columns = [*measured, *numeric]
-    summary = _statistics(body, columns, name, complete, set().union(*request.levels.values()))
+    summary = _statistics(body, columns, name, complete)
     known = [head.rows.row(position) for position in range(len(head.rows.rows))]
     repeats = np.any([(head.body.codes == c).all(axis=1) for c in head.rows.codes], axis=0)
 

@@ -43,7 +43,7 @@ def as_edited(table: LabTable) -> LabTable:
     from .reader import DEFAULTS
 
     rows = table.rows
-    left = tuple(n for n in table.filled_in if n in rows and all(rows[n].isin([DEFAULTS[n]])))
+    left = tuple(n for n in table.filled_in if n not in rows or all(rows[n].isin([DEFAULTS[n]])))
     return table if left == table.filled_in else replace(table, filled_in=left)
 
 

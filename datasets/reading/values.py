@@ -16,7 +16,8 @@ from .grid import Column
 from .vocabulary import CAPACITY, Header, Quantity, standard_names
 
 Floats = NDArray[np.float64]
-_AS_PYTHON_WRITES = re.compile(r"-?\d+(\.0|\.\d*[1-9])?(e[-+]\d+)?")
+PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.0|\.\d*[1-9])?(e[-+]\d+)?")
+"""A number as Python writes it, so that reading it loses nothing."""
 
 
 def _readings(column: Column) -> tuple[Floats, Floats]:
@@ -239,19 +240,27 @@ def is_numeric(column: Column) -> bool:
     )
 
 
+def _with_codes(column: Column, numbers: Floats, levels: Collection[str]) -> NDArray[Any]:
+    """The numbers; or, if some cells are codes among the `levels`, those and the rest as text."""
+    codes = {level for level in levels if not PLAIN_NUMBER.fullmatch(level)}
+    if not codes or codes.isdisjoint(map(text, column.distinct)):
+        return numbers
+    plain = ("" if np.isnan(number) else text(number) for number in numbers.tolist())
+    pairs = zip(column.map(text), plain, strict=True)
+    return np.array([cell if cell in codes else number for cell, number in pairs], object)
+
+
 def other_values(
     column: Column, decimals: Decimals, notes: list[str], levels: Collection[str] = ()
 ) -> NDArray[Any]:
     """Any other column: numbers if that is certain, and otherwise its text.
 
-    It stays text, too, if a number would lose one of the `levels`, such as 1.10, 10% or none.
+    It is text, too, if a number would lose one of the `levels`, such as 1.10, 10% or none.
     """
-    written = (text(cell) for cell in column.distinct if levels)
-    is_coded = any(cell in levels and not _AS_PYTHON_WRITES.fullmatch(cell) for cell in written)
-    if is_numeric(column) and not is_coded:
+    if is_numeric(column):
         first, second = decimals.numbers(column)
         if np.array_equal(first, second, equal_nan=True):
-            return first
+            return _with_codes(column, first, levels)
         notes.append(
             f"Column {quoted(column.header)} is kept as text: its numbers could have a decimal "
             "mark or a thousands separator. Remove the separator, or add a 0 after the decimals."

@@ -29,8 +29,6 @@ _KEPT_ATTRS = (
     "diagnosis",
     "tested_ranges",
     "own_model",
-    "variation",
-    "format_version",
 )
 
 
@@ -125,6 +123,8 @@ def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Sourc
         )
     attrs = {key: tree.attrs[key] for key in _KEPT_ATTRS if key in tree.attrs}
     attrs = {key: value if isinstance(value, str) else int(value) for key, value in attrs.items()}
+    if layout.variation_of(tree):
+        attrs["variation"] = tree.attrs["variation"]
     observed = tree["observed_data"].data_vars.values() if "observed_data" in tree.children else ()
     largest = max((float(response.max()) for response in observed), default=np.nan)
     digest, sizes = file_hash or _digest(parameters), layout.strand_sizes(tree)

@@ -49,6 +49,7 @@ def test_run_outs_far_beyond_the_results_are_fitted_with_a_warning():
     )
     with pytest.warns(datasets.StrandcalWarning, match="far beyond every measured one"):
         posterior = calib.fit(pd.DataFrame({"stress": stress, "cycles": cycles}), model)
+    assert "far beyond" in posterior.attrs["caveats"]
     assert np.exp(means(posterior)[0]) == pytest.approx(5650, rel=0.1)
 
 

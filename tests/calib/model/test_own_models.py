@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from strandcal import calib
-from strandcal.datasets import InputError, StrandcalWarning
+from strandcal.datasets import InputError, StrandcalWarning, read_table
 
 
 @pytest.fixture(scope="module")
@@ -129,8 +129,8 @@ def labelled(labels, means):
     return "\n".join(["label,y", *rows])
 
 
-@pytest.mark.parametrize("level", ["1.10", "10%", "none", "average"])
-def test_a_level_that_looks_like_a_number_or_a_statistic_stays_itself(level, tmp_path):
+@pytest.mark.parametrize("level", ["1.10", "10%", "none"])
+def test_a_level_that_looks_like_a_number_stays_itself(level, tmp_path):
     (path := tmp_path / "tests.csv").write_text(labelled([level, "1.1", "10"], [20, 10, 10]))
     posterior = calib.fit(path, calib.formula_model(f'y ~ a + b * (label == "{level}")'))
     path.write_text(labelled(["1.1", level], [10.005, 20.005]))
@@ -157,3 +157,42 @@ def test_a_group_that_the_model_names_is_predicted_as_itself(tmp_path):
         path.write_text("label\n2\n3\n")
         found = calib.predict(posterior, table=path)
     np.testing.assert_allclose(found["predictive_low"], [20, 11], atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("levels", "cells"),
+    [
+        (["1", "2.0"], ["1.0", "2"]),
+        (["0.5", "none"], ["0,50", "none"]),
+        ([str(1 / 3), str(0.1 * 3)], [str(1 / 3), str(0.1 * 3)]),
+    ],
+)
+def test_a_number_is_the_level_that_it_equals(levels, cells, tmp_path):
+    (path := tmp_path / "tests.csv").write_text(labelled(["A", *levels], [10, 20, 30]))
+    terms = " + ".join(f'b{i} * (label == "{level}")' for i, level in enumerate(levels))
+    posterior = calib.fit(path, f"y ~ a + {terms}")
+    path.write_text(f"name;label\nfirst;{cells[0]}\nsecond;{cells[1]}\n")
+    np.testing.assert_allclose(calib.predict(posterior, table=path)["mean"], [20, 30], atol=0.03)
+
+
+def test_a_row_of_averages_is_no_specimen_even_if_average_is_a_level(tmp_path):
+    rows = [f"S{i},{'average' if i % 2 else 'good'},{10 + i % 3}" for i in range(12)]
+    (path := tmp_path / "tests.csv").write_text("\n".join(["specimen,q,y", *rows, ",average,11"]))
+    assert calib.summary(calib.fit(path, 'y ~ a + b * (q == "average")')).rows_used == 12
+
+
+def test_a_title_is_not_taken_for_the_header_of_a_table_of_text(tmp_path):
+    (path := tmp_path / "tests.csv").write_text(labelled("AB", [10, 20]))
+    posterior = calib.fit(path, 'y ~ a + b * (label == "B")')
+    path.write_text("Label,\nwas,label\nA,B\n")
+    with pytest.raises(InputError, match="row 2: a second header"):
+        calib.predict(posterior, table=path)
+
+
+def test_a_code_that_an_earlier_reading_has_lost_is_warned_of(tmp_path):
+    (path := tmp_path / "tests.csv").write_text(labelled(["1.10", "1.1"], [20, 10]))
+    posterior = calib.fit(path, 'y ~ a + b * (label == "1.10")')
+    path.write_text(labelled(["1.10"], [10.005]))
+    for use in (calib.update, calib.check, lambda fit, table: calib.predict(fit, table=table)):
+        with pytest.warns(StrandcalWarning, match="no row counts as '1.10'"):
+            use(posterior, read_table(path, response="y"))
