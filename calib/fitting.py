@@ -184,7 +184,7 @@ def fit(
     require_settings(draws, seed, table, out, force)
     if not isinstance(model, Model):
         model = formula_model(model) if "~" in str(model) else bundled_model(model)
-    read = read_for(table, model, sheet=sheet, columns=columns)
+    read = read_for(table, model, levels=model.text_levels, sheet=sheet, columns=columns)
     model = bound(model, list(read.rows), priors or {}, read.source)
     model = with_variation(model, scatter, group, varying, list(read.rows))
     given = checked_priors(model, priors, error)

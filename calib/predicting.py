@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -38,6 +39,12 @@ def has_curves(model: Model) -> bool:
     return model.bundled is not None and set(model.inputs) <= {"exposure_years", *CONDITIONS}
 
 
+def _attributes(tree: xr.DataTree, notes: list[str], **settings: Any) -> dict[str, Any]:
+    """What a prediction says of its posterior and of itself."""
+    kept = {key: tree.attrs[key] for key in _KEPT}
+    return kept | settings | {"notes": json.dumps([*notes, *all_caveats(tree)])}
+
+
 def usual_curves(tree: xr.DataTree) -> xr.Dataset:
     """What `predict` gives against time by default, for the commonest size of strand."""
     muts, size = muts_for(tree, layout.strand_sizes(tree)[0])
@@ -53,9 +60,7 @@ def usual_curves(tree: xr.DataTree) -> xr.Dataset:
         group=None,
         find_years=False,
     )
-    about = {key: tree.attrs[key] for key in _KEPT}
-    notes = json.dumps([*size, *notes, *all_caveats(tree)])
-    return result.assign_attrs(about, level=0.9, notes=notes)
+    return result.assign_attrs(_attributes(tree, size + notes, level=0.9))
 
 
 def _write(result: xr.Dataset, out: files.PathLike) -> None:
@@ -117,7 +122,7 @@ def predict(
         muts = float(numbers("muts_kN", muts_kN, 1, 10_000, 1)[0])
     tail = (1 - numbers("level", level, 0.01, 0.999, 1)[0]) / 2
     levels, warnings = [tail, 0.5, 1 - tail], []
-    about = {key: tree.attrs[key] for key in _KEPT} | {"level": level, "seed": seed}
+    about: dict[str, Any] = {"level": level, "seed": seed}
     if table is not None:
         idle = conditions | options | {"muts_kN": None if model.bundled else muts}
         if names := [name for name, value in idle.items() if value is not None]:
@@ -139,7 +144,7 @@ def predict(
             tree, draws, conditions, **options, muts=about["muts_kN"], levels=levels, seed=seed
         )
         notes = size + notes
-    result.attrs = about | {"notes": json.dumps([*notes, *all_caveats(tree)])}
+    result.attrs = _attributes(tree, notes, **about)
     if out is not None:
         _write(result, out)
     for message in warnings:

@@ -241,10 +241,9 @@ def known_levels(model: Model, known: Specimens | None) -> dict[str, set[str]]:
     return levels
 
 
-def read_for(source: Any, model: Model, known: Specimens | None = None, **reading: Any) -> LabTable:
+def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
     """A table, read as this model needs it."""
-    response = None if model.bundled else model.response
-    return read_as(source, response=response, levels=known_levels(model, known), **reading)
+    return read_as(source, response=None if model.bundled else model.response, **reading)
 
 
 def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
@@ -274,10 +273,8 @@ def _read_like(
             if not np.allclose(earlier, usual, rtol=SAME_SIZE):
                 unusual[name] = earlier
     single = {n: v[0] for n, v in unusual.items() if np.allclose(v, v[0], rtol=SAME_SIZE)}
-    table = read_for(source, model, known, defaults=single, **reading)
+    table = read_for(source, model, defaults=single, **reading)
     notes, warnings = [], []
-    if known is not None:
-        warnings += lost_codes(source, known_levels(model, known))
     for name in table.filled_in:
         value = single.get(name, DEFAULTS[name])
         table = replace(table, rows=table.rows.assign(**{name: value}))  # if it was read before
@@ -297,13 +294,15 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
 
     `known` are the specimens of the posterior that the table is to update or check.
     """
-    table, defaults, warnings = _read_like(known, source, model, **reading)
+    levels = known_levels(model, known)
+    table, defaults, warnings = _read_like(known, source, model, levels=levels, **reading)
+    if known is not None:
+        warnings = [*lost_codes(source, levels), *warnings]
     voids = ["void_type"] if model.bundled and "chloride_pct" in model.columns else []
     require_columns(table, model, [model.response, *model.columns, *voids])
     if model.group:
         require_column(table.source, "--group", model.group, stated_columns(table))
     rows, notes = table.rows, [*table.notes, *defaults, *warnings]
-    levels = known_levels(model, known)
     text, x = model.text_columns, predictors_of(table, model, levels)
     observed = numbers_of(table, model.response)
     bound = np.array([CENSORING[kind] for kind in rows["censoring"]], dtype=np.int8)

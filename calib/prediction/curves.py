@@ -14,7 +14,7 @@ from ..model.definition import Model
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
 from ..model.specimens import some
 from ..posterior.draws import Draws, blocks
-from .law import NEW_GROUP, Law, simulated
+from .law import FIGURES, NEW_GROUP, Law, simulated
 
 Numbers = float | Sequence[float] | np.ndarray
 
@@ -173,9 +173,8 @@ def against_time(
         for i in range(max(map(len, cases.values()), default=1))
     ]
     result = xr.Dataset()
-    names = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
     curves = [muts * case.curves(time, error, levels) for case in each]
-    for name, values in zip(names, np.swapaxes(curves, 0, 1), strict=True):
+    for name, values in zip(FIGURES, np.swapaxes(curves, 0, 1), strict=True):
         result[name] = (("case", "time"), values, {"units": "kN"})
     result["extrapolated"] = (("case", "time"), _beyond(tree, cases, time))
     if find_years:

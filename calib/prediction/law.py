@@ -13,6 +13,7 @@ from ..model.specimens import SAME_SIZE, some
 from ..posterior import layout
 from ..posterior.draws import Draws
 
+FIGURES = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
 NEW_GROUP = "\0new"
 """No table can hold this label."""
 _SPECIMENS = 8000

@@ -18,9 +18,7 @@ from ..model.specimens import SAME_SIZE, known_levels, require_columns, rows_tex
 from ..posterior import layout
 from ..posterior.draws import Draws, blocks
 from .conditions import read_conditions
-from .law import NEW_GROUP, Law, muts_for, simulated
-
-FIGURES = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
+from .law import FIGURES, NEW_GROUP, Law, muts_for, simulated
 
 
 def _labels(draws: Draws, table: LabTable, x: X, said: list[str]) -> np.ndarray | None:

@@ -13,7 +13,7 @@ from ...models import strand
 from . import plausibility, reshaping, values
 from .cells import UNCALCULATED, is_error, quoted
 from .grid import Column, Grid
-from .headings import Head, Heading, find_head
+from .headings import Head, Heading
 from .limits import check_size
 from .request import Request, listed
 from .rows import RECALCULATE, LeftOut, report_titles, specimen_rows
@@ -55,7 +55,7 @@ class Reader(ABC):
     def read(self, grid: Grid) -> pd.DataFrame:
         """One row a specimen."""
         self.notes += grid.notes
-        head = find_head(grid, self.request.score, one_row=self.request.is_label)
+        head = self.request.head(grid)
         report_titles(head, self.notes, self.left_out)
         found, rows = self._columns(head)
         check_size(grid.source, len(rows), margin=0)

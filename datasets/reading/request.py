@@ -8,7 +8,7 @@ from ..errors import InputError
 from . import vocabulary as words
 from .cells import Cell, is_number, quoted, squashed, text
 from .grid import Grid
-from .headings import Heading, find_head
+from .headings import Head, Heading, find_head
 from .meanings import OTHER_FORCE, REPLICATE, STATISTIC, UNCLEAR, meaning_of
 from .vocabulary import CAPACITY, Header, header_meaning
 
@@ -57,9 +57,13 @@ class Request:
         named = {found.quantity for found in meanings if found and found.role != OTHER_FORCE}
         return len(named - set(words.AUXILIARY)) if CAPACITY in named else 0
 
+    def head(self, grid: Grid) -> Head:
+        """The grid, cut at the header that this request asks for."""
+        return find_head(grid, self.score, one_row=self.is_label)
+
     def merit(self, grid: Grid) -> int:
         """How much a sheet looks like the lab table, and not like notes or a machine's readings."""
-        head = find_head(grid, self.score, one_row=self.is_label)
+        head = self.head(grid)
         labels = [text for h in head.headings for text in (h.label, *h.parts)]
         if not self.score(labels):
             return 0
