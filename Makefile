@@ -18,7 +18,7 @@ FIRST_IMPORT = $(BIN)/python -c 'import strandcal.cli.app, strandcal.report.writ
 CHAIN = tests/released/test_stored_files.py::test_a_posterior_from_either_pymc_is_checked_and_updated \
 	tests/reliability/test_inventory.py::test_ranks_bridges_and_goes_on_past_a_bad_study \
 	tests/reliability/test_inventory.py::test_a_worker_without_strandcal_is_named \
-	tests/datasets/test_kernels.py tests/test_docs.py::test_posteriors \
+	tests/common/test_kernels.py tests/test_docs.py::test_posteriors \
 	tests/datasets/reading/test_workbooks.py tests/datasets/reading/test_text_files.py \
 	tests/cli/test_outputs.py
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..datasets import files, outputs
-from ..datasets.errors import InputError
-from ..datasets.progress import Progress, silent
+from ..common import files, outputs
+from ..common.errors import InputError
+from ..common.progress import Progress, silent
 from ..models import strand
 from .checks import findings, replication, scoring, sensitivity, uniformity
 from .checks.evidence import Check, write_check

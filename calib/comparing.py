@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..datasets.errors import InputError
-from ..datasets.progress import Progress, silent
+from ..common.errors import InputError
+from ..common.progress import Progress, silent
 from .checks import scoring
 from .checks.leaving_out import leave_groups_out, leave_one_out
 from .model import wording

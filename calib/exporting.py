@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..datasets import files, outputs
-from ..datasets.errors import InputError
+from ..common import files, outputs
+from ..common.errors import InputError
 from .checks.evidence import write_json
 from .model import wording
 from .model.notes import describe_variation

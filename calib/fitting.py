@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ..datasets import LabTable, files, outputs
-from ..datasets.errors import InputError
-from ..datasets.progress import Progress, silent
+from ..common import files, outputs
+from ..common.errors import InputError
+from ..common.progress import Progress, silent
+from ..datasets import LabTable
 from .checks.doubts import caveats_on
 from .model import closed_form
 from .model.definition import Model, bound, bundled_model, formula_model

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..datasets import files, outputs
-from ..datasets.errors import InputError
+from ..common import files, outputs
+from ..common.errors import InputError
 from ..models import strand
 from .fitting import TableLike, require_seed
 from .model import wording

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..datasets import files
-from ..datasets.errors import InputError
-from ..datasets.progress import Progress, silent
+from ..common import files
+from ..common.errors import InputError
+from ..common.progress import Progress, silent
 from .checks import replication, scoring
 from .fitting import DRAWS, TableLike, lineage_entry, require_settings, solve
 from .model.notes import describe_unseen

@@ -57,7 +57,7 @@ def run(arguments: list[str] | None = None) -> int:
         except SystemExit as stop:
             return int(stop.code or 0)
         except Exception as error:
-            from ..datasets.errors import StrandcalError, UntrustedError
+            from ..common.errors import StrandcalError, UntrustedError
 
             if not isinstance(error, StrandcalError):
                 raise

@@ -94,7 +94,7 @@ def assess(
 ) -> None:
     """Assess a study: β(t), its band, and the year each target is reached."""
     from .. import report
-    from ..datasets import outputs
+    from ..common import outputs
     from ..reliability.assessment import run_job, warn_of_failures
     from ..reliability.results.result import own_files, result_folder, write_result
     from ..reliability.studies.job import read_job
@@ -135,7 +135,7 @@ def demo(
 ) -> None:
     """Run the whole chain on the bundled synthetic data."""
     from .. import report
-    from ..datasets import outputs
+    from ..common import outputs
     from ..reliability.assessment import warn_of_failures
     from ..reliability.demonstration import demo_folder
 

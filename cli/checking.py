@@ -34,7 +34,7 @@ def check(
 ) -> None:
     """Say whether a fit deserves trust, and show the evidence."""
     from .. import calib
-    from ..datasets import outputs
+    from ..common import outputs
 
     columns = parse_columns(column)
     outputs.require_folder(out, outputs.CHECK_FILES | outputs.REPORT_FILE, force)
@@ -100,7 +100,7 @@ def compare(
 ) -> None:
     """Rank fits by how well they predict specimens left out."""
     from .. import calib
-    from ..datasets.errors import InputError
+    from ..common.errors import InputError
 
     if stepwise and group:
         raise InputError("Give --stepwise or --group, not both.")

@@ -49,7 +49,7 @@ def fewer_collections() -> Iterator[None]:
 
 
 def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
-    from ..datasets.errors import InputError
+    from ..common.errors import InputError
 
     priors: dict[str, str] = {}
     for pair in pairs or ():
@@ -64,7 +64,7 @@ def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
 def _require_report_name(report: Path | None, out: Path | None, force: bool) -> None:
     """Refuse a bad name before the fit, not after it."""
     if report:
-        from ..datasets.errors import InputError
+        from ..common.errors import InputError
         from ..report.writing import report_path
 
         path = report_path(report, force)
@@ -142,7 +142,7 @@ def fit(
 ) -> None:
     """Fit a strand-capacity model, or a formula, to a lab table."""
     from .. import calib
-    from ..datasets.errors import InputError
+    from ..common.errors import InputError
 
     if (model is None) == (formula is None):
         raise InputError('Give either --model NAME, such as model4, or --formula "y ~ a + b * x".')

@@ -142,8 +142,8 @@ def predict(
 ) -> None:
     """Give a strand's capacity against time, or a prediction for each row of a table."""
     from .. import calib
-    from ..datasets import outputs
-    from ..datasets.errors import InputError
+    from ..common import outputs
+    from ..common.errors import InputError
 
     if at and years is not None:
         raise InputError("Give --years or --at, not both.")

@@ -21,7 +21,7 @@ Column = Annotated[
 
 def parse_columns(pairs: Iterable[str] | None) -> dict[str, str]:
     """Repeated `--column NAME=HEADER` as the `columns` of `datasets.read_table`."""
-    from ..datasets.errors import InputError
+    from ..common.errors import InputError
 
     columns: dict[str, str] = {}
     for pair in pairs or ():

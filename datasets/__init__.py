@@ -1,6 +1,6 @@
-"""Lab tables, the bundled examples, and the errors and file writing that all layers share."""
+"""Lab tables and the bundled examples. The errors that any layer raises are exported here."""
 
-from .errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
+from ..common.errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
 from .examples import example, example_path
 from .reading.table import LabTable, read_table
 from .synthetic import published_design, synthetic_table

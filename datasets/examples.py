@@ -5,9 +5,9 @@ import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..common.errors import InputError
+from ..common.files import PathLike, read_bytes, write_bytes
 from ..models import strand
-from .errors import InputError
-from .files import PathLike, read_bytes, write_bytes
 
 _HOME = Path(__file__).parent
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..common.errors import InputError
 from ..models import strand
-from .errors import InputError
 from .reading.limits import MAX_ROWS
 
 if TYPE_CHECKING:

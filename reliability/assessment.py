@@ -9,10 +9,10 @@ from typing import Any
 import xarray as xr
 from pydantic import ValidationError
 
-from ..datasets import outputs
-from ..datasets.errors import InputError, StrandcalWarning
-from ..datasets.files import PathLike
-from ..datasets.progress import Progress, silent
+from ..common import outputs
+from ..common.errors import InputError, StrandcalWarning
+from ..common.files import PathLike
+from ..common.progress import Progress, silent
 from .results.result import assemble, notes, own_files, result_folder, write_result
 from .results.wording import curve_caveats
 from .studies import customary

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from ..datasets.errors import InputError, StrandcalError, StrandcalWarning
+from ..common.errors import InputError, StrandcalError, StrandcalWarning
 from .installation import identity
 
 Key = TypeVar("Key")

@@ -8,8 +8,8 @@ from pathlib import Path
 import xarray as xr
 
 from .. import calib, datasets
-from ..datasets import files, outputs
-from ..datasets.progress import Progress, silent
+from ..common import files, outputs
+from ..common.progress import Progress, silent
 from .assessment import run_job, warn_of_failures
 from .results.result import RESULT_FILES, result_folder, write_result
 from .studies.job import Job, read_job

@@ -5,14 +5,14 @@ from functools import cache
 from pathlib import Path
 
 from .. import calib, datasets, models
-from ..datasets import files
+from ..common import files
 
 
 @cache
 def identity() -> str:
     """The version, with a hash of the code that an assessment runs."""
     digest = hashlib.sha256()
-    for file in (models.__file__, datasets.__file__, calib.__file__, __file__):
+    for file in (files.__file__, models.__file__, datasets.__file__, calib.__file__, __file__):
         folder = Path(file).parent
         for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
             digest.update((folder / name).read_bytes().replace(b"\r\n", b"\n"))

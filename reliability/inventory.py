@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..datasets import files, outputs
-from ..datasets.errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
-from ..datasets.progress import Progress, silent
+from ..common import files, outputs
+from ..common.errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
+from ..common.progress import Progress, silent
 from .assessment import run_job
 from .cluster import ClusterLost, on_cluster
 from .installation import identity

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from ..datasets.errors import InputError
+from ..common.errors import InputError
 from ..reliability.results.wording import measure_of, measure_text, years_for_targets
 from ..reliability.solvers.beta import BETA_LIMIT
 from . import style

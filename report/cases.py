@@ -8,8 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from ..datasets.errors import InputError
-from ..datasets.files import PathLike
+from ..common.errors import InputError
+from ..common.files import PathLike
 from ..reliability.results.result import load_result, notes
 
 ResultLike = PathLike | xr.DataTree

@@ -6,8 +6,8 @@ from functools import partial
 
 import xarray as xr
 
-from ..datasets.errors import InputError
-from ..datasets.files import PathLike
+from ..common.errors import InputError
+from ..common.files import PathLike
 from ..reliability.results.result import notes
 from . import rerun
 from .beta_plots import plot_beta

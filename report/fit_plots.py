@@ -12,7 +12,7 @@ from ..calib.checks.findings import ALARM
 from ..calib.model.wording import SYNTHETIC
 from ..calib.posterior.layout import model_of
 from ..calib.posterior.storage import PosteriorLike
-from ..datasets.errors import InputError
+from ..common.errors import InputError
 from . import style
 from .style import BLUE, GREY, HALF, INK, RED
 

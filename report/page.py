@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..datasets import files
-from ..datasets.errors import InputError
+from ..common import files
+from ..common.errors import InputError
 from .style import WIDE, Size, printable
 
 if TYPE_CHECKING:

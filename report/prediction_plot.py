@@ -7,8 +7,8 @@ import xarray as xr
 
 from .. import calib
 from ..calib.posterior.storage import PosteriorLike
-from ..datasets.errors import InputError
-from ..datasets.files import PathLike
+from ..common.errors import InputError
+from ..common.files import PathLike
 from . import style
 from .page import save_picture
 from .style import GREY

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 from pydantic import BaseModel
 
-from ..datasets import files
+from ..common import files
 from ..reliability.results.result import notes
 from ..reliability.studies import sweep, validation
 from ..reliability.studies.distributions import Quantity

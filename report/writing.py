@@ -10,8 +10,8 @@ import xarray as xr
 from .. import calib
 from ..calib import Check
 from ..calib.posterior.published import PREFIX
-from ..datasets import files, outputs
-from ..datasets.errors import InputError
+from ..common import files, outputs
+from ..common.errors import InputError
 from .fit_page import fit_page
 from .fit_plots import FitLike, checked
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = ["models", "datasets", "calib", "reliability", "report", "cli"]
+LAYERS = ["common", "models", "datasets", "calib", "reliability", "report", "cli"]
 GIRDER = "reliability/kinds/segmental_girder"
 # Each folder's sub-folders in order, among the loose files that they may import.
 ROOMS = {
-    "datasets": ["errors", "files", "progress", "reading"],
+    "datasets": ["reading"],
     "calib": ["model", "posterior", "sampler", "checks", "prediction"],
     "reliability": ["studies", "mechanics", "solvers", "results", "kinds"],
     GIRDER: [

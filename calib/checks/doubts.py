@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...models import strand
 from ..model.extrapolation import CHLORIDE_FLOOR_PCT, LOG_CHLORIDE_MODELS
 from ..model.notes import alike_groups

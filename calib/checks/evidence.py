@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...datasets import files
+from ...common import files
 from ..model import wording
 from .findings import ALARM, Finding
 from .replication import PATTERNS

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ...datasets.errors import InputError
-from ...datasets.progress import Progress, silent
+from ...common.errors import InputError
+from ...common.progress import Progress, silent
 from ..model import closed_form
 from ..model.closed_form import LeastSquares
 from ..model.specimens import Specimens

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...datasets.progress import Progress, silent
+from ...common.progress import Progress, silent
 from ..model.specimens import Specimens
 from ..posterior.draws import Draws, blocks
 

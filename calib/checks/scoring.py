@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...datasets.progress import Progress, silent
+from ...common.progress import Progress, silent
 from ..model.specimens import LOWER, UPPER, Specimens
 from ..posterior.draws import Draws, blocks
 

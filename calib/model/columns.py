@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError
 from ...datasets import LabTable
-from ...datasets.errors import InputError
 from ...datasets.reading.values import PLAIN_NUMBER
 from . import formula
 from .definition import Model

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...models import strand
 from . import formula, parsing
 from .formula import Formula

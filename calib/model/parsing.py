@@ -10,7 +10,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from . import formula
 from .formula import Formula
 

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 
 PriorsLike = Mapping[str, str | float]
 

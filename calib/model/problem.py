@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...models import strand
 from . import closed_form, coordinates, variation
 from .closed_form import LeastSquares

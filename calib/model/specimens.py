@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError
 from ...datasets import LabTable
-from ...datasets.errors import InputError
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
 from ...models import strand

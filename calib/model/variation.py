@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...models import strand
 from . import coordinates
 from .definition import GROUP_FACTOR, LOSS, Model

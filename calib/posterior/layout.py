@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...datasets import files
+from ...common import files
 from ...models import strand
 from ..model import formula
 from ..model.closed_form import LeastSquares

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ..model.definition import Model
 from ..model.specimens import Batch, Specimens, rows_text, some
 

@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from ...datasets import files, outputs
-from ...datasets.errors import InputError, StrandcalWarning
+from ...common import files, outputs
+from ...common.errors import InputError, StrandcalWarning
 from ..model.problem import ERRORS
 from . import layout
 from .caveats import caveats_of

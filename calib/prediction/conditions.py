@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...datasets import LabTable, read_table
-from ...datasets.errors import InputError
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import as_edited, read_as
 from ...datasets.reading.vocabulary import header_meaning

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...models import strand
 from ..model.definition import Model
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation

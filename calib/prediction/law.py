@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...models import strand
 from ..model.specimens import SAME_SIZE, some
 from ..posterior import layout

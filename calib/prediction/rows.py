@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...common.errors import InputError
 from ...datasets import LabTable
-from ...datasets.errors import InputError
 from ...models import strand
 from ..model import notes
 from ..model.columns import column_of, like_levels, lost_codes, named_columns, predictors_of

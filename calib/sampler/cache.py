@@ -10,8 +10,8 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from ...datasets import files
-from ...datasets.errors import InputError
+from ...common import files
+from ...common.errors import InputError
 from .imports import importing, provide_cache_folders
 from .tape import Shape, Tape
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.errors import UntrustedError
-from ...datasets.progress import Progress
+from ...common.errors import UntrustedError
+from ...common.progress import Progress
 from ..model.problem import Problem
 from ..posterior.draws import Draws
 from ..posterior.layout import CHAINS

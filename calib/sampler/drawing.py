@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...datasets.progress import silent
+from ...common.progress import silent
 from ..model import closed_form
 from ..model.closed_form import LeastSquares
 from ..model.problem import Problem, require_determined

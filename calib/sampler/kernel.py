@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.kernels import kernel
+from ...common.kernels import kernel
 from .tape import POINT, Tape
 
 OPERATIONS = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ..model import closed_form, variation
 from ..model.definition import GROUP_FACTOR
 from ..model.priors import Prior

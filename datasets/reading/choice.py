@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import InputError
+from ...common.errors import InputError
 from . import vocabulary as words
 from .cells import is_number, quoted, squashed
 from .conditions import only_conditions

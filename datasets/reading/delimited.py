@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ...common.errors import InputError
 from .cells import Cell
 from .grid import Grid, as_cell, from_rows
 from .limits import MARGIN_ROWS, check_size

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ...common.errors import InputError
 from . import dates, values
 from . import vocabulary as words
 from .cells import Cell, quoted, squashed

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ...common.errors import InputError
 from .cells import MISSING, Cell, Formatted, Numeral, Percent, numeral, quoted
 from .limits import check_size
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
+from ...common.errors import InputError
 from .cells import MISSING, Cell, is_number, numeral, squashed, text
 from .grid import Grid
 from .limits import MARGIN_ROWS

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...common.errors import InputError
+from ...common.files import PathLike
 from ...models.units import KN_PER_KIP
-from ..errors import InputError
-from ..files import PathLike
 from . import limits, values
 from .cells import MISSING, Cell, is_error, quoted, squashed, text
 from .grid import Column, Grid

@@ -1,6 +1,6 @@
 """How large a lab table may be. Each limit is checked before the table is built."""
 
-from ..errors import InputError
+from ...common.errors import InputError
 
 MAX_ROWS = 1_000_000
 """Of specimens. A file may hold `MARGIN_ROWS` more, for its titles, header and notes."""

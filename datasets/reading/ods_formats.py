@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 from zipfile import ZipFile
 
-from ..errors import InputError
+from ...common.errors import InputError
 from .cells import UNCALCULATED, is_error
 from .grid import Merge
 from .number_formats import Look, look_around

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ...common.errors import InputError
 from . import reshaping, values
 from . import vocabulary as words
 from .cells import quoted, squashed

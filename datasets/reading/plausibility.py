@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.errors import InputError
 from ...models.strand import MUTS_KN
-from ..errors import InputError
 from . import vocabulary as words
 from .cells import quoted, squashed
 from .grid import Column, Grid

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import InputError
+from ...common.errors import InputError
 from . import vocabulary as words
 from .cells import Cell, is_number, quoted, squashed, text
 from .grid import Grid

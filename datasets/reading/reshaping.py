@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ...common.errors import InputError
 from . import vocabulary as words
 from .cells import Cell, Formatted, quoted
 from .conditions import Conditions, only_conditions

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ...common.errors import InputError
 from .cells import UNCALCULATED, Cell, is_error, is_number, numeral, quoted, text
 from .conditions import only_conditions
 from .grid import Grid

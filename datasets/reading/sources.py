@@ -5,8 +5,8 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from ..errors import InputError
-from ..files import PathLike, legible, read_bytes
+from ...common.errors import InputError
+from ...common.files import PathLike, legible, read_bytes
 from . import limits
 from .cells import Cell, quoted
 from .delimited import read_delimited

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..files import PathLike
+from ...common.errors import InputError
+from ...common.files import PathLike
 from . import limits
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.errors import InputError
 from ...models.strand import MUTS_KN
-from ..errors import InputError
 from . import vocabulary as words
 from .cells import MISSING, Cell, Formatted, is_error, numeral, quoted, squashed, text
 from .grid import Column

@@ -15,7 +15,7 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from ..errors import InputError
+from ...common.errors import InputError
 from . import limits
 from .cells import quoted
 from .grid import Grid, Merge, as_cell, from_rows

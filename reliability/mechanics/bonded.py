@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.kernels import kernel
+from ...common.kernels import kernel
 from ...models import concrete as en1992
 from .threads import in_parallel
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.kernels import kernel
+from ...common.kernels import kernel
 from ...models.strand import AS_RECEIVED_MEAN
 
 _EMPIRICAL_MPA = 6200.0  # of Eq. 5, where the paper misprints the unit as kN/mm²

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...datasets import files, outputs
+from ...common import files, outputs
 from ..studies import sweep
 from ..studies.job import Job
 from ..studies.posteriors import Source

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...datasets.kernels import kernel
+from ...common.kernels import kernel
 
 MOST_TRIALS = 1000
 """Beyond it, the first term would underflow."""

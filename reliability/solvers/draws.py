@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...datasets.progress import Progress, silent
+from ...common.progress import Progress, silent
 from .beta import BETA_LIMIT, beta_error, predictive_beta
 from .interpolation import Interpolator, Solved, spread_out
 from .sequence import Curve

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from .problem import Problem
 
 Status = Literal["converged", "several-design-points", "imprecise", "bound", "not-converged"]

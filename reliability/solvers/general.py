@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy import special
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from .beta import beta_error
 from .driver import FIRST_ORDER_TOLERANCE, Search, mixture_of, quick_sample
 from .estimate import UNDEFINED, Estimate, Function, LimitState

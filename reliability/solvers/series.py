@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _SMALLEST_ANGLE = 1e-9

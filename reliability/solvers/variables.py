@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ..studies.context import Context, draw_count
 from ..studies.distributions import Quantity
 from ..studies.schema import Study, Table, walk

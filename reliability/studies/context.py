@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.errors import InputError, UntrustedError
-from ...datasets.progress import Progress
+from ...common.errors import InputError, UntrustedError
+from ...common.progress import Progress
 from .distributions import Quantity
 from .posteriors import Source
 from .schema import Study, walk

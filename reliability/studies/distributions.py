@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 from scipy import special
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from .schema import PosteriorSource, Table
 
 Family = Literal["normal", "lognormal", "gumbel", "weibull", "uniform"]

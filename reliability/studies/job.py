@@ -12,8 +12,8 @@ from typing import Any
 
 import xarray as xr
 
-from ...datasets import files
-from ...datasets.errors import InputError
+from ...common import files
+from ...common.errors import InputError
 from . import sweep, validation
 from .posteriors import Source, read_source
 from .schema import PosteriorName, Study, walk

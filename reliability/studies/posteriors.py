@@ -14,7 +14,7 @@ from ... import calib
 from ...calib.model.definition import Model
 from ...calib.posterior import layout
 from ...calib.posterior.caveats import caveats_of
-from ...datasets import files
+from ...common import files
 from ...models import strand
 
 Trees = dict[str, xr.DataTree]

@@ -3,7 +3,7 @@
 from types import ModuleType
 from typing import Any
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...reliability.results.result import targets
 from ..cases import Case
 from ..headlines import curve_headlines

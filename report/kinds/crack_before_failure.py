@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...reliability.results.wording import year_text
 from .. import style
 from ..beta_plots import AGE, BETA

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...datasets.errors import InputError
+from ...common.errors import InputError
 from ...reliability.results.wording import beta_text
 from .. import style
 from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame

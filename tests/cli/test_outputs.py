@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from strandcal import calib, datasets, reliability, report
-from strandcal.datasets import InputError, files, outputs
+from strandcal.common import files, outputs
+from strandcal.datasets import InputError
 from strandcal.reliability.results.result import table
 
 TABLE = datasets.example_path("synthetic-PV")

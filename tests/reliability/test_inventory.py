@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from strandcal import calib, datasets, reliability
-from strandcal.datasets import InputError, outputs
+from strandcal.common import outputs
+from strandcal.datasets import InputError
 from strandcal.reliability import inventory
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from strandcal import calib, datasets, reliability, report
-from strandcal.datasets.errors import InputError
+from strandcal.common.errors import InputError
 
 WIRE = """
 kind = "stress-corrosion"

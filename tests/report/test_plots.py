@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from strandcal import calib, report
-from strandcal.datasets.errors import InputError
+from strandcal.common.errors import InputError
 from strandcal.report import page, style
 
 

@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from strandcal import calib, datasets, reliability, report
-from strandcal.datasets.errors import InputError
+from strandcal.common.errors import InputError
 from strandcal.reliability.results.result import notes, targets
 from strandcal.report import rerun
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.errors import InputError
+from ....common.errors import InputError
 from ....models import robustness as equations
 from ...solvers.variables import Values
 from . import limit_states, loads, section, simulation

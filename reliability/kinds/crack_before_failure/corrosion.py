@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....calib.model import extrapolation, variation
-from ....datasets.errors import InputError
+from ....common.errors import InputError
 from ....models import strand
 from ...solvers.variables import Values
 from ...studies.context import Context

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.errors import InputError
+from ....common.errors import InputError
 from ...solvers.variables import Values, Variables
 from ...studies import validation
 from ...studies.distributions import Quantity, fixed

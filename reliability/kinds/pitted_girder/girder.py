@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.errors import InputError
+from ....common.errors import InputError
 from ....models import laminate, pitting
 from ...mechanics import bonded
 from ...solvers.variables import Values, take

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ....datasets.errors import InputError
+from ....common.errors import InputError
 from ...studies.distributions import Quantity, fixed
 from ...studies.schema import Problem, file_name
 from .finding_rules import FINDING_RULES

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 from strandcal import calib, datasets
-from strandcal.datasets import InputError, files
+from strandcal.common import files
+from strandcal.datasets import InputError
 
 
 def test_a_saved_posterior_reads_back_identical(av, model4, tmp_path):

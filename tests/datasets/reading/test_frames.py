@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from strandcal.common.files import write_csv
 from strandcal.datasets import InputError, read_table, synthetic_table
-from strandcal.datasets.files import write_csv
 
 
 def test_canonical_frame_reads_back_equal(tmp_path):

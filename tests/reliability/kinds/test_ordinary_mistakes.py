@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from strandcal.datasets.errors import InputError
-from strandcal.datasets.progress import silent
+from strandcal.common.errors import InputError
+from strandcal.common.progress import silent
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import kind_module, read_job
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from strandcal.datasets.errors import InputError
+from strandcal.common.errors import InputError
 from strandcal.reliability import distribution, failure_probability
 
 METHODS = ["form", "response-surface", "importance", "monte-carlo", "sorm", "subset"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from strandcal.datasets.errors import InputError
+from strandcal.common.errors import InputError
 from strandcal.reliability import series_bounds
 from strandcal.reliability.solvers.series import joint_tail
 

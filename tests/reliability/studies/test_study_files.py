@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from strandcal import calib, datasets, reliability
+from strandcal.common import files
 from strandcal.datasets import InputError, UntrustedError
 from strandcal.reliability.results import curves
 from strandcal.reliability.results.result import notes, targets
@@ -129,9 +130,7 @@ def test_paths_are_relative_to_the_study(tmp_path, box_text):
     study = write(folder, box_text.replace("published:model4", "fits/av ü.nc"))
     result = reliability.assess(study, draws=3, out=folder / "résultat")
     assert result.attrs["synthetic"]
-    assert notes(result)["posteriors"][-1]["sha256"] == datasets.files.sha256(
-        folder / "fits" / "av ü.nc"
-    )
+    assert notes(result)["posteriors"][-1]["sha256"] == files.sha256(folder / "fits" / "av ü.nc")
     assert reliability.load_result(folder / "résultat").identical(result)
 
 

@@ -10,7 +10,7 @@ from scipy import special
 from .....calib.model import variation
 from .....calib.model.coordinates import from_theta
 from .....calib.model.definition import Model
-from .....datasets.errors import InputError
+from .....common.errors import InputError
 from .....models import strand
 from .own_models import own_columns
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .....datasets.kernels import kernel
+from .....common.kernels import kernel
 from .....models.strand import AS_RECEIVED_MEAN
 from ....solvers.binomial import binomial
 from ..findings import AtLeast, Bound, Finding

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .....calib.model import coordinates
 from .....calib.model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
-from .....datasets.errors import InputError
+from .....common.errors import InputError
 from .....models import strand
 from ....studies.context import Context, draw_count
 from ....studies.posteriors import Source

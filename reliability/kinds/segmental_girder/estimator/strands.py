@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .....datasets.kernels import kernel
+from .....common.kernels import kernel
 from ....mechanics.unbonded import Girder
 from ..condition.laws import Laws
 from .linearised import TABLE_SCORES, Guide

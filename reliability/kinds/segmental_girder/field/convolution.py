@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....datasets.kernels import kernel
+from .....common.kernels import kernel
 from ....solvers.binomial import binomial
 from .screen import MOST_SHARE
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from .....datasets.errors import InputError
+from .....common.errors import InputError
 from ....results.outcome import Outcome
 from ....solvers.beta import BETA_LIMIT
 from ....studies.context import Context

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .....datasets.kernels import kernel
+from .....common.kernels import kernel
 from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.loads import gumbel_scale, mean_of_a_year
 from ....mechanics.threads import in_parallel

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from strandcal import reliability
-from strandcal.datasets.errors import StrandcalWarning
+from strandcal.common.errors import StrandcalWarning
 from strandcal.reliability.results.result import notes
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from strandcal import calib, reliability
-from strandcal.datasets.errors import InputError, UntrustedError
+from strandcal.common.errors import InputError, UntrustedError
 from strandcal.datasets.examples import example_path
 from strandcal.models import strand
 from strandcal.reliability.results.result import notes

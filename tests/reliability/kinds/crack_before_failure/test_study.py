@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from strandcal import reliability
-from strandcal.datasets.errors import InputError
+from strandcal.common.errors import InputError
 from strandcal.reliability.results.result import notes
 
 NORMAL = {"distribution": "normal", "mean": 2000, "cov": 0.1}

@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 from strandcal import calib, reliability
-from strandcal.datasets.errors import InputError, StrandcalWarning
+from strandcal.common.errors import InputError, StrandcalWarning
 from strandcal.reliability.kinds.pitted_girder import girder, system
 from strandcal.reliability.solvers.driver import Search
 from strandcal.reliability.solvers.variables import Variables

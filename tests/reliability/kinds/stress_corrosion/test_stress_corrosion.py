@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from strandcal import datasets, reliability
-from strandcal.datasets.errors import InputError, StrandcalWarning
+from strandcal.common.errors import InputError, StrandcalWarning
 from strandcal.models import chloride, fracture
 
 DIFFUSION = {

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from strandcal.datasets import InputError, files
+from strandcal.common import files
+from strandcal.datasets import InputError
 
 
 def tree(**attrs):

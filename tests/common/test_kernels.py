@@ -10,7 +10,7 @@ SOURCES = {
     "far_constants": "MEAN = 1.0\nOTHER = 5\n",
     "far_helpers": (
         "from typing import NamedTuple\n"
-        "from strandcal.datasets.kernels import kernel\n"
+        "from strandcal.common.kernels import kernel\n"
         "class Pair(NamedTuple):\n    a: float\n    b: float\n"
         "@kernel()\ndef twice(x):\n    return 2 * x\n"
     ),

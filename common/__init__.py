@@ -1,0 +1,1 @@
+"""What all layers share: errors, notices, progress, compiled kernels and the writing of files."""

@@ -1,0 +1,46 @@
+"""What the user is told beside an answer. One type serves all layers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Level(StrEnum):
+    """How much a notice matters. The values are those that `Check.findings` shows."""
+
+    FAILURE = "problem"
+    """The answer cannot be trusted, as when a solver did not converge."""
+    WARNING = "caution"
+    """The answer may be overturned, as by an input that looks mistyped. It is shown beside it."""
+    NOTE = "note"
+    """A limit of the answer, or a default that was taken."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A few plain sentences, with their level."""
+
+    level: Level
+    text: str
+    topic: str = ""
+    """A word for programs to select by, where the notices of a command have one."""
+
+
+def failure(text: str, topic: str = "") -> Notice:
+    """A notice that the answer cannot be trusted."""
+    return Notice(Level.FAILURE, text, topic)
+
+
+def warning(text: str, topic: str = "") -> Notice:
+    """A notice of what may overturn the answer."""
+    return Notice(Level.WARNING, text, topic)
+
+
+def note(text: str, topic: str = "") -> Notice:
+    """A notice of a limit or a default."""
+    return Notice(Level.NOTE, text, topic)
+
+
+def texts(notices: Iterable[Notice], level: Level) -> list[str]:
+    """The texts of one level, in their order."""
+    return [notice.text for notice in notices if notice.level == level]
