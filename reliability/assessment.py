@@ -101,9 +101,9 @@ def run_job(
                 progress("Assessing cases", number, len(studies))
             outcomes.append(run(study, context))
         for outcome in outcomes:
-            outcome.caveats.extend(_unused(context))
+            outcome.note(*_unused(context))
             if "target_year" in outcome.data:
-                outcome.caveats.extend(curve_caveats(outcome.data))
+                outcome.note(*curve_caveats(outcome.data))
         return assemble(job, outcomes, context.used, {"seed": seed, **options})
     except (InputError, SweepError) as error:
         raise InputError(f"{job.name}: {error}") from None

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import special
 
 from ..solvers.beta import BETA_LIMIT, beta_error
-from ..solvers.draws import Carried
+from ..solvers.draws import PosteriorCurve
 from ..studies.schema import Analysis
 from .labels import labelled
 
@@ -115,8 +115,8 @@ def beta_curve(
     return curve.sel(time=analysis.time)
 
 
-def carried_curve(analysis: Analysis, carried: Carried) -> xr.Dataset:
+def curve_dataset(analysis: Analysis, result: PosteriorCurve) -> xr.Dataset:
     """The same, from a curve that `over_draws` has carried through a posterior."""
-    beta, se, bound = carried.curve
-    data = beta_curve(analysis, beta, se, carried.beta_draws, bound)
-    return data.assign_attrs(draws_solved=carried.solved) if len(carried.beta_draws) > 1 else data
+    beta, se, bound = result.curve
+    data = beta_curve(analysis, beta, se, result.beta_draws, bound)
+    return data.assign_attrs(draws_solved=result.solved) if len(result.beta_draws) > 1 else data

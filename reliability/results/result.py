@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ...common import files, outputs
+from ...common.notices import Level, texts
 from ..studies import sweep
 from ..studies.job import Job
 from ..studies.posteriors import Source
@@ -78,8 +79,10 @@ def assemble(
     }
     partial = dict.fromkeys(name for each in outcomes for name in each.groups if name not in groups)
     root = combined([outcome.data for outcome in outcomes])
-    failures = _gather(labels, [outcome.failures for outcome in outcomes])
-    alerts = _gather(labels, [outcome.alerts for outcome in outcomes])
+    failures, alerts, limits = (
+        _gather(labels, [texts(outcome.notices, level) for outcome in outcomes])
+        for level in (Level.FAILURE, Level.WARNING, Level.NOTE)
+    )
     caveats = [*alerts, *(line for source in used for line in source.caveats())]
     caveats += [note for _, case in job.cases for note in case.notes]
     if partial:
@@ -87,13 +90,13 @@ def assemble(
             f"Only some cases have the groups {', '.join(partial)}, so the result file and the "
             "report's tables leave them out. Assess a case alone to get them."
         )
-    texts = {
+    stored = {
         "findings": [
             f"Where {label}: {line}" if label else line
             for label, outcome in zip(labels, outcomes, strict=True)
-            for line in outcome.findings
+            for line in outcome.sentences
         ],
-        "caveats": [*dict.fromkeys(caveats), *_gather(labels, [o.caveats for o in outcomes])],
+        "caveats": [*dict.fromkeys(caveats), *limits],
         "failures": failures,
         "alerts": alerts,
         "attachments": job.attachments,
@@ -114,7 +117,7 @@ def assemble(
         study_text=job.text,
         study_sha256=job.sha256,
         **settings,
-        **{key: _as_json(value) for key, value in texts.items()},
+        **{key: _as_json(value) for key, value in stored.items()},
     )
     return xr.DataTree.from_dict({"/": root} | groups)
 

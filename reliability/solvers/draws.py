@@ -20,7 +20,7 @@ _CHECKED_UP_TO = 7.0  # the cap at ±8 puts a kink in β
 
 
 @dataclass(frozen=True)
-class Carried:
+class PosteriorCurve:
     """The predictive curve, and β for each draw."""
 
     curve: Curve
@@ -65,7 +65,7 @@ def over_draws(
     progress: Progress = silent,
     label: str = "",
     matters_up_to: float = BETA_LIMIT,
-) -> Carried:
+) -> PosteriorCurve:
     """`solve` for every draw. It must use the same random numbers each time.
 
     A draw acts only through the few tied means, so β is interpolated between draws that are
@@ -75,7 +75,7 @@ def over_draws(
     """
     if variables.draws == 1:
         curve = solve(variables)
-        return Carried(curve, curve.beta[None], 1)
+        return PosteriorCurve(curve, curve.beta[None], 1)
     points = _whitened(variables)
     if not points.shape[1]:
         points = np.zeros((len(points), 1))
@@ -101,4 +101,4 @@ def over_draws(
     beta, nearest = surface.everywhere()
     _, se, bound = surface.solved
     draws = Curve(np.clip(beta, -BETA_LIMIT, BETA_LIMIT), se[nearest], bound[nearest])
-    return Carried(_predictive(draws), draws.beta, done)
+    return PosteriorCurve(_predictive(draws), draws.beta, done)

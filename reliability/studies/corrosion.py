@@ -5,8 +5,8 @@ from typing import Any
 
 from ...models import chloride, pitting
 from .distributions import NonNegative, Positive, Quantity, fixed, stated_mean
+from .plausibility import MODEL_ERROR, Range
 from .schema import Problem, Table
-from .slips import MODEL_ERROR, Range
 
 _DIFFUSION = (
     "cover_mm",
@@ -32,20 +32,20 @@ Where corrosion has not begun, g is flat in all of these, so a search must also 
 
 _BY_VOLUME = "It is per m³ of concrete: 0.1% of the concrete's mass is 2.4 kg/m³"
 RANGES = {
-    "corrosion.rate_mm_per_year": Range((0.001, 2), mend="Check its unit: 10 µm is 0.01 mm"),
+    "corrosion.rate_mm_per_year": Range((0.001, 2), advice="Check its unit: 10 µm is 0.01 mm"),
     "corrosion.current_density_uA_cm2": Range(
         (0.1, 30), (1e-3, 1e4), "Check its unit: 0.01 A/m² is 1 µA/cm²"
     ),
     "corrosion.pitting_factor": Range(
         (1, 20), (0.5, 1000), "It is the deepest pit over the mean penetration"
     ),
-    "corrosion.model_error": Range((0.5, 2), mend=MODEL_ERROR.mend),
+    "corrosion.model_error": Range((0.5, 2), advice=MODEL_ERROR.advice),
     "corrosion.cover_mm": Range((10, 150), (1, 2000)),
     "corrosion.diffusion_mm2_per_year": Range(
-        (5, 1500), mend="Check its unit: 1e-12 m²/s is 31.6 mm² a year"
+        (5, 1500), advice="Check its unit: 1e-12 m²/s is 31.6 mm² a year"
     ),
-    "corrosion.surface_chloride_kg_m3": Range((0.5, 30), mend=_BY_VOLUME),
-    "corrosion.threshold_chloride_kg_m3": Range((0.3, 10), mend=_BY_VOLUME),
+    "corrosion.surface_chloride_kg_m3": Range((0.5, 30), advice=_BY_VOLUME),
+    "corrosion.threshold_chloride_kg_m3": Range((0.3, 10), advice=_BY_VOLUME),
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ....models import concrete as en1992
-from ...studies import slips
+from ...studies import plausibility
 from . import loads
 from .analysis import Place
 from .inputs import Inputs
@@ -117,8 +117,8 @@ def alerts(
     """A section that is past its crack, inputs that may be slips, and inputs with no effect."""
     if corrosion is not None:
         yield from _overdue(study, data, corrosion)
-    yield from slips.unusual(inputs.means, RANGES)
-    yield from slips.odd_scatter(inputs.quantities)
+    yield from plausibility.unusual(inputs.means, RANGES)
+    yield from plausibility.odd_scatter(inputs.quantities)
     for place in places:
         yield from _section(place)
         yield from _moments(place)
@@ -157,4 +157,4 @@ def caveats(study: Study, data: xr.Dataset, places: list[Place]) -> list[str]:
                 "extremes over longer periods are extrapolated as if it were."
             )
     names = [f"{name}.{key}" for name in study.sections for key in _SECTION_DEFAULTS]
-    return found + slips.defaults(study, (*names, *_DEFAULTS))
+    return found + plausibility.defaults(study, (*names, *_DEFAULTS))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...solvers.draws import Carried, over_draws
+from ...solvers.draws import PosteriorCurve, over_draws
 from ...solvers.driver import Driver
 from ...solvers.problem import Problem
 from ...solvers.sequence import Curve
@@ -15,7 +15,7 @@ from .study import Analysis
 
 Margin = Callable[[Values], np.ndarray]
 """Failure is a margin at or below 0."""
-Solved = tuple[Carried | None, list[str]]
+Solved = tuple[PosteriorCurve | None, list[str]]
 """β, which is None where nothing scatters, and the solver's warnings."""
 
 

@@ -1,15 +1,16 @@
 """Assess each section of a crack-before-failure study, and label the result."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from ....common.notices import Notice, failure, note, warning
 from ...results.curves import year_interval
 from ...results.labels import variable
 from ...results.outcome import Outcome
-from ...solvers.draws import Carried
+from ...solvers.draws import PosteriorCurve
 from ...solvers.sequence import Curve, sampling_caveats
 from ...studies.context import Context, draw_count
 from . import analysis, cautions, loads, wording
@@ -21,18 +22,10 @@ from .study import Study
 
 Fields = dict[str, xr.Variable]
 _EVENTS = {"beta": "failure", "beta_no_warning": "failure before cracking"}
-_UNDEFINED = Carried(Curve.unsampled(np.array([np.nan])), np.array([[np.nan]]), 0)
+_UNDEFINED = PosteriorCurve(Curve.unsampled(np.array([np.nan])), np.array([[np.nan]]), 0)
 _YEARS_AT_ONCE = 200
 _MAX_YEAR_SAMPLES = 32_768
 _CAPACITIES = ("ultimate_moment", "design_moment", "residual_moment", "ultimate_mean")
-
-
-class Remarks(NamedTuple):
-    """Sentences for the fields of an `Outcome` that have these names."""
-
-    caveats: list[str]
-    failures: list[str]
-    alerts: list[str]
 
 
 def _probabilities(name: str, curve: Curve, found: Fields) -> Fields:
@@ -49,29 +42,31 @@ def _probabilities(name: str, curve: Curve, found: Fields) -> Fields:
 
 def _assess_section(
     place: Place, study: Study, seed: int, level: float | None
-) -> tuple[Arrays, Fields, Remarks]:
+) -> tuple[Arrays, Fields, list[Notice]]:
     """The arrays of one section, its variables, and what must be said of them."""
     arrays = analysis.analyse(place, study, seed)
     solved = analysis.solve_limit_states(place, arrays["tendon_share"], study, seed)
-    caveats, failures, alerts = remarks = Remarks([], [], [])
+    notices = []
     if any(np.isnan(arrays[name]).any() for name in _CAPACITIES):
-        failures.append(
+        text = (
             f"The {place.name} section has no equilibrium for some of its strengths: the concrete "
             "cannot hold the prestress. Check the sizes, the strands and the scatter."
         )
+        notices.append(failure(text))
     curves = {}
     for name, cases in solved.items():
-        for condition, (case, doubts) in zip(CONDITIONS, cases, strict=True):
-            alerts += [f"In {place.name}, against {_EVENTS[name]}: {line}" for line in doubts]
+        for condition, (case, warnings) in zip(CONDITIONS, cases, strict=True):
+            where = f"In {place.name}, against {_EVENTS[name]}"
+            notices += [warning(f"{where}: {line}") for line in warnings]
             what = f"β against {_EVENTS[name]} of the {condition} {place.name} section"
             if case is None:
-                caveats.append(f"{what} is undefined: none of its inputs has any scatter.")
+                notices.append(note(f"{what} is undefined: none of its inputs has any scatter."))
             elif np.isnan(case.beta_draws).any():
-                failures.append(f"{what} did not converge. Try another analysis.method.")
+                notices.append(failure(f"{what} did not converge. Try another analysis.method."))
         known = [case or _UNDEFINED for case, _ in cases]
         arrays[name] = np.stack(np.broadcast_arrays(*(case.beta_draws.T for case in known)))
         curves[name] = Curve(*np.concatenate([case.curve for case in known], axis=1))
-        caveats += sampling_caveats(curves[name], study.analysis.method)
+        notices += map(note, sampling_caveats(curves[name], study.analysis.method))
     found = summarise_all(arrays, level)
     for name, curve in curves.items():
         found |= _probabilities(name, curve, found)
@@ -80,7 +75,7 @@ def _assess_section(
         special.ndtr(-found["beta_no_warning_normal"].values),
         "probability of failure before cracking, for independent normal capacities",
     )
-    return arrays, found, remarks
+    return arrays, found, notices
 
 
 def _quantile_error(years: np.ndarray, probability: float) -> float:
@@ -175,12 +170,11 @@ def run(study: Study, context: Context) -> Outcome:
         draws = draws if draws > 1 else draw_count([source], wanted)
         corrosion = Corrosion(source, source.draws(draws), inputs.table("exposure"))
 
-    roots, curves, cracks, caveats, failures, alerts = [], [], [], [], [], []
+    roots, curves, cracks, notices = [], [], [], []
     for done, place in enumerate(places):
         context.progress("Assessing sections", done, len(places))
-        arrays, found, remarks = _assess_section(place, study, context.seed, level)
-        caveats, failures = caveats + remarks.caveats, failures + remarks.failures
-        alerts += remarks.alerts
+        arrays, found, of_section = _assess_section(place, study, context.seed, level)
+        notices += of_section
         curvature, moment = analysis.moment_curvature(place, arrays["tendon_share"])
         curves.append(
             {
@@ -207,9 +201,11 @@ def run(study: Study, context: Context) -> Outcome:
     if corrosion:
         curve = _corrosion_curve(corrosion, study, draws > 1)
         groups["corrosion"] = curve.assign(_by_section(cracks, study))
-        caveats += corrosion.caveats(study.analysis.time)
-    findings = wording.findings(data, groups.get("corrosion"), study)
-    alerts += cautions.alerts(study, inputs, places, data, groups.get("corrosion"))
-    alerts += corrosion.alerts(study.analysis.time[-1]) if corrosion else []
-    caveats = cautions.caveats(study, data, places) + caveats
-    return Outcome(data, findings, caveats, failures, groups, alerts=list(dict.fromkeys(alerts)))
+        notices += map(note, corrosion.caveats(study.analysis.time))
+    outcome = Outcome(data, wording.findings(data, groups.get("corrosion"), study), groups=groups)
+    outcome.note(*cautions.caveats(study, data, places))
+    outcome.notices.extend(notices)
+    outcome.warn(*cautions.alerts(study, inputs, places, data, groups.get("corrosion")))
+    if corrosion:
+        outcome.warn(*corrosion.alerts(study.analysis.time[-1]))
+    return outcome

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from ....models.strand import SATURATED_CHLORIDE_PCT
 from ...mechanics import bonded
 from ...solvers.sequence import Method
-from ...studies import schema, slips
+from ...studies import plausibility, schema
 from ...studies.distributions import (
     Modulus,
     NonNegative,
@@ -20,20 +20,22 @@ from ...studies.distributions import (
     stated_mean,
     within,
 )
+from ...studies.plausibility import Range
 from ...studies.schema import PosteriorSource, Problem, Table
-from ...studies.slips import Range
 
 SECTIONS = ("sagging", "hogging")
 MAX_STRANDS = 10_000
 _LEAST_COVER_MM = 20  # from a face to the middle of a tendon
-_PARTIAL = Range((1, 2), mend="It is a partial factor, not its inverse")
+_PARTIAL = Range((1, 2), advice="It is a partial factor, not its inverse")
 RANGES = {
     "girder.depth_mm": Range((300, 10_000), (100, 100_000)),
     "girder.flange_thickness_mm": Range((80, 1500)),
     "girder.web_width_mm": Range((100, 20_000)),
-    "girder.model_factor": slips.MODEL_ERROR,
+    "girder.model_factor": plausibility.MODEL_ERROR,
     "strand.area_mm2": Range((20, 1400), (5, 100_000), "Check its unit: it is that of one strand"),
-    "strand.initial_stress_MPa": Range((600, 1600), mend="Check its unit, and that it is no force"),
+    "strand.initial_stress_MPa": Range(
+        (600, 1600), advice="Check its unit, and that it is no force"
+    ),
     "strand.prestress_loss_MPa": Range((40, 600), (1, 3000), "It is a stress, not a share or a %"),
     "exposure.ambient_rh_pct": Range((20, 100), (1.01, 100), "It is in %, not a ratio"),
     "design.residual_permanent_factor": _PARTIAL,
@@ -315,4 +317,4 @@ class Study(schema.Study):
         """The rules that span keys."""
         section = (_has_a_section, _flange, _stresses, _characteristic, _depths, _steel)
         rest = (_moments, _traffic, _calendar_start)
-        return (lambda study: slips.impossible(study, RANGES), *section, *rest)
+        return (lambda study: plausibility.impossible(study, RANGES), *section, *rest)

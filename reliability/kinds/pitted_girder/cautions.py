@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...solvers.variables import Values, Variables
-from ...studies import corrosion, slips
+from ...studies import corrosion, plausibility
 from .girder import PIT, Girder, States, dead_moment, traffic_moment
 from .study import RANGES, Study, seven_wire_diameter
 
@@ -69,8 +69,8 @@ def alerts(study: Study, variables: Variables, girder: Girder) -> Iterator[str]:
             "β holds for one draw of the pits, as if they had been measured, and changes with the "
             'seed. For a real girder, use girder.pits = "random".'
         )
-    yield from slips.unusual(x, RANGES)
-    yield from slips.odd_scatter(variables.quantities)
+    yield from plausibility.unusual(x, RANGES)
+    yield from plausibility.odd_scatter(variables.quantities)
     yield from corrosion.alerts(x, study.analysis.time[-1])
     yield from _section(x, girder)
     yield from _loads(variables, girder)
@@ -102,4 +102,4 @@ def caveats(study: Study, variables: Variables) -> Iterator[str]:
             "Give girder.model_error a distribution to include it."
         )
     yield from corrosion.caveats(variables.quantities)
-    yield from slips.defaults(study, _DEFAULTS)
+    yield from plausibility.defaults(study, _DEFAULTS)

@@ -1,12 +1,12 @@
 """Assess a pitted girder, and lay out and word the result."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...results.curves import carried_curve
+from ....common.notices import Notice, failure, note
+from ...results.curves import curve_dataset
 from ...results.labels import labelled
 from ...results.outcome import Outcome
 from ...results.wording import beta_text, curve_findings
@@ -69,7 +69,7 @@ def _system(solver: Solver, solved: dict[str, Stage]) -> xr.Dataset:
 
 
 def _sizing_data(sizing: Sizing) -> xr.Dataset:
-    beta, se, bound = (values[::-1] for values in sizing.stage.carried.curve)
+    beta, se, bound = (values[::-1] for values in sizing.stage.result.curve)
     data = labelled(
         {
             "beta": ("area", beta, "reliability index just after the repair"),
@@ -86,14 +86,14 @@ def _later_curve(analysis: Analysis, repair: Repair, stage: Stage) -> xr.Dataset
     """As a root, from the repair on, with `minimum_beta` as its one target."""
     keys = {"years": stage.states.age.tolist(), "current_year": None}
     later = analysis.model_copy(update=keys | {"target_betas": [repair.minimum_beta]})
-    return carried_curve(later, stage.carried)
+    return curve_dataset(later, stage.result)
 
 
 def _sizing_finding(sizing: Sizing, repair: Repair, year: float) -> str:
     if np.isnan(sizing.area):
         return f"The laminate that would restore β = {repair.target_beta:g} is unknown."
     if np.isinf(sizing.area):
-        beta, _, bound = (values[0] for values in sizing.stage.carried.curve)
+        beta, _, bound = (values[0] for values in sizing.stage.result.curve)
         return (
             f"No laminate up to {sizing.areas[0]:.0f} mm² (repair.max_area_mm2) restores "
             f"β = {repair.target_beta:g} in year {year:.1f}: it gives {beta_text(beta, bound)}."
@@ -105,22 +105,22 @@ def _sizing_finding(sizing: Sizing, repair: Repair, year: float) -> str:
     )
 
 
-def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> Outcome:
-    """The outcome of the first stage, with the other two."""
+def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> dict[str, Stage]:
+    """Add the repair to the outcome. Returns the stages after it, if there is one."""
     analysis, time = solver.study.analysis, solver.study.analysis.time
-    year = stages.reaches(time, first.carried.curve, repair.minimum_beta)
+    year = stages.reaches(time, first.result.curve, repair.minimum_beta)
     # A repair cannot be made in the past.
     year = max(year, analysis.now) if np.isfinite(year) else year
-    findings, failures, groups, solved = [], [], {}, {"unstrengthened": first}
+    sentences, groups, solved = outcome.sentences, outcome.groups, {}
     area = area_se = np.nan
     if np.isfinite(year):
         sizing = stages.size_laminate(solver, repair, year)
         area, area_se, groups["sizing"] = sizing.area, sizing.area_se, _sizing_data(sizing)
-        findings.append(_sizing_finding(sizing, repair, year))
+        sentences.append(_sizing_finding(sizing, repair, year))
     elif np.isinf(year):
-        findings.append(f"No repair is due: β stays above {repair.minimum_beta:g}.")
+        sentences.append(f"No repair is due: β stays above {repair.minimum_beta:g}.")
     if np.isnan(area) and not np.isinf(year):
-        failures.append(
+        outcome.fail(
             "The repair was not sized, since β is unknown or only bounded where it matters. "
             'Try method = "importance", or raise analysis.samples.'
         )
@@ -133,32 +133,29 @@ def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> O
         stage, curve = None, np.empty((3, 0))
         if np.isfinite(area):
             stage = solved[name] = stages.strengthened(solver, year, area, ageing == "with")
-            later, curve = _later_curve(analysis, repair, stage), stage.carried.curve
+            later, curve = _later_curve(analysis, repair, stage), stage.result.curve
             groups[name] = later.isel(target=0, drop=True).rename(time="age")
             due, *_, last = curve_findings(later)
-            findings.append(f"Strengthened, {ageing} ageing of the laminate: {due} {last}")
+            sentences.append(f"Strengthened, {ageing} ageing of the laminate: {due} {last}")
         text = f"strengthened, {ageing} ageing"
         root[f"beta_{name}"] = ("time", _on(time, stage, curve[0]), f"beta, {text}")
         root[f"beta_{name}_se"] = ("time", _on(time, stage, curve[1]), f"its error, {text}")
         root[f"beta_{name}_bound"] = ("time", _on(time, stage, curve[2]), f"+1: at least, {text}")
-    caveats = []
     if repair.debonding_strain is None and np.isfinite(area):
-        caveats.append(
+        outcome.note(
             "The laminate is taken as anchored, so that it breaks before it debonds. "
             "If it is not, give repair.debonding_strain."
         )
-    data = outcome.data.assign(labelled(root).data_vars)
-    data = data.assign_attrs(minimum_beta=repair.minimum_beta, target_beta=repair.target_beta)
-    return _closed(
-        solver, solved, Outcome(data, outcome.findings + findings, caveats, failures, groups)
-    )
+    outcome.data.update(labelled(root).data_vars)
+    outcome.data.attrs.update(minimum_beta=repair.minimum_beta, target_beta=repair.target_beta)
+    return solved
 
 
 def _form_caveats(stage: Stage) -> list[str]:
     """Say so where the sampled β shows the first-order bounds to be wrong."""
-    if len(stage.carried.beta_draws) > 1:
+    if len(stage.result.beta_draws) > 1:
         return ["The system bounds and cosines are first-order, and at the posterior means."]
-    beta, se, bound = stage.carried.curve
+    beta, se, bound = stage.result.curve
     inside = np.clip(beta, stage.bounds["ditlevsen_lower"], stage.bounds["ditlevsen_upper"])
     gap = np.nan_to_num(np.where(bound == 0, abs(beta - inside) - 2 * se, 0.0))
     if gap.max() <= _FORM_GAP:
@@ -169,30 +166,18 @@ def _form_caveats(stage: Stage) -> list[str]:
     ]
 
 
-def _closed(solver: Solver, solved: dict[str, Stage], outcome: Outcome) -> Outcome:
-    """With the system's group, and what limits or spoils each stage."""
-    method, caveats, failures = solver.study.analysis.method, [], []
-    doubts = [line for stage in solved.values() for line in stage.alerts]
-    general = cautions.caveats(solver.study, solver.variables)
-    for name, stage in solved.items():
-        age, words = stage.states.age, name.replace("_", " and ")
-        caveats += [*sampling_caveats(stage.carried.curve, method), *_form_caveats(stage)]
-        mend = 'Try method = "importance", and check the section and the distributions.'
-        failures += unsolved(f"β of the {words} girder", age, stage.carried.curve.beta, mend) or (
-            unsolved(
-                f"FORM for the bounds of the {words} girder",
-                age,
-                stage.bounds["ditlevsen"],
-                "The sampled β does not depend on it.",
-            )
-        )
-    return replace(
-        outcome,
-        caveats=list(dict.fromkeys([*general, *caveats, *outcome.caveats])),
-        alerts=[*doubts[:1], *cautions.alerts(solver.study, solver.variables, solver.girder)],
-        failures=failures + outcome.failures,
-        groups=outcome.groups | {"system": _system(solver, solved)},
+def _stage_notices(name: str, stage: Stage, method: str) -> list[Notice]:
+    """What limits a stage's β, and what did not converge in it."""
+    age, curve, words = stage.states.age, stage.result.curve, name.replace("_", " and ")
+    advice = 'Try method = "importance", and check the section and the distributions.'
+    failures = unsolved(f"β of the {words} girder", age, curve.beta, advice) or unsolved(
+        f"FORM for the bounds of the {words} girder",
+        age,
+        stage.bounds["ditlevsen"],
+        "The sampled β does not depend on it.",
     )
+    limits = [*sampling_caveats(curve, method), *_form_caveats(stage)]
+    return [*map(note, limits), *map(failure, failures)]
 
 
 def run(study: Study, context: Context) -> Outcome:
@@ -205,10 +190,17 @@ def run(study: Study, context: Context) -> Outcome:
     solver = Solver(study, context, variables, Girder.of(study, variables.means, context.seed))
     first = solver.stage(States(analysis.time), "Corroding girder")
     bounds = {f"beta_{name}": ("time", first.bounds[name], text) for name, text in _BOUNDS.items()}
-    data = carried_curve(analysis, first.carried).assign(labelled(bounds).data_vars)
+    data = curve_dataset(analysis, first.result).assign(labelled(bounds).data_vars)
     prefix = "Without repair: " if repair else ""
     findings = [prefix + line for line in curve_findings(data)]
     outcome = Outcome(data.assign_attrs(method=analysis.method), findings)
+    outcome.note(*cautions.caveats(study, variables))
+    solved = {"unstrengthened": first}
     if repair:
-        return _repair(solver, repair, first, outcome)
-    return _closed(solver, {"unstrengthened": first}, outcome)
+        solved |= _repair(solver, repair, first, outcome)
+    for name, stage in solved.items():
+        outcome.notices.extend(_stage_notices(name, stage, analysis.method))
+    of_solver = [line for stage in solved.values() for line in stage.alerts]
+    outcome.warn(*of_solver[:1], *cautions.alerts(study, variables, solver.girder))
+    outcome.groups["system"] = _system(solver, solved)
+    return outcome

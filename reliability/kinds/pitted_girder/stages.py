@@ -7,7 +7,7 @@ import numpy as np
 
 from ...results.curves import crossing_year
 from ...solvers.beta import BETA_LIMIT
-from ...solvers.draws import Carried, over_draws
+from ...solvers.draws import PosteriorCurve, over_draws
 from ...solvers.driver import Driver
 from ...solvers.sequence import Curve
 from ...solvers.variables import Variables
@@ -24,7 +24,7 @@ class Stage:
     """β of the system along some states, and FORM there at the posterior means."""
 
     states: States
-    carried: Carried
+    result: PosteriorCurve
     form: FirstOrder
     bounds: dict[str, np.ndarray]
     alerts: list[str]
@@ -48,9 +48,9 @@ class Solver:
             segments, self.variables, analysis.method, analysis.samples, self.context.seed
         )
         form = FirstOrder.of(segments(self.variables), driver.search.points[0])
-        carried = over_draws(driver.curve, self.variables, progress, label, matters_up_to)
+        result = over_draws(driver.curve, self.variables, progress, label, matters_up_to)
         progress(label, 1, 1)
-        return Stage(states, carried, form, form.bounds(), driver.alerts())
+        return Stage(states, result, form, form.bounds(), driver.alerts())
 
 
 def reaches(axis: np.ndarray, curve: Curve, target: float) -> float:
@@ -78,7 +78,7 @@ def size_laminate(solver: Solver, repair: Repair, year: float) -> Sizing:
     areas = (repair.max_area_mm2 or 4 * strands) * np.linspace(1, 0, _AREAS) ** 2
     states = States(np.full(_AREAS, year), areas, year)
     stage = solver.stage(states, "Sizing the laminate", repair.target_beta + 1)
-    beta, se, bound = (values[::-1] for values in stage.carried.curve)
+    beta, se, bound = (values[::-1] for values in stage.result.curve)
     # An area whose β is only bounded from below may or may not meet the target.
     unknown = (bound > 0) & (beta < repair.target_beta)
 

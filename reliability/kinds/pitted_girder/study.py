@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ...mechanics import bonded
 from ...solvers.sequence import MAX_SAMPLES, Method
-from ...studies import corrosion, schema, slips
+from ...studies import corrosion, plausibility, schema
 from ...studies.distributions import (
     Modulus,
     NonNegative,
@@ -20,7 +20,7 @@ from ...studies.distributions import (
     stated_mean,
     within,
 )
-from ...studies.slips import Range
+from ...studies.plausibility import Range
 
 MAX_SEGMENTS = 200
 MAX_SEGMENT_YEARS = 100_000
@@ -36,7 +36,7 @@ RANGES = corrosion.RANGES | {
     "girder.web_width_mm": Range((60, 3000), (20, 100_000)),
     "girder.bottom_flange_width_mm": Range((100, 8000), (20, 100_000)),
     "girder.bottom_flange_thickness_mm": Range((40, 1000), (20, 20_000)),
-    "girder.model_error": slips.MODEL_ERROR,
+    "girder.model_error": plausibility.MODEL_ERROR,
     "strand.area_mm2": Range((20, 230), (5, 1000), _ONE_STRAND),
     "strand.pitted_diameter_mm": Range((3, 18), (1, 100)),
     "strand.strength_MPa": Range(
@@ -48,7 +48,7 @@ RANGES = corrosion.RANGES | {
     "loads.axle_kN": Range((25, 600), (0, 10_000), "Check its unit: a tonne is 9.81 kN"),
     "loads.axle_spacing_m": Range((0.9, 10), (0, 100)),
     "loads.traffic_factor": Range((0.3, 3), (0, 20), "It multiplies the axles and the lane load"),
-    "loads.model_error": slips.MODEL_ERROR,
+    "loads.model_error": plausibility.MODEL_ERROR,
     "repair.strength_MPa": Range((600, 5000), (50, 10_000)),
     "repair.modulus_MPa": Range((40_000, 700_000), (5000, 1_000_000)),
 }
@@ -221,4 +221,4 @@ class Study(schema.Study):
     def checks(cls) -> Sequence[Callable[[Any], Iterable[schema.Problem]]]:
         section = (_flanges, _strand_inside, _prestress, _wires, _stresses)
         rest = (_size, _loaded, _repair_helps, *corrosion.CHECKS)
-        return (lambda study: slips.impossible(study, RANGES), *section, *rest)
+        return (lambda study: plausibility.impossible(study, RANGES), *section, *rest)

@@ -8,34 +8,34 @@ import numpy as np
 from ...mechanics.unbonded import moment_capacity, unbonded_stress
 from ...solvers.quantiles import Quantiles
 from ...studies.distributions import Quantity
+from ...studies.plausibility import Range, odd_scatter, unusual
 from ...studies.schema import walk
-from ...studies.slips import Range, odd_scatter, unusual
 from .demand import demand_of, mean_moments
 from .girder import girder_of, median
 from .study import Study
 from .tables import AIR_KEYS, WATER_KEYS, Strand, Tendon
 
 _USUAL = {
-    "girder.concrete_strength_MPa": Range((15, 150), mend="It is not in ksi"),
+    "girder.concrete_strength_MPa": Range((15, 150), advice="It is not in ksi"),
     "girder.flange_thickness_mm": Range((75, 2000)),
     "girder.web_width_mm": Range((100, 10_000)),
     "girder.flange_width_mm": Range((300, 40_000)),
-    "strand.prestress_loss_MPa": Range((40, 600), mend="It is not in ksi or per cent"),
+    "strand.prestress_loss_MPa": Range((40, 600), advice="It is not in ksi or per cent"),
     "strand.initial_stress_ratio": Range(
-        (0.5, 0.85), mend="It is the stress after anchoring over f_pu"
+        (0.5, 0.85), advice="It is the stress after anchoring over f_pu"
     ),
-    "strand.yield_ratio": Range((0.75, 0.95), mend="It is f_py over f_pu"),
-    "exposure.temperature_C": Range((-17, 45), mend="It is not in °F"),
+    "strand.yield_ratio": Range((0.75, 0.95), advice="It is f_py over f_pu"),
+    "exposure.temperature_C": Range((-17, 45), advice="It is not in °F"),
     "exposure.wet_months_per_year": Range(
-        (0.5, 12), mend="It counts months, and is not a share of the year"
+        (0.5, 12), advice="It counts months, and is not a share of the year"
     ),
     "exposure.solution_chloride_pct": Range(
-        (0, 5), mend="Sea water has 1.9%. It is not in g/L or ppm"
+        (0, 5), advice="Sea water has 1.9%. It is not in g/L or ppm"
     ),
-    "exposure.grout_chloride_pct": Range((0, 1.5), mend="It is not in kg/m³"),
-    "loads.lane_kN_m": Range((3, 40), mend="It is for one lane, in kN/m"),
-    "loads.truck_axle_kN": Range((60, 300), mend="It is one heavy axle, in kN"),
-    "loads.tandem_axle_kN": Range((50, 400), mend="It is one axle, in kN"),
+    "exposure.grout_chloride_pct": Range((0, 1.5), advice="It is not in kg/m³"),
+    "loads.lane_kN_m": Range((3, 40), advice="It is for one lane, in kN/m"),
+    "loads.truck_axle_kN": Range((60, 300), advice="It is one heavy axle, in kN"),
+    "loads.tandem_axle_kN": Range((50, 400), advice="It is one axle, in kN"),
     "loads.box_density_kg_m3": Range((1600, 3000)),
 }
 

@@ -142,7 +142,7 @@ def _compare_section_loss(
     mode = "localised" if study.strand.section_loss == "uniform" else "uniform"
     asked = "compare_section_loss" in study.analysis.model_fields_set
     if len(context.cases) > _MOST_COMPARED_CASES and not asked:
-        outcome.alerts.append(
+        outcome.warn(
             f"To save time, so large a sweep leaves out {mode} section loss, which can move a "
             "year by decades. Write compare_section_loss = true in [analysis] to have it."
         )
@@ -154,8 +154,8 @@ def _compare_section_loss(
     curve = beside(study, other.curve).assign_attrs(section_loss=mode)
     basis = f"{label} instead{', and mean parameters' if of_means else ''}"
     outcome.add("other_section_loss", (curve, comparison(basis, curve)))
-    outcome.alerts.extend(lower_today(outcome.data, curve))
-    outcome.caveats.extend(f"{label}: {failure}" for failure in other.failures)
+    outcome.warn(*lower_today(outcome.data, curve))
+    outcome.note(*(f"{label}: {failure}" for failure in other.failures))
 
 
 def _explain(outcome: Outcome, schedule: Schedule, central: Schedule, context: Context) -> None:
@@ -194,9 +194,9 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
     )
     sample = cache(lambda: Sample.of_prior(study, cast, context.seed))
     outcome = answer(study, found.curve, sample, context)
-    outcome.failures.extend(found.failures)
-    outcome.caveats.extend(found.caveats)
-    if outcome.failures:
+    outcome.fail(*found.failures)
+    outcome.note(*found.caveats)
+    if outcome.failed:
         return outcome, schedule
     central = schedule_for(study, cast, central=True)
     if study.analysis.compare_section_loss:
@@ -205,5 +205,5 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
         if not crude:
             _explain(outcome, schedule, central, context)
         add_working(outcome, sample(), context)
-    outcome.findings.append(_scope(study, outcome.data))
+    outcome.sentences.append(_scope(study, outcome.data))
     return outcome, schedule

@@ -19,20 +19,18 @@ def run(study: Study, context: Context) -> Outcome:
         section_loss=section_loss if isinstance(section_loss, str) else "either",
         method=analysis.method,
     )
-    outcome.alerts.extend(
-        [*doubts.alerts(study), *clean_water(study, cast), *without_loss(study, cast)]
-    )
+    outcome.warn(*[*doubts.alerts(study), *clean_water(study, cast), *without_loss(study, cast)])
     if not study.girder.model_error.is_random:
-        outcome.findings.append(
+        outcome.sentences.append(
             "The section's equations are taken as free of error, which overstates β. "
             "girder.model_error adds one."
         )
-    outcome.alerts.extend(rises(study, outcome.data))
+    outcome.warn(*rises(study, outcome.data))
     unused = doubts.caveats(study, keys_read(study, cast))
-    outcome.caveats.extend([doubts.scope(study), *stretched, *unused])
+    outcome.note(*[doubts.scope(study), *stretched, *unused])
     ranks = len(context.cases) == 1 and analysis.method == "conditional"
     if analysis.rank_tendons and "rank_tendons" in analysis.model_fields_set and not ranks:
-        outcome.caveats.append("Not used: rank_tendons, since sweeps and Monte Carlo rank none.")
+        outcome.note("Not used: rank_tendons, since sweeps and Monte Carlo rank none.")
     if len(context.cases) == 1:
         outcome.groups["geometry"] = explanations.geometry(study.views()[0])
         capacity = explanations.strand_capacity(schedule, cast, analysis.time)

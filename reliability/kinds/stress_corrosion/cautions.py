@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ....models import fracture, pitting
 from ...solvers.variables import Variables
-from ...studies import corrosion, slips
+from ...studies import corrosion, plausibility
 from . import life
 from .study import RANGES, Study
 
@@ -14,8 +14,8 @@ _STRONGEST_WIRE_MPA = 1860
 def alerts(study: Study, variables: Variables) -> Iterator[str]:
     """Inputs that may be slips, and a wire that would not fail in the way that is assessed."""
     x = variables.means
-    yield from slips.unusual(x, RANGES)
-    yield from slips.odd_scatter(variables.quantities)
+    yield from plausibility.unusual(x, RANGES)
+    yield from plausibility.odd_scatter(variables.quantities)
     yield from corrosion.alerts(x, study.analysis.time[-1])
     depth = fracture.critical_depth(x["wire.threshold_MPa_sqrt_m"], *life.wire(x))
     lost = float(pitting.wire_loss(depth, x["wire.diameter_mm"]))
@@ -34,4 +34,4 @@ def caveats(study: Study, variables: Variables) -> Iterator[str]:
         "yielding of what the pit leaves, and that the wire may be known to be whole today."
     )
     yield from corrosion.caveats(variables.quantities)
-    yield from slips.defaults(study, ("wire.model_error", "corrosion.model_error"))
+    yield from plausibility.defaults(study, ("wire.model_error", "corrosion.model_error"))

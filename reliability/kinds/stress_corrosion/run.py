@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ....models import fracture
-from ...results.curves import carried_curve, year_interval
+from ...results.curves import curve_dataset, year_interval
 from ...results.labels import labelled
 from ...results.outcome import Outcome
 from ...results.wording import curve_findings
@@ -126,30 +126,31 @@ def run(study: Study, context: Context) -> Outcome:
     driver = Driver(
         partial(life.Life, time=ages), variables, analysis.method, analysis.samples, seed
     )
-    carried = over_draws(
+    result = over_draws(
         lambda draw: Curve(*np.array(driver.curve(draw))[:, np.searchsorted(ages, time)]),
         variables,
         context.progress,
         "Solving posterior draws",
     )
-    data, wires = carried_curve(analysis, carried), _population(variables, seed)
+    data, wires = curve_dataset(analysis, result), _population(variables, seed)
     lives = _service_life(variables, wires, analysis.credible_level)
-    groups = {"intensity": _intensity(variables.means, wires, analysis.time), "service_life": lives}
+    outcome = Outcome(
+        data.assign_attrs(method=analysis.method),
+        [*curve_findings(data), *_life_findings(lives, analysis.credible_level)],
+        groups={"intensity": _intensity(variables.means, wires, time), "service_life": lives},
+    )
     if analysis.method in SEARCHES and variables.random:
         alpha = driver.search.points.alpha[0, :, 0]
-        groups["cosines"] = labelled(
+        outcome.groups["cosines"] = labelled(
             {"alpha": (("time", "variable"), alpha, "direction cosine; positive for a load")},
             time=(analysis.time, "age in years"),
             variable=(variables.random, "key of the study"),
         )
-    estimator = ["No input has a distribution, so the wire's life is certain in each draw."]
+    outcome.note(*cautions.caveats(study, variables))
     if variables.random:
-        estimator = sampling_caveats(carried.curve, analysis.method)
-    return Outcome(
-        data.assign_attrs(method=analysis.method),
-        [*curve_findings(data), *_life_findings(lives, analysis.credible_level)],
-        [*cautions.caveats(study, variables), *estimator],
-        unsolved("β", analysis.time, carried.curve.beta, 'Try method = "importance".'),
-        groups,
-        alerts=[*driver.alerts(), *cautions.alerts(study, variables)],
-    )
+        outcome.note(*sampling_caveats(result.curve, analysis.method))
+    else:
+        outcome.note("No input has a distribution, so the wire's life is certain in each draw.")
+    outcome.fail(*unsolved("β", time, result.curve.beta, 'Try method = "importance".'))
+    outcome.warn(*driver.alerts(), *cautions.alerts(study, variables))
+    return outcome

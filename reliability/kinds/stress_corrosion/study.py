@@ -6,15 +6,15 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ...solvers.sequence import MAX_SAMPLES, Method
-from ...studies import corrosion, schema, slips
+from ...studies import corrosion, plausibility, schema
 from ...studies.distributions import Positive, Real, fixed, mean_must
-from ...studies.slips import Range
+from ...studies.plausibility import Range
 
 RANGES = corrosion.RANGES | {
     "wire.diameter_mm": Range((2, 50), (1, 150)),
     "wire.stress_MPa": Range((400, 1700), (10, 2500), "Check its unit, and that it is no force"),
     "wire.threshold_MPa_sqrt_m": Range((10, 120), (1, 300), "Check its unit: 31.6 MPa·√mm is 1"),
-    "wire.model_error": slips.MODEL_ERROR,
+    "wire.model_error": plausibility.MODEL_ERROR,
 }
 
 
@@ -47,4 +47,4 @@ class Study(schema.Study):
 
     @classmethod
     def checks(cls) -> Sequence[Callable[[Any], Iterable[schema.Problem]]]:
-        return (lambda study: slips.impossible(study, RANGES), *corrosion.CHECKS)
+        return (lambda study: plausibility.impossible(study, RANGES), *corrosion.CHECKS)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from strandcal.common.errors import InputError
+from strandcal.common.notices import Level, texts
 from strandcal.common.progress import silent
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import kind_module, read_job
@@ -135,8 +136,9 @@ def test_what_can_only_be_a_mistake_is_refused(example_study, name, key, value, 
     ],
 )
 def test_what_may_be_meant_gets_a_warning(outcome, name, mistakes):
-    alerts = " ".join(outcome(name, {key: value for key, value, _ in mistakes}).alerts)
-    assert [message for *_, message in mistakes if message not in alerts] == []
+    found = outcome(name, {key: value for key, value, _ in mistakes})
+    warnings = " ".join(texts(found.notices, Level.WARNING))
+    assert [message for *_, message in mistakes if message not in warnings] == []
 
 
 @pytest.mark.parametrize(
@@ -149,9 +151,10 @@ def test_what_may_be_meant_gets_a_warning(outcome, name, mistakes):
 )
 def test_an_example_raises_no_alarm_and_says_what_beta_is(outcome, name, left_out, default):
     found = outcome(name, {left_out: None})
-    assert found.alerts == []
-    assert found.caveats[0].startswith("β ") and "leaves out" in found.caveats[0]
-    assert default in " ".join(found.caveats)
+    notes = texts(found.notices, Level.NOTE)
+    assert texts(found.notices, Level.WARNING) == []
+    assert notes[0].startswith("β ") and "leaves out" in notes[0]
+    assert default in " ".join(notes)
 
 
 # Each key's mild and severe ends.

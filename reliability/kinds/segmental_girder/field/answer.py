@@ -92,7 +92,7 @@ def answer(
     sentences = [*curve_findings(curve), _yearly_sentence(yearly), *section_findings(curve)]
     outcome = Outcome(curve, sentences)
     if curve["beta"].sel(time=study.analysis.now) < 0:
-        outcome.alerts.append(
+        outcome.warn(
             "By this study the girder has probably failed by now. Annual and cumulative β are of "
             "the few that would still stand, so they say little. Check the inputs, and go by β."
         )
@@ -102,5 +102,5 @@ def answer(
             f"{UNTRUSTED_SE:g}, and is left out. That is usual once failure is almost sure."
         )
         needed = study.analysis.target_measure != "beta" and curve["target_year"].isnull().any()
-        (outcome.failures if needed else outcome.caveats).append(text)
+        (outcome.fail if needed else outcome.note)(text)
     return outcome

@@ -134,7 +134,7 @@ def _precision(found: Estimates, failed: int, weighed: Weighed, outcome: Outcome
     )
     worth = weighed.effective_draws
     if failed:
-        outcome.failures.append(
+        outcome.fail(
             f"In {failed} of the years the error of β stayed above 0.1, so they have no β. The "
             f"bridges are worth {worth:,.0f} equal draws. {mend}"
         )
@@ -142,9 +142,9 @@ def _precision(found: Estimates, failed: int, weighed: Weighed, outcome: Outcome
         text = (
             f"The findings put their weight on about {worth:.0f} draws, too few for a band. {mend}"
         )
-        (outcome.failures if worth < _TOO_FEW_DRAWS else outcome.alerts).append(text)
+        (outcome.fail if worth < _TOO_FEW_DRAWS else outcome.warn)(text)
     elif (rough := found.error > _WANTED_ERROR).any():
-        outcome.caveats.append(
+        outcome.note(
             f"In {rough.sum()} of the years the error of β is above {_WANTED_ERROR:g}, and at most "
             f"{found.error.max():.3f}. More --draws, or a posterior with more, would lower it."
         )
@@ -255,7 +255,7 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
     curve["localised_probability"] = (), belief.shares.get(1, 0.0), {"long_name": text}
     outcome = answer(study, curve, lambda: belief.sample, context)
     curve = outcome.data
-    outcome.alerts.extend(lessons.surprises(weighed.verdicts))
+    outcome.warn(*lessons.surprises(weighed.verdicts))
     _precision(found, failed, weighed, outcome)
 
     if study.findings:
@@ -266,7 +266,7 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
         outcome.add("before_findings", (before, comparison("Without the findings", before)))
         outcome.groups["inspections"] = lessons.inspections(weighed.verdicts)
     outcome.groups["unknowns"] = lessons.unknowns(weighed, cast)
-    outcome.findings.extend(lessons.sentences(weighed, cast))
+    outcome.sentences.extend(lessons.sentences(weighed, cast))
     today = lessons.tendons_today(belief.carried, belief.shares, analysis.now)
     outcome.add("tendons_today", (today, lessons.worst_tendons(today)))
     for name, other in _by_section_loss(belief, solved, varied):
@@ -274,8 +274,8 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
         outcome.add(
             name, (other, comparison(basis, other) * (len(belief.shares) > 1 or not undecided))
         )
-        outcome.alerts.extend(() if undecided else lower_today(curve, other))
-    if not outcome.failures and len(context.cases) == 1:
+        outcome.warn(*(() if undecided else lower_today(curve, other)))
+    if not outcome.failed and len(context.cases) == 1:
         if draws is not None:
             outcome.add("drivers", _drivers(belief, draws, curve))
         if analysis.rank_tendons:
@@ -283,7 +283,7 @@ def assess(study: Study, cast: Cast, context: Context) -> tuple[Outcome, Schedul
     if len(context.cases) == 1:
         add_working(outcome, belief.sample, context)
     if not study.field.bridge_log_sd:
-        outcome.findings.append(
+        outcome.sentences.append(
             "The band leaves out the step from the lab to this bridge. field.bridge_log_sd adds it."
         )
     return outcome, weighed.bridges.schedule

@@ -1,4 +1,4 @@
-"""Slips of the pen: values that no structure has, values that few have, and keys left out."""
+"""Whether a study's inputs are plausible: impossible values, unusual ones, and keys left out."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -14,7 +14,7 @@ class Range(NamedTuple):
     """Outside this, the study runs with a warning."""
     possible: tuple[float, float] = (0, float("inf"))
     """Outside this, it is refused."""
-    mend: str = "Check its unit"
+    advice: str = "Check its unit"
 
 
 MODEL_ERROR = Range((0.7, 1.5), (0.33, 3), "It is a factor near 1, with its scatter in cov")
@@ -28,7 +28,7 @@ def impossible(study: Study, ranges: Mapping[str, Range]) -> Iterator[Problem]:
             low, high = known.possible
             if mean < low or mean > high:
                 size = f"less than {low:g}" if mean < low else f"more than {high:g}"
-                yield place, f"no structure has {size}, and this is {mean:.4g}. {known.mend}"
+                yield place, f"no structure has {size}, and this is {mean:.4g}. {known.advice}"
 
 
 def unusual(means: Mapping[str, float], ranges: Mapping[str, Range]) -> Iterator[str]:
@@ -36,7 +36,7 @@ def unusual(means: Mapping[str, float], ranges: Mapping[str, Range]) -> Iterator
     for name, known in ranges.items():
         low, high = known.usual
         if (mean := means.get(name)) and not low <= mean <= high:
-            yield f"{name} is {mean:.4g}, outside the usual {low:g} to {high:g}. {known.mend}."
+            yield f"{name} is {mean:.4g}, outside the usual {low:g} to {high:g}. {known.advice}."
 
 
 def odd_scatter(quantities: Mapping[str, Quantity]) -> Iterator[str]:
