@@ -32,6 +32,8 @@ class Steel(NamedTuple):
     yield_stress: Any
     ultimate_stress: Any
     initial_stress: Any
+    capacity_ratio: Any = AS_RECEIVED_MEAN
+    """Its mean capacity over MUTS."""
 
 
 class Girder(NamedTuple):
@@ -41,8 +43,6 @@ class Girder(NamedTuple):
     steel: Steel
     localised: bool
     """Whether strands are pitted and break, or thin evenly."""
-    correlation: float
-    """Of the capacities of two strands in one tendon."""
     depths: np.ndarray
     """d_p of each entry."""
     slopes: np.ndarray
@@ -60,9 +60,9 @@ def effective_prestress(initial_stress: float, loss: float) -> float:
 
 
 @kernel()
-def corroded_area(ratio: float, as_received_area: float) -> float:
-    """Eq. 4: A_ps = C_T · A_as-received / C_T,as-received, where `ratio` is C_T / MUTS."""
-    return ratio * (as_received_area / AS_RECEIVED_MEAN)
+def corroded_area(ratio: float, as_received_area: float, as_received_ratio: float) -> float:
+    """Eq. 4: A_ps = C_T · A_as-received / C_T,as-received. Both ratios are a C_T over MUTS."""
+    return ratio * (as_received_area / as_received_ratio)
 
 
 def stress_slope(anchorage_length: Any, hinges: Any) -> Any:
@@ -115,7 +115,8 @@ def _fill(
     for j in range(len(entry)):
         ratio, effective = ratios[j], effective_prestress(steel.initial_stress, losses[j])
         depth, slope = depths[np.uint64(entry[j])], slopes[np.uint64(entry[j])]
-        strands.area[count] = steel.area if localised else corroded_area(ratio, steel.area)
+        thinned = corroded_area(ratio, steel.area, steel.capacity_ratio)
+        strands.area[count] = steel.area if localised else thinned
         strands.depth[count], strands.slope[count] = depth, slope
         strands.effective[count] = effective
         # A pitted strand breaks at its own capacity, unless it yields first.
@@ -318,7 +319,7 @@ def _capacities(
         row = sections[i % len(sections)]
         section = TSection(row[0], row[1], row[2], row[3])
         row = steels[i % len(steels)]
-        steel = Steel(row[0], row[1], row[2], row[3])
+        steel = Steel(row[0], row[1], row[2], row[3], row[4])
         depth, slope = depths[i % len(depths)], slopes[i % len(slopes)]
         count = _fill(strands, steel, localised, entry, depth, slope, ratios[i], losses[i])
         out[0, i], out[1, i] = _capacity(

@@ -1,38 +1,123 @@
 """Assess one case of a segmental-girder study."""
 
+from ....common.errors import InputError
+from ....common.notices import note
 from ...results.outcome import Outcome
 from ...studies.context import Context
-from . import doubts, explanations, lab_only
-from .condition.roles import cast_for, clean_water, extrapolation, keys_read, without_loss
-from .estimates import rises
-from .field import run as field
-from .study import Study
+from .answers import curves, drawings, findings, variants
+from .answers.drivers import drivers
+from .answers.ranking import ranking
+from .answers.working import add_working
+from .answers.yearly import with_sentences
+from .corrosion.roles import (
+    Posteriors,
+    clean_water,
+    extrapolation,
+    keys_read,
+    posteriors_for,
+    without_loss,
+)
+from .probability.engine import Engine
+from .probability.monte_carlo import monte_carlo
+from .probability.solution import (
+    PRIOR_SAMPLES,
+    Solution,
+    refined,
+    samples_to_solve,
+    solve_draws,
+    solve_posterior,
+)
+from .study import Study, plausibility
+from .updating.posterior import Samples, posterior_of
+from .updating.prior import lab_draws, lab_prior, sample_prior, samples_differ
+from .updating.weights import weigh
+
+_YEARLY_SAMPLES = 512
+
+
+def _with_lab_rates(
+    engine: Engine, posteriors: Posteriors, context: Context
+) -> tuple[Outcome, Solution | None]:
+    """There is nothing to update, so the band is that of the posteriors' own draws."""
+    study, seed = engine.study, context.seed
+    draws, solution = lab_draws(study, posteriors), None
+    if study.analysis.method == "monte-carlo":
+        curve, notices = curves.of_monte_carlo(study, monte_carlo(draws, seed, context.progress))
+        if len(draws) > 1:
+            notices.append(note("Crude Monte Carlo gives the predictive β, but no credible band."))
+    else:
+        solution = solve_draws(engine, "Solving β(t)", draws, seed)
+        curve, notices = curves.of_solution(engine, solution)
+    outcome = with_sentences(
+        curve,
+        study,
+        lambda: [Samples.all_of(sample_prior(study, posteriors, _YEARLY_SAMPLES, seed))],
+        context,
+    )
+    outcome.notices.extend(notices)
+    if not outcome.failed:
+        variants.add_at_mean_parameters(outcome, engine, posteriors, len(draws) > 1, context)
+    return outcome, solution
+
+
+def _updated(engine: Engine, posteriors: Posteriors, context: Context) -> tuple[Outcome, Solution]:
+    """Sample the unknowns, weigh the samples by the findings, and solve those that remain."""
+    study, seed = engine.study, context.seed
+    if study.analysis.method == "monte-carlo":
+        raise InputError(
+            "monte-carlo cannot weigh findings, [field], rival models or an undecided "
+            "section_loss. Leave out the method."
+        )
+    context.progress("Weighing the findings", 0, 1)
+    weighted = weigh(study, posteriors, PRIOR_SAMPLES, seed)
+    context.progress("Weighing the findings", 1, 1)
+    differ = samples_differ(study, posteriors)
+    count, band = samples_to_solve(weighted, differ), differ or study.strand.is_undecided
+    solution = solve_posterior(engine, "Solving β(t)", posterior_of(weighted, count), band)
+    solution = refined(
+        engine,
+        solution,
+        weighted,
+        count,
+        lambda n: weigh(study, posteriors, n, seed, weighted.proposal()),
+    )
+    curve, notices = curves.of_solution(engine, solution, weighted)
+    outcome = with_sentences(curve, study, lambda: solution.posterior, context)
+    outcome.warn(*findings.surprises(weighted.checks))
+    outcome.notices.extend(notices)
+    if study.findings:
+        variants.add_before_findings(outcome, engine, posteriors, count // 2, band, context)
+    findings.add_what_was_learnt(outcome, weighted, solution.posterior, posteriors)
+    variants.add_by_section_loss(outcome, engine, solution, weighted, count, differ)
+    return outcome, solution
 
 
 def run(study: Study, context: Context) -> Outcome:
     """β(t) with its band, and what lies behind it."""
-    cast, analysis = cast_for(study, context), study.analysis
-    outcome, schedule = (field if study.learns else lab_only).assess(study, cast, context)
-    outcome.data["extrapolated"], stretched = extrapolation(schedule, cast, analysis.time)
-    section_loss = study.strand.section_loss
-    outcome.data.attrs.update(
-        section_loss=section_loss if isinstance(section_loss, str) else "either",
-        method=analysis.method,
+    posteriors, engine = posteriors_for(study, context), Engine(study, context.progress)
+    outcome, solution = (_updated if study.learns else _with_lab_rates)(engine, posteriors, context)
+    posterior = (
+        solution.posterior
+        if solution
+        else [Samples.all_of(lab_prior(lab_draws(study, posteriors), context.seed))]
     )
-    outcome.warn(*[*doubts.alerts(study), *clean_water(study, cast), *without_loss(study, cast)])
-    if not study.girder.model_error.is_random:
-        outcome.sentences.append(
-            "The section's equations are taken as free of error, which overstates β. "
-            "girder.model_error adds one."
-        )
-    outcome.warn(*rises(study, outcome.data))
-    unused = doubts.caveats(study, keys_read(study, cast))
-    outcome.note(*[doubts.scope(study), *stretched, *unused])
-    ranks = len(context.cases) == 1 and analysis.method == "conditional"
-    if analysis.rank_tendons and "rank_tendons" in analysis.model_fields_set and not ranks:
-        outcome.note("Not used: rank_tendons, since sweeps and Monte Carlo rank none.")
-    if len(context.cases) == 1:
-        outcome.groups["geometry"] = explanations.geometry(study.views()[0])
-        capacity = explanations.strand_capacity(schedule, cast, analysis.time)
-        outcome.groups["strand_capacity"] = capacity
+    unknowns, analysis, alone = posterior[0].prior.unknowns, study.analysis, len(context.cases) == 1
+
+    if alone and solution and not outcome.failed:
+        outcome.add("drivers", drivers(solution, outcome.data))
+        if analysis.rank_tendons:
+            outcome.add("ranking", ranking(engine, solution))
+    if alone:
+        add_working(outcome, posterior, context)
+        outcome.groups["geometry"] = drawings.geometry(study.views()[0])
+        outcome.groups["strand_capacity"] = drawings.strand_capacity(unknowns, posteriors)
+
+    outcome.data["extrapolated"], extrapolated = extrapolation(unknowns, posteriors, analysis.time)
+    section_loss = "either" if study.strand.is_undecided else study.strand.section_loss
+    outcome.data.attrs.update(section_loss=section_loss, method=analysis.method)
+    outcome.sentences.extend(curves.omissions(study, outcome.data))
+    outcome.warn(*plausibility.warnings(study), *clean_water(study, posteriors))
+    outcome.warn(*without_loss(study, posteriors), *curves.rises(study, outcome.data))
+    outcome.note(plausibility.scope(study), *extrapolated)
+    outcome.note(*plausibility.notes(study, keys_read(study, posteriors), alone))
     return outcome

@@ -1,0 +1,198 @@
+"""From estimates of β to the curve of a result, and what must be said of its precision."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from .....common.notices import Notice, failure, note, warning
+from ....results.curves import beta_curve
+from ....results.labels import labelled
+from ....solvers.beta import BETA_LIMIT
+from ..probability.engine import Engine, Estimates, weakest
+from ..probability.monte_carlo import Counted
+from ..probability.solution import LARGEST_ERROR, WANTED_ERROR, Solution, is_imprecise
+from ..study import Study
+from ..updating.prior import has_uncertain_probabilities
+from ..updating.weights import Weighted
+
+_FEW_DRAWS, _TOO_FEW_DRAWS = 50, 10
+_ERRORS_IN_A_BOUND = 3
+
+
+def _by_section(study: Study, betas: np.ndarray) -> xr.Dataset:
+    names, betas = np.array(study.section_names), np.clip(betas, -BETA_LIMIT, BETA_LIMIT)
+    upper = np.minimum(special.ndtr(-betas).sum(axis=0), 1.0)
+    variables = {
+        "beta_sections": (("section", "time"), betas, "beta of each section"),
+        "weakest_section": (
+            "time",
+            names[betas.argmin(axis=0)],
+            "the section with the lowest beta",
+        ),
+        "pf_series_upper": ("time", upper, "upper bound on the chance that any section fails"),
+    }
+    return labelled(variables, section=(names, "its name"))
+
+
+def _judged(study: Study, found: Estimates) -> Estimates:
+    """Too large an error makes β a bound if that settles every target, and otherwise NaN."""
+    imprecise, margin = ~(found.error <= LARGEST_ERROR), _ERRORS_IN_A_BOUND * found.error
+    targets = study.analysis.target_betas
+    above = imprecise & (found.beta - margin > max(targets, default=-np.inf))
+    below = imprecise & (found.beta + margin < min(targets, default=-np.inf))
+    side = 1 * above - below
+    change = np.where(side, -side * margin, np.where(imprecise, np.nan, 0.0))
+    return found._replace(
+        beta=found.beta + change,
+        beta_se=found.beta_se + 0 * change,
+        beta_draws=found.beta_draws + 0 * change,
+        bound=np.where(side, side, found.bound),
+        sections=found.sections + change,
+    )
+
+
+def _dataset(study: Study, found: Estimates) -> xr.Dataset:
+    beta, se, draws, of_samples, bound, sections = found
+    if len(draws) == 1 and of_samples is not None:  # no band will carry that error
+        se = np.hypot(se, of_samples)
+    time = study.years_to_solve
+    curve = beta_curve(study.analysis, beta, se, draws, bound, time, se_posterior=of_samples)
+    if study.sections:
+        shown = sections[:, np.isin(time, study.analysis.time)]
+        curve = curve.assign(_by_section(study, shown).data_vars)
+    return curve
+
+
+def as_curve(study: Study, found: Estimates) -> xr.Dataset:
+    """The curve from estimates over `years_to_solve`."""
+    return _dataset(study, _judged(study, found))
+
+
+def _precision(engine: Engine, found: Estimates, weighted: Weighted | None) -> Iterator[Notice]:
+    judged = _judged(engine.study, found)
+    advice = "Give the demand its real scatter, or make fewer inputs random."
+    if weighted and weighted.checks:
+        advice = (
+            "Findings far from the lab's models do that: check them, widen [field], or fit the "
+            "posterior with more draws."
+        )
+        if (worth := weighted.effective_draws) < _FEW_DRAWS:
+            text = f"The findings put their weight on about {worth:.0f} draws, too few for a band."
+            yield (failure if worth < _TOO_FEW_DRAWS else warning)(f"{text} {advice}")
+    if failed := np.isnan(judged.beta).sum():
+        yield failure(
+            f"The estimate did not converge to an error of {LARGEST_ERROR:g} in {failed} of the "
+            f"years, so they have no β. {advice}"
+        )
+    elif (imprecise := is_imprecise(engine, found) & (judged.bound == 0)).any() and weighted:
+        yield note(
+            f"In {imprecise.sum()} of the years the error of β is above {WANTED_ERROR:g}, and at "
+            f"most {found.error[imprecise].max():.3f}. More --draws, or a posterior with more, "
+            "would lower it."
+        )
+
+
+def of_solution(
+    engine: Engine, solution: Solution, weighted: Weighted | None = None
+) -> tuple[xr.Dataset, list[Notice]]:
+    """The study's own curve, with the notices of its precision."""
+    curve = as_curve(engine.study, solution.estimates)
+    notices = [*_precision(engine, solution.estimates, weighted)]
+    parts = [part for section in solution.solved for part in section]
+    miss = float(np.max([part.interpolation_error for part in parts]))
+    variables = {
+        "solves": ((), sum(part.solves for part in parts), "years and draws solved directly"),
+        "interpolation_error": ((), miss, "largest miss of the interpolation on new direct solves"),
+    }
+    if miss > 2 * LARGEST_ERROR:
+        text = f"A single draw's β may be {miss:.1f} out, and so may the ends of the band."
+        notices.append(warning(f"{text} β itself is not affected."))
+    if weighted:
+        localised = sum(part.probability * part.localised for part in solution.posterior)
+        text = "probability that the section loss is localised"
+        variables["localised_probability"] = (), float(localised), text
+    return curve.assign(labelled(variables).data_vars), notices
+
+
+def of_monte_carlo(study: Study, sections: list[Counted]) -> tuple[xr.Dataset, list[Notice]]:
+    """The same for crude Monte Carlo, whose errors stand as they are."""
+    analysis, notices = study.analysis, []
+    found = weakest(
+        [Estimates(c.beta, c.beta_se, c.beta[None], 0 * c.beta, c.bound) for c in sections]
+    )
+    curve, shown = _dataset(study, found), np.isin(study.years_to_solve, analysis.time)
+    samples = np.sum([counted.samples for counted in sections], axis=0)[shown]
+    curve["samples"] = "time", samples, {"long_name": "girders simulated"}
+    if np.isnan(found.beta).any():
+        notices.append(failure("A section had no equilibrium, so some years have no β."))
+    if short := np.any([~counted.converged for counted in sections], axis=0)[shown].sum():
+        text = (
+            f"In {short} of the years, {analysis.max_samples:,} samples did not reach a COV of "
+            f"{analysis.target_cov:g}: β has a wider error there, or is a 95% bound. Raise "
+            "max_samples, or use the conditional method."
+        )
+        notices.append(note(text))
+    return curve, notices
+
+
+def section_sentences(curve: xr.Dataset) -> Iterator[str]:
+    """Which section governs when, and the bound for all of them together."""
+    if curve.sizes.get("section", 0) < 2:
+        return
+    names, time = curve["weakest_section"].values, curve["time"].values
+    known = np.flatnonzero((curve["beta_bound"] == 0) & curve["beta"].notnull())
+    if len(known):
+        starts = known[np.append(True, names[known][1:] != names[known][:-1])]
+        turns = [f'"{names[i]}" from year {time[i]:g}' for i in starts[:4]]
+        more = ", and so on" * (len(starts) > len(turns))
+        yield f"β is that of the weakest section: {', then '.join(turns)}{more}."
+        today = curve.sel(time=curve.attrs["current_year"])
+        yield (
+            f"The chance that any section fails is at most {float(today['pf_series_upper']):.2g} "
+            f"today, beside {float(today['pf']):.2g} for the weakest."
+        )
+
+
+def omissions(study: Study, curve: xr.Dataset) -> Iterator[str]:
+    """The uncertainties that the study leaves out, each with the key that would add it."""
+    if not study.learns:
+        covers = "lab parameters"
+        if has_uncertain_probabilities(study):
+            covers += " and the void and damage probabilities"
+        start = f"The band covers {covers} alone" if "draw" in curve.dims else "There is no band"
+        yield (
+            f"{start}: this study takes its ducts to corrode as the lab's did. [field] lifts that."
+        )
+    elif not study.field.bridge_log_sd:
+        yield (
+            "The band leaves out the step from the lab to this bridge. field.bridge_log_sd adds it."
+        )
+    if not study.girder.model_error.is_random:
+        yield (
+            "The section's equations are taken as free of error, which overstates β. "
+            "girder.model_error adds one."
+        )
+
+
+def rises(study: Study, curve: xr.Dataset) -> Iterator[str]:
+    """A warning, if β rises by more than its error where nothing was replaced."""
+    time, beta = curve["time"].values, curve["beta"].values
+    errors = [
+        curve[name].fillna(0).values for name in ("beta_se", "beta_se_posterior") if name in curve
+    ]
+    margin = 3 * np.linalg.norm(errors, axis=0) + 0.02
+    known = (curve["beta_bound"].values == 0) & (beta > -3)
+    repairs = sorted(t.replaced_year for t in study.present if t.replaced_year is not None)
+    periods = np.searchsorted(repairs, time, side="right")
+    for period in np.unique(periods[known]):
+        own = known & (periods == period)
+        risen = (beta - margin)[own] > np.minimum.accumulate((beta + margin)[own])
+        if risen.any():
+            yield (
+                f"β rises by year {time[own][risen][0]:g} although nothing is repaired. That comes "
+                "from the published rules, as when a strand passes to a model with less scatter, "
+                "and is no real gain. Rely on the lower, earlier value."
+            )
+            return

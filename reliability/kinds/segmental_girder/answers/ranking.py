@@ -1,0 +1,81 @@
+"""What replacing one tendon now would do for β."""
+
+import numpy as np
+import xarray as xr
+
+from ....results.labels import labelled
+from ....solvers.beta import BETA_LIMIT
+from ..probability.engine import Engine, estimates_of
+from ..probability.solution import Solution
+from ..updating.posterior import Samples
+
+_MOST_RANKED = 20  # each costs a solve of the whole girder
+
+
+def _strands_lost(samples: Samples, year: float) -> dict[str, float]:
+    """For one tendon of each entry, the mean steel that it has lost, in strands."""
+    lost = {}
+    for nodes, _ in samples.tendons:
+        if nodes.history.in_place(year):
+            share = samples.weights @ (nodes.weight * nodes.capacity(year).location.clip(0, 1)).sum(
+                1
+            )
+            lost[nodes.history.name] = (
+                nodes.history.tendon.strands - nodes.history.strands_at(year) * share
+            )
+    return lost
+
+
+def _best_gain(year: xr.Dataset) -> str:
+    best = year.isel(tendon=int(np.argmax(year["gain"].values)))
+    if not float(best["gain"]) > max(2 * float(best["gain_se"]), 0.01):
+        return ""
+    at_least = "at least " if float(best["beta_replaced"]) >= BETA_LIMIT else ""
+    return (
+        f'one of "{best["tendon"].item()}" does most for β at year {float(best["year"]):g}, '
+        f"raising it by {at_least}{float(best['gain']):.2f}"
+    )
+
+
+def ranking(engine: Engine, solution: Solution) -> tuple[xr.Dataset, str] | None:
+    """β if one tendon of each entry were replaced now: now and in the last year, best first."""
+    study, now = engine.study, engine.study.analysis.now
+    time = np.union1d([now] if now else [], study.analysis.time[-1:])
+    candidates = [
+        name
+        for name, tendon in zip(study.names(), study.present, strict=True)
+        if tendon.declared_broken(time).any()
+        or (tendon.kind == "external" and not tendon.is_renewed(now))
+        or any(finding.least_broken and finding.tendon == name for finding in study.findings)
+    ]
+    if not candidates:
+        return None
+    lost = _strands_lost(solution.posterior[-1], time[-1])
+    names = sorted(candidates, key=lambda name: -lost[name])[:_MOST_RANKED]
+    after = [
+        estimates_of(
+            engine.solve("Ranking tendons", solution.posterior, time, replaced=(name, now))
+        )
+        for name in names
+    ]
+    # The gain compares the same samples, and is added to the β that more samples may have refined.
+    years, before = np.searchsorted(study.years_to_solve, time), estimates_of(solution.solved)
+    found, refined = np.array([each.beta for each in after]), solution.estimates.beta[years]
+    beta = np.where(found < BETA_LIMIT, found - before.beta[years] + refined, found)
+    gain, gain_se = (
+        beta - refined,
+        np.hypot([each.beta_se for each in after], before.beta_se[years]),
+    )
+    dims = "tendon", "year"
+    variables = {
+        "beta_replaced": (dims, beta, "beta with one such tendon replaced now"),
+        "gain": (dims, gain, "the rise in beta"),
+        "gain_se": (dims, gain_se, "its standard error, at most"),
+    }
+    table = labelled(variables, tendon=(names, "the entry's name"), year=(time, "age in years"))
+    table = table.isel(tendon=np.argsort(-gain[:, -1], kind="stable"))
+    among = f" (of the {len(names)} most corroded)" if len(names) < len(candidates) else ""
+    gains = [text for year in time[::-1] if (text := _best_gain(table.sel(year=year)))]
+    if not gains:
+        return table, f"Replacing any one tendon would not measurably raise β at year {time[-1]:g}."
+    return table, f"Of single replacements{among}, {'; '.join(gains)}."

@@ -1,1 +1,0 @@
-"""The state of the tendons in a given year and posterior draw."""

@@ -1,0 +1,131 @@
+"""What is unknown about one tendon, as the weighted nodes of a quadrature.
+
+A node fixes the tendon's void state, its factor κ_j, and the part of ε that its strands share.
+Given a node, its strands are independent. Under localised loss, a strand's own part of ε and its
+prestress loss combine into one standard normal score, and it breaks where that is below a
+threshold.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..study.girder import steel_of
+from .history import History
+from .unknowns import Capacity, Unknowns
+
+FAR = 37.0
+"""A standard normal score beyond which nothing lies."""
+
+
+class Threshold(NamedTuple):
+    """The score below which a strand breaks, and the direction cosines of its two parts."""
+
+    score: np.ndarray
+    by_error: np.ndarray
+    by_loss: np.ndarray
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Arrays over row and node. Each row belongs to one sample of the bridge's unknowns."""
+
+    history: History
+    unknowns: Unknowns
+    sample: np.ndarray
+    """The sample of each row, as a column."""
+    weight: np.ndarray
+    """It adds up to 1 in each row."""
+    state: np.ndarray
+    factor: np.ndarray
+    """κ_b·κ_j."""
+    shared: np.ndarray
+    """The shared part of the score of ε."""
+    offset: np.ndarray
+    """What a measured section loss adds to that, for the strands that were measured."""
+    counts: np.ndarray
+    """The broken strands in each of the `count_years`, which are its last axis."""
+    thresholds: np.ndarray
+    """Likewise, the score that those strands are below and the others above."""
+    count_years: tuple[float, ...] = ()
+
+    @property
+    def own_sd(self) -> float:
+        """The SD of a strand's own part of the score of ε."""
+        return float(np.sqrt(1 - self.unknowns.study.strand.correlation_in_tendon))
+
+    def take(self, rows: np.ndarray, columns: np.ndarray | None = None) -> "Nodes":
+        """Some rows: whole, or with the nodes that each row of `columns` picks."""
+        index = rows if columns is None else (rows[:, None], columns)
+        arrays = ("weight", "state", "factor", "shared", "offset", "counts", "thresholds")
+        taken = {name: getattr(self, name)[index] for name in arrays}
+        return replace(self, sample=self.sample[rows], **taken)
+
+    def capacity(self, year: Any) -> Capacity:
+        """That of a strand at each node. `year` is one for all rows, or a column."""
+        unknowns, shape = self.unknowns, self.state.shape
+        whole = Capacity(np.empty(shape), np.empty(shape), np.empty(shape, np.int8))
+        value = unknowns.value(self.sample)
+        for state in range(self.state.min(), self.state.max() + 1):
+            in_state = self.state == state
+            if len(used := np.flatnonzero(in_state.any(axis=0))):
+                columns = np.s_[:, used[0] : used[-1] + 1]
+                factor = self.factor[
+                    columns if unknowns.study.field.tendon_log_sd else np.s_[:, :1]
+                ]
+                own = unknowns.capacity(
+                    self.history.tendon, state, year, self.sample, value, factor
+                )
+                for field, part in zip(whole, own, strict=True):
+                    np.copyto(field[columns], part, where=in_state[columns])
+        return whole
+
+    def ratio(self, capacity: Capacity, own_score: Any = 0.0) -> np.ndarray:
+        """The capacity over MUTS of a strand whose own score is this. It may be below 0."""
+        scores = self.shared + self.offset + self.own_sd * own_score
+        return self.unknowns.ratio(capacity, self.sample, scores)
+
+    def threshold(self, capacity: Capacity, added_stress: float = 0.0) -> Threshold:
+        """Where pitted strands break under their effective prestress, plus so many MPa."""
+        study = self.unknowns.study
+        steel, loss = steel_of(study), study.strand.prestress_loss_MPa
+        stresses = steel.initial_stress - loss.at(np.array([-1.0, 1.0])) + added_stress
+        high, low = (
+            self.unknowns.score(capacity, self.sample, stress / steel.ultimate_stress)
+            for stress in np.minimum(stresses, steel.yield_stress)
+        )
+        by_error, by_loss = max(self.own_sd, 1e-6), (high - low) / 2
+        size = np.sqrt(by_error**2 + by_loss**2)
+        score = np.clip((low + by_loss - self.shared - self.offset) / size, -FAR, FAR)
+        return Threshold(score, by_error / size, by_loss / size)
+
+    def strands_below(self, score: np.ndarray, strands: Any) -> tuple[Any, Any, np.ndarray]:
+        """The number of strands below a score is surely + Binomial(trials, chance): those three.
+
+        A count fixes how many are below its own threshold, so only those between the two nearest
+        thresholds are in question.
+        """
+        if not self.count_years:
+            return 0, strands, special.ndtr(score)
+        fewer, more, low, high = 0, strands, -FAR, FAR
+        counted = [
+            (self.counts[..., i], self.thresholds[..., i]) for i in range(len(self.count_years))
+        ]
+        for count, threshold in counted:
+            below = threshold < score
+            fewer, low = np.where(below, count, fewer), np.where(below, threshold, low)
+        for count, threshold in reversed(counted):
+            above = threshold >= score
+            more, high = np.where(above, count, more), np.where(above, threshold, high)
+        side = np.where(low > 0, -1.0, 1.0)  # the nearer tail keeps its digits
+        low, middle, high = (special.ndtr(side * x) for x in (low, score, high))
+        return fewer, more - fewer, (middle - low) / np.where(high == low, 1.0, high - low)
+
+    def threshold_unloaded(self, year: float, localised: bool) -> np.ndarray:
+        """The score below which a strand is broken by then, with no load on the girder."""
+        capacity = self.capacity(year)
+        if localised:
+            return self.threshold(capacity).score
+        return np.where(capacity.location <= 0, FAR, -FAR)

@@ -1,0 +1,75 @@
+"""Importance sampling with the real section, until each β has the wanted error."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ....mechanics.threads import in_parallel
+from ....solvers.beta import BETA_LIMIT, beta_error
+from .approximation import FAILURE, SURVIVAL
+from .girders import CommonNumbers, Girders, Rows
+
+_GIRDERS_IN_A_ROW = 4
+_LEAST_ROWS, _MOST_ROWS = 32, 4096
+_FIRST_ROWS_IN_ALL = 256  # few estimates can each afford a larger start
+_STRANDS_AT_ONCE = 150_000
+_MOSTLY_FAILS = -0.85  # the β below which survival is estimated
+_FAR_BETA = BETA_LIMIT + 1
+
+Choose = Callable[[np.ndarray, np.ndarray, np.ndarray], Rows]
+"""From the numbers of some estimates, their tails and uniform numbers: a row for each pair of
+estimate and number. Each sample must come in proportion to its part in the approximate tail."""
+
+
+class Corrected(NamedTuple):
+    """Over the estimates."""
+
+    beta: np.ndarray
+    se: np.ndarray
+    is_bound: np.ndarray
+    """No girder reached the tail, so the approximate β stands as a bound."""
+
+
+def _allowed_error(beta: np.ndarray, target_se: float) -> np.ndarray:
+    """More where β will be reported as a bound, or where failure is all but sure."""
+    return target_se * (1 + 20 * (np.abs(beta) >= BETA_LIMIT) + 2 * np.maximum(-beta - 3, 0))
+
+
+def correct(
+    girders: Girders, approximate: np.ndarray, choose: Choose, target_se: float, seed: int
+) -> Corrected:
+    """Correct these approximate β. All estimates use the same random numbers."""
+    sides = np.where(approximate < _MOSTLY_FAILS, SURVIVAL, FAILURE)
+    signs = np.where(sides == FAILURE, -1.0, 1.0)
+    tails, beta = special.ndtr(signs * approximate), approximate.copy()
+    se, sums, squares = np.zeros((3, len(beta)))
+    sampled = np.abs(approximate) < _FAR_BETA
+    at_once = max(_STRANDS_AT_ONCE // (_GIRDERS_IN_A_ROW * girders.strands), 8)
+    least = max(_LEAST_ROWS, _FIRST_ROWS_IN_ALL // len(beta))
+    unfinished, done = np.flatnonzero(sampled), 0
+
+    def block(task: tuple[np.ndarray, int, int]) -> np.ndarray:
+        estimates, start, count = task
+        rng = np.random.default_rng([seed, 6, start])
+        rows = choose(estimates, sides[estimates], (np.arange(count) + rng.random()) / count)
+        found = girders.corrections(rows, _GIRDERS_IN_A_ROW, CommonNumbers(rng, len(estimates)))
+        return found.reshape(len(estimates), count)
+
+    while len(unfinished) and done < _MOST_ROWS:
+        count = min(max(done // 2, _LEAST_ROWS), at_once)
+        starts = range(done, done + max(least - done, done // 2), count)
+        parts = np.array_split(unfinished, -(-len(unfinished) // (at_once // count)))
+        tasks = [(part, start, count) for start in starts for part in parts]
+        for (part, _, _), ratios in zip(tasks, in_parallel(block, tasks), strict=True):
+            sums[part] += ratios.sum(axis=1)
+            squares[part] += (ratios**2).sum(axis=1)
+        done, own = done + count * len(starts), unfinished
+        mean = sums[own] / done
+        tail_se = tails[own] * np.sqrt(np.maximum(squares[own] / done - mean**2, 0) / (done - 1))
+        beta[own] = signs[own] * special.ndtri(np.clip(tails[own] * mean, 1e-30, 1 - 1e-16))
+        se[own] = beta_error(beta[own], tail_se)
+        unfinished = own[(mean == 0) | (se[own] > _allowed_error(beta[own], target_se))]
+    is_bound = sampled & (sums == 0)
+    return Corrected(np.where(is_bound, approximate, beta), se, is_bound)

@@ -1,0 +1,6 @@
+"""Bayesian updating by importance sampling.
+
+`prior` samples the unknowns of the whole bridge. `likelihood` gives the probability of a tendon's
+findings in each sample, and `weights` multiplies those over the tendons. `posterior` resamples, so
+that β need be found for a few hundred samples only.
+"""

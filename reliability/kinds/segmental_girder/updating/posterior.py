@@ -1,0 +1,122 @@
+"""The samples for which β is found, each with the nodes of its tendons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ....mechanics.threads import in_parallel
+from ..corrosion.history import History
+from ..corrosion.nodes import Nodes
+from ..study import Study
+from .likelihood import observe
+from .prior import REPLICATES, Prior
+from .quadrature import thinned
+from .weights import Weighted
+
+_MOST_NODES = (24, 64, 32)  # in each state of a tendon; a void in a sound duct matters most
+_TAIL_BOOST = 0.33  # it widens a normal upper tail 1.7 times
+
+
+class Tendons(NamedTuple):
+    """Some tendons that are alike, and independent in each sample."""
+
+    nodes: Nodes
+    number: int
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The posterior under one kind of section loss. A list of these is the whole posterior."""
+
+    prior: Prior
+    histories: Sequence[History]
+    localised: bool
+    probability: float
+    """Of this kind of section loss."""
+    index: np.ndarray
+    """Which of the prior's samples these are."""
+    weights: np.ndarray
+    """They add up to 1."""
+
+    @classmethod
+    def all_of(cls, prior: Prior) -> "Samples":
+        """Every sample of a study that learns nothing, and so has one kind of section loss."""
+        histories = Weighted.without_findings(prior).histories
+        localised, index = (
+            bool(prior.study.strand.localised_probability),
+            np.arange(len(prior.unknowns)),
+        )
+        return cls(prior, histories, localised, 1.0, index, special.softmax(prior.log_weight))
+
+    @property
+    def study(self) -> Study:
+        """The whole study."""
+        return self.prior.study
+
+    def _nodes_of(self, history: History) -> Nodes:
+        nodes = observe(history, self.prior, self.index, self.localised)[0]
+        many = history.observations or self.study.field.tendon_log_sd
+        return thinned(nodes, self.prior, _MOST_NODES) if many else nodes
+
+    @cached_property
+    def tendons(self) -> list[Tendons]:
+        """One for each history, after its findings."""
+        nodes = in_parallel(self._nodes_of, self.histories)
+        return [Tendons(each, each.history.tendon.count) for each in nodes]
+
+    def with_replacement(self, name: str, year: float) -> list[Tendons]:
+        """The same from that year on, if one tendon of this entry were replaced then."""
+        own = next(history for history in self.histories if history.name == name)
+        kept = (Tendons(nodes, n - (nodes.history.name == name)) for nodes, n in self.tendons)
+        new = Tendons(self._nodes_of(own.replacement(year)), 1)
+        return [each for each in (*kept, new) if each.number]
+
+
+def resampled(weighted: Weighted, localised: int, count: int) -> Samples:
+    """About `count` samples that stand for all, as if that kind of section loss were certain.
+
+    Those that corrode fast are picked more often, with less weight, since Pf rests on them.
+    """
+    prior, weights = weighted.prior, special.softmax(weighted.log_weights[localised])
+    unknowns, (mean, sd) = prior.unknowns, weighted.factor_moments(weights)
+    boost = np.exp(_TAIL_BOOST * np.clip((unknowns.factor_score - mean) / max(sd, 1e-9), 0, 5) ** 2)
+    rivals = [role.chosen for role in unknowns.roles if role.chosen is not None]
+    order = np.lexsort([unknowns.void, unknowns.factor_score, *rivals, prior.replicate])
+    each, rng = max(count // REPLICATES, 1), np.random.default_rng([prior.seed, 5, localised])
+    picks, picked_weights = [], []
+    for members in order.reshape(REPLICATES, -1):
+        running = np.cumsum((weights * boost)[members])
+        if running[-1] > 0:
+            marks = running[-1] * (np.arange(each) + 1 - rng.random()) / each
+            chosen = members[np.minimum(np.searchsorted(running, marks), len(members) - 1)]
+            chosen, repeats = np.unique(chosen, return_counts=True)
+            share = repeats / boost[chosen]
+            picks.append(chosen)
+            picked_weights.append(share * weights[members].sum() / share.sum())
+    index, weights = np.concatenate(picks), np.concatenate(picked_weights)
+    return Samples(prior, weighted.histories, bool(localised), 1.0, index, weights)
+
+
+def posterior_of(weighted: Weighted, count: int) -> list[Samples]:
+    """`resampled` under each kind of section loss that has any probability."""
+    totals = weighted.weights.sum(axis=1)
+    kinds = [kind for kind, total in enumerate(totals) if total and weighted.is_possible(kind)]
+    return [
+        replace(resampled(weighted, kind, count), probability=totals[kind] / totals[kinds].sum())
+        for kind in kinds
+    ]
+
+
+def equally_weighted(posterior: Sequence[Samples], count: int) -> np.ndarray:
+    """`count` places among the samples, side by side: spread evenly along κ_b, then shuffled."""
+    weights = np.concatenate([part.probability * part.weights for part in posterior])
+    kinds = np.concatenate([np.full(len(part.index), part.localised) for part in posterior])
+    prior, index = posterior[0].prior, np.concatenate([part.index for part in posterior])
+    order = np.lexsort([prior.unknowns.factor_score[index], kinds])
+    running = np.cumsum(weights[order])
+    places = np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)
+    return np.random.default_rng([prior.seed, 7]).permutation(order[places])
