@@ -1,5 +1,4 @@
 import ast
-import re
 import subprocess
 import sys
 import tomllib
@@ -16,18 +15,7 @@ ROOMS = {
     "datasets": ["reading"],
     "calib": ["model", "posterior", "sampler", "checks", "prediction"],
     "reliability": ["studies", "mechanics", "solvers", "results", "kinds"],
-    GIRDER: [
-        "findings",
-        "tables",
-        "study",
-        "girder",
-        "demand",
-        "condition",
-        "estimator",
-        "estimates",
-        "explanations",
-        "field",
-    ],
+    GIRDER: ["study", "corrosion", "updating", "probability", "answers"],
     "report": ["style", "page", "cases", "headlines", "beta_plots", "cosines", "kinds"],
 }
 
@@ -81,11 +69,6 @@ def test_no_imports_run_in_a_circle():
     }
     assert "reliability.studies.schema" in graph["reliability.studies.job"]
     TopologicalSorter(graph).prepare()
-
-
-def test_the_estimator_never_imports_the_study():
-    for path in (ROOT / GIRDER / "estimator").glob("*.py"):
-        assert not [name for name in imports(path) if re.search(r"\.(Study|Schedule)$", name)], path
 
 
 def test_one_module_imports_pymc():

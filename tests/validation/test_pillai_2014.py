@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from strandcal import datasets, reliability
-from strandcal.reliability.kinds.segmental_girder import Study, demand
+from strandcal.reliability.kinds.segmental_girder.study import Study, demand
 
 FITTED = {("HS20", 0.006, 3, 3.1), ("HL93", 0.006, 3, 3.1)}
 

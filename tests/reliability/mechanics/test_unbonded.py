@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize
 
-from strandcal.reliability.kinds.segmental_girder.estimator.strands import normal_score
 from strandcal.reliability.mechanics.unbonded import Girder, Steel, TSection, moment_capacity
 
 ULTIMATE = 260.7e3 / 140
@@ -12,7 +11,7 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 def fibre_capacity(girder, fc, ratios, losses):
-    (h, flange, thickness, web), (area, cap, ultimate, initial) = girder.section, girder.steel
+    (h, flange, thickness, web), (area, cap, ultimate, initial) = girder.section, girder.steel[:4]
     d, slope = (np.repeat(x, girder.strands) for x in (girder.depths, girder.slopes))
     areas = np.where(ratios > 0, area, 0) * (1 if girder.localised else ratios / 1.011)
     strength = ratios * ultimate if girder.localised else np.inf
@@ -61,7 +60,6 @@ def box(width=7000.0, length=30.5, localised=False, strands=(114, 124), depths=(
         TSection(1800, width, 230, 700),
         Steel(140, 0.9 * ULTIMATE, ULTIMATE, 0.7 * ULTIMATE),
         localised,
-        0.0,
         np.array(depths),
         slopes,
         np.ones(2, int),
@@ -121,8 +119,3 @@ def test_random_girders(seed):
 @pytest.mark.parametrize("localised", [False, True])
 def test_every_strand_lost(localised):
     assert kernel(box(localised=localised), 41.3, np.full(238, -0.1), np.full(238, 131.0))[0] == 0
-
-
-def test_the_compiled_normal_score_matches_scipy():
-    p = np.concatenate([np.geomspace(1e-200, 0.5, 300), 1 - np.geomspace(1e-9, 0.5, 100)])
-    assert [normal_score(x) for x in p] == pytest.approx(special.ndtri(p), rel=2e-9, abs=1e-12)

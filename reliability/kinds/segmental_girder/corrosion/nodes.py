@@ -67,17 +67,13 @@ class Nodes:
         """That of a strand at each node. `year` is one for all rows, or a column."""
         unknowns, shape = self.unknowns, self.state.shape
         whole = Capacity(np.empty(shape), np.empty(shape), np.empty(shape, np.int8))
-        value = unknowns.value(self.sample)
+        factors_differ, tendon = unknowns.study.field.tendon_log_sd, self.history.tendon
         for state in range(self.state.min(), self.state.max() + 1):
             in_state = self.state == state
             if len(used := np.flatnonzero(in_state.any(axis=0))):
                 columns = np.s_[:, used[0] : used[-1] + 1]
-                factor = self.factor[
-                    columns if unknowns.study.field.tendon_log_sd else np.s_[:, :1]
-                ]
-                own = unknowns.capacity(
-                    self.history.tendon, state, year, self.sample, value, factor
-                )
+                factor = self.factor[columns] if factors_differ else self.factor[:, :1]
+                own = unknowns.capacity(tendon, state, year, self.sample, factor)
                 for field, part in zip(whole, own, strict=True):
                     np.copyto(field[columns], part, where=in_state[columns])
         return whole
@@ -109,19 +105,15 @@ class Nodes:
         """
         if not self.count_years:
             return 0, strands, special.ndtr(score)
-        fewer, more, low, high = 0, strands, -FAR, FAR
-        counted = [
-            (self.counts[..., i], self.thresholds[..., i]) for i in range(len(self.count_years))
-        ]
-        for count, threshold in counted:
-            below = threshold < score
-            fewer, low = np.where(below, count, fewer), np.where(below, threshold, low)
-        for count, threshold in reversed(counted):
-            above = threshold >= score
-            more, high = np.where(above, count, more), np.where(above, threshold, high)
-        side = np.where(low > 0, -1.0, 1.0)  # the nearer tail keeps its digits
-        low, middle, high = (special.ndtr(side * x) for x in (low, score, high))
-        return fewer, more - fewer, (middle - low) / np.where(high == low, 1.0, high - low)
+        above = special.ndtr(-score)
+        fewer, more, first, last = 0, strands, 1.0, 0.0
+        for i in range(len(self.count_years)):
+            count, above_count = self.counts[..., i], special.ndtr(-self.thresholds[..., i])
+            is_lower = self.thresholds[..., i] < score
+            fewer, first = np.where(is_lower, count, fewer), np.where(is_lower, above_count, first)
+            more = np.minimum(more, np.where(is_lower, strands, count))
+            last = np.maximum(last, above_count * ~is_lower)
+        return fewer, more - fewer, (first - above) / np.maximum(first - last, 1e-300)
 
     def threshold_unloaded(self, year: float, localised: bool) -> np.ndarray:
         """The score below which a strand is broken by then, with no load on the girder."""

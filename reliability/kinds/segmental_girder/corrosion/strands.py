@@ -66,15 +66,15 @@ class Strands(NamedTuple):
         """From the standard normal scores of their own ε, and of their prestress losses."""
         return cls(nodes, errors, nodes.unknowns.study.strand.prestress_loss_MPa.at(losses))
 
-    def ratios(self, year: Any) -> np.ndarray:
-        """Each strand's capacity over MUTS. `year` is one for all girders, or a column."""
+    def ratios(self, year: Any, capacity: Capacity) -> np.ndarray:
+        """Each strand's capacity over MUTS, where `capacity` is that of its node in the year."""
         nodes, history = self.nodes, self.nodes.history
-        capacity = Capacity(*(field[..., None] for field in nodes.capacity(year)))
+        capacity = Capacity(*(field[..., None] for field in capacity))
         scores = (nodes.shared + nodes.offset)[..., None] + nodes.own_sd * self.scores
         ratios = nodes.unknowns.ratio(capacity, nodes.sample[..., None], scores)
         # The strands that were seen broken come first, and those that are missing last.
         number, year = np.arange(ratios.shape[-1]), np.asarray(year)[..., None]
-        counted = nodes.counts * (np.array(nodes.count_years) <= year)
-        ratios *= number >= counted.max(axis=-1, initial=0, keepdims=True)
-        ratios *= number < history.strands_at(year) * history.in_place(year)
-        return ratios
+        if nodes.count_years:
+            counted = nodes.counts * (np.array(nodes.count_years) <= year)
+            ratios *= number >= counted.max(axis=-1, keepdims=True)
+        return ratios * (number < history.strands_at(year) * history.in_place(year))

@@ -95,14 +95,31 @@ class Unknowns:
     def __len__(self) -> int:
         return len(self.void)
 
+    def take(self, index: np.ndarray, exposure_scores: np.ndarray) -> "Unknowns":
+        """These samples of a study without rivals, each with a new exposure."""
+        roles = tuple(
+            Role((replace(fit, parameters={name: x[index] for name, x in fit.parameters.items()}),))
+            for fit in (role.rivals[0] for role in self.roles)
+        )
+        arrays = (x[index] for x in (self.void, self.damage, self.factor_score))
+        return Unknowns(self.study, roles, *arrays, exposure_scores=exposure_scores)
+
     @property
     def factor(self) -> np.ndarray:
         """κ_b."""
         return np.exp(self.study.field.bridge_log_sd * self.factor_score)
 
-    def value(self, sample: np.ndarray) -> Value:
-        """The study's quantities in these samples."""
-        return at_scores(random_exposure(self.study), self.exposure_scores[:, sample])
+    @cached_property
+    def _exposures(self) -> list[dict[str, Any]]:
+        value = at_scores(random_exposure(self.study), self.exposure_scores)
+        return [lab_columns(self.study, None, damaged, value) for damaged in (False, True)]
+
+    def columns(self, sample: np.ndarray, years: Any, damaged: bool) -> dict[str, Any]:
+        """The exposure in these samples, as the columns of a lab table."""
+        given = self._exposures[damaged].items()
+        return {name: x[sample] if np.ndim(x) else x for name, x in given} | {
+            "exposure_years": years
+        }
 
     @cached_property
     def _as_received(self) -> list[np.ndarray]:
@@ -127,7 +144,6 @@ class Unknowns:
         state: int,
         time: Any,
         sample: np.ndarray,
-        value: Value,
         factor: Any = 1.0,
     ) -> Capacity:
         """In a tendon as built, by the exposure that has done most harm. `factor` is κ_b·κ_j."""
@@ -135,8 +151,7 @@ class Unknowns:
         for role, years in exposures(self.study, tendon, time, state):
             exposed = years > 0
             years = np.where(exposed, years, 1.0) * (1.0 if role == ATMOSPHERIC else factor)
-            x = lab_columns(self.study, years, state == VOID_AND_DAMAGE, value)
-            own = self.in_role(role, sample, x)
+            own = self.in_role(role, sample, self.columns(sample, years, state == VOID_AND_DAMAGE))
             weakest = own.where(exposed & ~(own.location > weakest.location), weakest)
         return weakest
 

@@ -151,35 +151,36 @@ def _choose(chances: np.ndarray, uniform: float) -> int:
 
 @kernel()
 def draw_tendons(
-    steel: Steel, tails: np.ndarray, sides: np.ndarray, uniforms: np.ndarray
+    steel: Steel, rows: np.ndarray, tails: np.ndarray, sides: np.ndarray, uniforms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Girders of each row, drawn in proportion to their part in the tail that `sides` names.
+    """Girders of these rows, drawn in proportion to their part in the tail that `sides` names.
 
     The total loss is drawn first, and then shared out from the last tendon to the first. `uniforms`
     is over row, girder, tendons + 1 and 2. It returns each tendon's node and weak strands, and each
     girder's point of the grid.
     """
-    rows, girders, tendons = len(uniforms), uniforms.shape[1], len(steel.group)
-    nodes, weak = np.zeros((2, rows, girders, tendons), np.int64)
-    points, work = np.zeros((rows, girders), np.int64), _work_for(steel, tails.shape[1])
+    girders, tendons = uniforms.shape[1], len(steel.group)
+    nodes, weak = np.zeros((2, len(rows), girders, tendons), np.int64)
+    points, work = np.zeros((len(rows), girders), np.int64), _work_for(steel, tails.shape[1])
     chances = np.empty(max(tails.shape[1], len(work.outcomes)))
-    for row in range(rows):
-        _convolve(steel, row, work)
+    for i, row in enumerate(rows):
+        if i == 0 or row != rows[i - 1]:
+            _convolve(steel, row, work)
         low, high = work.ends[-1]
-        in_tail = work.totals[-1, low:high] * tails[sides[row], low:high]
+        in_tail = work.totals[-1, low:high] * tails[sides[i], low:high]
         for girder in range(girders):
-            total = points[row, girder] = low + _choose(in_tail, uniforms[row, girder, -1, 0])
+            total = points[i, girder] = low + _choose(in_tail, uniforms[i, girder, -1, 0])
             for n in range(tendons - 1, -1, -1):
                 group = steel.group[n]
                 for step in range(work.widths[group]):
                     possible = work.ends[n, 0] <= total - step < work.ends[n, 1]
                     before = work.totals[n, total - step] if possible else 0.0
                     chances[step] = work.losses[group, step] * before
-                step = _choose(chances[: work.widths[group]], uniforms[row, girder, n, 0])
+                step = _choose(chances[: work.widths[group]], uniforms[i, girder, n, 0])
                 own = work.outcomes[work.first_outcome[group] : work.first_outcome[group + 1]]
-                for i in range(len(own)):
-                    chances[i] = own[i, 3] * max(1 - abs(own[i, 2] - step), 0.0)
-                outcome = own[_choose(chances[: len(own)], uniforms[row, girder, n, 1])]
-                nodes[row, girder, n], weak[row, girder, n] = outcome[0], outcome[1]
+                for j in range(len(own)):
+                    chances[j] = own[j, 3] * max(1 - abs(own[j, 2] - step), 0.0)
+                outcome = own[_choose(chances[: len(own)], uniforms[i, girder, n, 1])]
+                nodes[i, girder, n], weak[i, girder, n] = outcome[0], outcome[1]
                 total -= step
     return nodes, weak, points

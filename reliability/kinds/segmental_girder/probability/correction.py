@@ -13,8 +13,8 @@ from .girders import CommonNumbers, Girders, Rows
 
 _GIRDERS_IN_A_ROW = 4
 _LEAST_ROWS, _MOST_ROWS = 32, 4096
-_FIRST_ROWS_IN_ALL = 256  # few estimates can each afford a larger start
-_STRANDS_AT_ONCE = 150_000
+_FIRST_ROWS_IN_ALL = 128  # few estimates can each afford a larger start
+_STRANDS_AT_ONCE = 250_000
 _MOSTLY_FAILS = -0.85  # the β below which survival is estimated
 _FAR_BETA = BETA_LIMIT + 1
 
@@ -58,8 +58,9 @@ def correct(
         return found.reshape(len(estimates), count)
 
     while len(unfinished) and done < _MOST_ROWS:
-        count = min(max(done // 2, _LEAST_ROWS), at_once)
-        starts = range(done, done + max(least - done, done // 2), count)
+        more = max(least - done, done // 2, _LEAST_ROWS)
+        count = min(more, at_once)
+        starts = range(done, done + more, count)
         parts = np.array_split(unfinished, -(-len(unfinished) // (at_once // count)))
         tasks = [(part, start, count) for start in starts for part in parts]
         for (part, _, _), ratios in zip(tasks, in_parallel(block, tasks), strict=True):

@@ -21,7 +21,7 @@ from .band import Interpolated, corrected_samples, matched
 from .correction import correct
 from .girders import Girders, Rows
 
-_NODES_AT_ONCE, _ROWS_AT_ONCE = 100_000, 1_000_000
+_NODES_AT_ONCE, _ROWS_AT_ONCE = 60_000, 1_000_000
 
 
 class Solved(NamedTuple):

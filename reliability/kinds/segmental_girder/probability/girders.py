@@ -21,7 +21,7 @@ from ..study.girder import at_scores, random_dimensions
 from ..updating.posterior import Tendons
 from .approximation import BIN_WIDTH, FAILURE, MOST_SHARE, Approximation, demand_ratio
 from .convolution import Steel, draw_tendons, expected_tails
-from .sampled import SampledGirders
+from .sampled import Sections
 
 _WEAK_LOSSES = np.array([0.15, 0.4, 0.8])
 _DECISIVE_STRAND = 0.4  # its moment, in SDs of the safety margin
@@ -66,6 +66,7 @@ class Girders:
         self, view: Study, tables: Approximation, tendons: Sequence[Tendons], localised: bool
     ) -> None:
         self.view, self.tables, self.localised = view, tables, localised
+        self.dimensions = random_dimensions(view)
         entry_of = {name: entry for entry, name in enumerate(view.names())}
         self.tendons = [each for each in tendons if each.nodes.history.name in entry_of]
         self.entries = [entry_of[each.nodes.history.name] for each in self.tendons]
@@ -99,17 +100,20 @@ class Girders:
         along = (stresses[variants] - stresses[0]) / (stresses[-1] - stresses[0] or 1.0)
         return first._replace(score=first.score + along * change)
 
-    def _steel(self, years: np.ndarray, samples: np.ndarray, variants: np.ndarray) -> list[Steel]:
-        """One for each of `variants`, which are over that and the rows."""
+    def _steel(
+        self, years: np.ndarray, samples: np.ndarray, variants: np.ndarray
+    ) -> tuple[list[Steel], list[Capacity]]:
+        """The steel for each row of `variants`, and each group's capacities at its nodes."""
         year, variants = years[:, None], variants[..., None]
         shape = len(variants), len(years), self.first_node[-1]
         weight, most, each, chance = np.empty(shape[1:]), *np.zeros((3, *shape))
-        trials = np.zeros(shape, np.int64)
+        trials, capacities = np.zeros(shape, np.int64), []
         for group, (entry, (nodes, _)) in enumerate(zip(self.entries, self.tendons, strict=True)):
             own, nodes = np.s_[..., slice(*self.first_node[group : group + 2])], nodes.take(samples)
             capacity, strands = nodes.capacity(year), nodes.history.strands_at(year)
             steps = self.tables.steps[self._axis(variants), entry] * nodes.history.in_place(year)
             weight[own] = nodes.weight
+            capacities.append(capacity)
             if self.localised:
                 score = self._thresholds(nodes, capacity, entry, variants).score
                 broken, trials[own], chance[own] = nodes.strands_below(score, strands)
@@ -121,11 +125,12 @@ class Girders:
                 chance[own] = special.ndtr(self._thresholds(nodes, capacity, entry, variants).score)
                 trials[own], each[own] = strands, steps * 1.25 * _WEAK_LOSSES[variants]
         layout = self.first_node, self.group, MOST_SHARE * self.tables.whole
-        return [Steel(weight, *x, *layout) for x in zip(most, each, trials, chance, strict=True)]
+        parts = zip(most, each, trials, chance, strict=True)
+        return [Steel(weight, *part, *layout) for part in parts], capacities
 
     def approximate_betas(self, years: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Over variant and row."""
-        steels = self._steel(years, samples, np.arange(self.variants)[:, None])
+        steels, _ = self._steel(years, samples, np.arange(self.variants)[:, None])
         pf, survival = np.stack(
             [
                 expected_tails(steel, self.tables.tails[:, self._axis(variant)].copy())
@@ -140,14 +145,24 @@ class Girders:
 
     def _draw_tendons(
         self, rows: Rows, each: int, numbers: CommonNumbers
-    ) -> tuple[np.ndarray, ...]:
-        """Over girder: its tendons' nodes and weak strands, and its point of the grid."""
-        (steel,) = self._steel(rows.years, rows.samples, rows.variants[None])
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Capacity]]:
+        """Over girder: its tendons' nodes and weak strands, its point of the grid, and for each
+        group the capacities at those nodes."""
+        is_new = np.append(True, (np.diff(rows.years) != 0) | (np.diff(rows.samples) != 0))
+        years, samples, variants, _ = (field[is_new] for field in rows)
+        (steel,), capacities = self._steel(years, samples, variants[None])
         uniforms = numbers.uniform(len(rows.years), each, len(self.group) + 1, 2)
         tails = self.tables.tails.reshape(-1, self.tables.tails.shape[-1])
         sides = rows.sides * len(self.tables.steps) + self._axis(rows.variants)
-        drawn = draw_tendons(steel, tails, sides, uniforms)
-        return tuple(array.reshape(-1, *array.shape[2:]) for array in drawn)
+        places = np.cumsum(is_new) - 1
+        drawn = draw_tendons(steel, places, tails, sides, uniforms)
+        columns, weak, points = (array.reshape(-1, *array.shape[2:]) for array in drawn)
+        places = np.repeat(places, each)[:, None]
+        capacities = [
+            Capacity(*(field[places, columns[:, self.group == group]] for field in capacity))
+            for group, capacity in enumerate(capacities)
+        ]
+        return columns, weak, points, capacities
 
     def _draw_concrete(
         self, rows: Rows, points: np.ndarray, numbers: CommonNumbers
@@ -188,7 +203,7 @@ class Girders:
         Tendons and concrete come from the approximation. The scores that it leaves out, of thinned
         strands and of random dimensions, are shifted to where the tail is larger.
         """
-        columns, weak, points = self._draw_tendons(rows, each, numbers)
+        columns, weak, points, capacities = self._draw_tendons(rows, each, numbers)
         rows = Rows(*(np.repeat(field, each) for field in rows))
         concrete, log_weights, slope = self._draw_concrete(rows, points, numbers)
         year, variant, tendons = rows.years[:, None], rows.variants[:, None], []
@@ -198,7 +213,7 @@ class Girders:
             normals = numbers.normal(len(points), 2, own.sum(), history.tendon.strands).swapaxes(
                 0, 1
             )
-            capacity = nodes.capacity(year)
+            capacity = capacities[group]
             if self.localised:
                 threshold = self._thresholds(nodes, capacity, entry, variant)
                 surely = nodes.strands_below(threshold.score, history.strands_at(year))[0]
@@ -217,8 +232,10 @@ class Girders:
         shift = np.outer(slope * steel_left, self.tables.gradient)
         normals = numbers.normal(*shift.shape)
         log_weights -= (shift * normals + shift**2 / 2).sum(axis=1)
-        value = at_scores(random_dimensions(self.view), (normals + shift).T)
-        sections = SampledGirders(self.localised, tendons).at(self.view, year, value)
+        value = at_scores(self.dimensions, (normals + shift).T)
+        sections = Sections.of(
+            self.view, self.localised, [*zip(tendons, capacities, strict=True)], year, value
+        )
         moments = sections.capacity(self.view.girder.concrete_strength_MPa.at(concrete))[0]
         scores = self.tables.demand.score(moments / demand_ratio(self.view, value))
         terms = np.exp(log_weights + special.log_ndtr(rows.signs * scores))

@@ -15,7 +15,6 @@ from ....studies.distributions import Quantity
 from ..corrosion.unknowns import STATES, Capacity, Unknowns
 from ..study.demand import demand_of
 from ..study.girder import (
-    Value,
     at_scores,
     girder_of,
     random_dimensions,
@@ -27,6 +26,17 @@ from ..study.keys import Tendon
 _VALUES_PER_CHUNK = 1_000_000
 _CHUNKS_PER_ROUND = 4
 _LEAST_FAILURES = 10
+
+
+def _capacity(unknowns: Unknowns, tendon: Tendon, uniforms: np.ndarray, year: float) -> Capacity:
+    """Over sample and like tendon. The uniform numbers pick each one's state."""
+    sample, passed = np.arange(len(unknowns))[:, None], 0.0
+    capacity = unknowns.as_received(sample)
+    if not tendon.is_renewed(year):
+        for state, chance in zip(STATES, unknowns.state_probabilities(tendon, sample), strict=True):
+            own = unknowns.capacity(tendon, state, np.array(year), sample)
+            capacity, passed = own.where(uniforms >= passed, capacity), passed + chance
+    return Capacity(*(np.broadcast_to(field, uniforms.shape) for field in capacity))
 
 
 @dataclass(frozen=True)
@@ -65,43 +75,28 @@ class LimitState:
         """How many scores one girder takes."""
         return sum(self._widths)
 
-    def _capacity(
-        self, tendon: Tendon, shares: np.ndarray, year: float, draw: np.ndarray, value: Value
-    ) -> Capacity:
-        """Over girder and like tendon, whose state a uniform number in `shares` picks."""
-        unknowns, passed = self.unknowns, 0.0
-        capacity = unknowns.as_received(draw)
-        if not tendon.is_renewed(year):
-            for state, chance in zip(
-                STATES, unknowns.state_probabilities(tendon, draw), strict=True
-            ):
-                own = unknowns.capacity(tendon, state, np.array(year), draw, value)
-                capacity, passed = own.where(shares >= passed, capacity), passed + chance
-        return Capacity(*(np.broadcast_to(field, shares.shape) for field in capacity))
-
     def __call__(self, u: np.ndarray, year: float, draw: np.ndarray | None = None) -> np.ndarray:
         """g for each row of scores. `draw` picks each row's posterior draw; the first if None."""
         study, (entry, tendon, number) = self.unknowns.study, self._layout
         scalars, states, shared, errors, losses = np.split(u, np.cumsum(self._widths)[:-1], axis=1)
-        value, as_columns = (at_scores(self._scalars, x) for x in (scalars.T, scalars.T[..., None]))
-        girder, draw = (
-            girder_of(study, value),
-            np.zeros((1, 1), int) if draw is None else draw[:, None],
-        )
+        value = at_scores(self._scalars, scalars.T)
+        exposure = scalars.T[len(self._scalars) - len(self.unknowns.exposure_scores) :]
+        unknowns = self.unknowns.take(np.zeros(len(u), int) if draw is None else draw, exposure)
 
         parts = [
-            self._capacity(each, special.ndtr(states[:, entry == i]), year, draw, as_columns)
+            _capacity(unknowns, each, special.ndtr(states[:, entry == i]), year)
             for i, each in enumerate(study.present)
         ]
         capacity = Capacity(*(np.hstack(field)[:, tendon] for field in zip(*parts, strict=True)))
         if correlation := study.strand.correlation_in_tendon:
             errors = np.sqrt(1 - correlation) * errors + np.sqrt(correlation) * shared[:, tendon]
         left = np.array([each.strands - each.declared_broken(year) for each in study.present])
-        ratios = self.unknowns.ratio(capacity, draw, errors) * (number < left[entry][tendon])
+        ratios = unknowns.ratio(capacity, np.arange(len(u))[:, None], errors)
+        ratios *= number < left[entry][tendon]
 
         strengths = value(study.girder.concrete_strength_MPa)
         losses = study.strand.prestress_loss_MPa.at(losses)
-        moment = moment_capacity(girder, strengths, ratios, losses)[0]
+        moment = moment_capacity(girder_of(study, value), strengths, ratios, losses)[0]
         return moment * value(study.girder.model_error) - demand_of(
             study, value(study.girder.span_m), value
         )

@@ -8,6 +8,7 @@ import numpy as np
 from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.unbonded import Girder, moment_capacity
 from ..corrosion.strands import Strands
+from ..corrosion.unknowns import Capacity
 from ..study import Study
 from ..study.girder import Value, girder_of
 from ..updating.posterior import Samples
@@ -20,6 +21,29 @@ class Sections(NamedTuple):
     names: list[str]
     ratios: list[np.ndarray]
     losses: list[np.ndarray]
+
+    @classmethod
+    def of(
+        cls,
+        view: Study,
+        localised: bool,
+        tendons: Sequence[tuple[Strands, Capacity]],
+        year: Any,
+        value: Value,
+    ) -> "Sections":
+        """From the strands with their capacities in a year: one for all girders, or a column."""
+        entry_of = {name: entry for entry, name in enumerate(view.names())}
+        names = [strands.nodes.history.name for strands, _ in tendons]
+        girder, entries = girder_of(view, value), [entry_of[name] for name in names]
+        girder = girder._replace(
+            localised=localised,
+            depths=girder.depths[..., entries].copy(),
+            slopes=girder.slopes[..., entries].copy(),
+            counts=np.array([strands.scores.shape[1] for strands, _ in tendons]),
+            strands=girder.strands[entries],
+        )
+        ratios = [strands.ratios(year, capacity) for strands, capacity in tendons]
+        return cls(girder, names, ratios, [strands.losses for strands, _ in tendons])
 
     def capacity(self, strengths: np.ndarray) -> np.ndarray:
         """C_M and the depth of the neutral axis."""
@@ -69,23 +93,12 @@ class SampledGirders(NamedTuple):
                 tendons.append(Strands.at_scores(nodes, *normals))
         return cls(samples.localised, tendons)
 
-    def at(self, view: Study, year: Any, value: Value) -> Sections:
-        """A section, with its dimensions at `value`. `year` is one for all, or a column."""
-        entry_of = {name: entry for entry, name in enumerate(view.names())}
+    def at(self, view: Study, year: float, value: Value) -> Sections:
+        """One section in one year, with its dimensions at `value`."""
+        names = set(view.names())
         crossing = [
-            strands
+            (strands, strands.nodes.capacity(year))
             for strands in self.tendons
-            if strands.nodes.history.name in entry_of
-            and np.any(strands.nodes.history.in_place(year))
+            if strands.nodes.history.name in names and strands.nodes.history.in_place(year)
         ]
-        names = [strands.nodes.history.name for strands in crossing]
-        girder, entries = girder_of(view, value), [entry_of[name] for name in names]
-        girder = girder._replace(
-            localised=self.localised,
-            depths=girder.depths[..., entries].copy(),
-            slopes=girder.slopes[..., entries].copy(),
-            counts=np.array([strands.scores.shape[1] for strands in crossing]),
-            strands=girder.strands[entries],
-        )
-        ratios = [strands.ratios(year) for strands in crossing]
-        return Sections(girder, names, ratios, [strands.losses for strands in crossing])
+        return Sections.of(view, self.localised, crossing, year, value)

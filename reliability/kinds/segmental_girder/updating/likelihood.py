@@ -17,6 +17,7 @@ from .prior import Prior
 from .quadrature import prior_nodes, random_shifts, thinned
 
 _RESOLUTION = 0.002  # of a tested capacity, over MUTS
+_IMPOSSIBLE = -70.0  # as the logarithm of a probability
 _LEAST_OWN_SD = 0.05  # or a fully correlated tendon could match no test
 
 
@@ -55,12 +56,16 @@ def _new_breaks(
     log_factorial = np.array([math.lgamma(n + 1) for n in range(strands + 1)])
     for i, earlier in enumerate(before):
         whole, log_breaks = strands - earlier, math.log(-math.expm1(log_holds[i]))
-        chances[:] = 0
-        chances[earlier] = math.exp(whole * log_holds[i])
-        for new in range(1, whole + 1 if log_breaks > -700 else 0):
+        if min(log_breaks, log_holds[i]) < _IMPOSSIBLE:  # none breaks, or all do
+            count = earlier if log_breaks < log_holds[i] else strands
+            out[0, i], out[1, i], out[2, i] = count == found, count <= found, count >= found
+            out[3, i] = max(count, found)
+            continue
+        chances[:earlier] = 0
+        for new in range(whole + 1):
             ways = log_factorial[whole] - log_factorial[new] - log_factorial[whole - new]
             term = ways + new * log_breaks + (whole - new) * log_holds[i]
-            chances[earlier + new] = math.exp(term) if term > -700 else 0.0
+            chances[earlier + new] = math.exp(term) if term > _IMPOSSIBLE else 0.0
         out[0, i], out[1, i] = chances[found], chances[: found + 1].sum()
         out[2, i] = chances[found:].sum()
         count, left = max(found, earlier), uniforms[i] * out[2, i]

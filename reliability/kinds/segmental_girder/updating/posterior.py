@@ -11,13 +11,16 @@ from scipy import special
 from ....mechanics.threads import in_parallel
 from ..corrosion.history import History
 from ..corrosion.nodes import Nodes
+from ..corrosion.unknowns import STATES
 from ..study import Study
 from .likelihood import observe
 from .prior import REPLICATES, Prior
 from .quadrature import thinned
 from .weights import Weighted
 
-_MOST_NODES = (24, 64, 32)  # in each state of a tendon; a void in a sound duct matters most
+_MOST_NODES, _MOST_WITH_CORRELATION = (28, 40, 16), (24, 64, 32)
+"""In each state of a tendon. A void in a sound duct matters most."""
+_FEW_NODES, _HARDLY = 6, 0.02  # for a state in which so small a share is lost by the last year
 _TAIL_BOOST = 0.33  # it widens a normal upper tail 1.7 times
 
 
@@ -58,9 +61,18 @@ class Samples:
         return self.prior.study
 
     def _nodes_of(self, history: History) -> Nodes:
-        nodes = observe(history, self.prior, self.index, self.localised)[0]
-        many = history.observations or self.study.field.tendon_log_sd
-        return thinned(nodes, self.prior, _MOST_NODES) if many else nodes
+        """After its findings, and no more of them than its future needs."""
+        study, nodes = self.study, observe(history, self.prior, self.index, self.localised)[0]
+        if study.strand.correlation_in_tendon:
+            many = history.observations or study.field.tendon_log_sd
+            return thinned(nodes, self.prior, _MOST_WITH_CORRELATION) if many else nodes
+        weights = self.weights[:, None] * nodes.weight
+        lost = weights * (1 - nodes.capacity(study.analysis.time[-1]).location.clip(0, 1))
+        sound = (
+            lost[own].sum() < _HARDLY * weights[own].sum()
+            for own in (nodes.state == s for s in STATES)
+        )
+        return thinned(nodes, self.prior, np.where([*sound], _FEW_NODES, _MOST_NODES).tolist())
 
     @cached_property
     def tendons(self) -> list[Tendons]:

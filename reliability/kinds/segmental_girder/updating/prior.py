@@ -4,7 +4,7 @@ A sample has a posterior draw and a rival for each role, the void and damage pro
 random exposure, and the factor κ_b.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from ..corrosion.roles import (
 )
 from ..corrosion.unknowns import STATES, Unknowns
 from ..study import Study
-from ..study.girder import at_scores, random_exposure
+from ..study.girder import random_exposure
 from ..study.keys import Counts
 
 REPLICATES = 16
@@ -161,17 +161,15 @@ def lab_draws(study: Study, posteriors: Posteriors, at_means: bool = False) -> U
     return Unknowns(study, roles, void, damage, np.zeros(len(void)), medians)
 
 
-def _most_harmful(unknowns: Unknowns) -> np.ndarray:
+def _most_harmful(draws: Unknowns) -> np.ndarray:
     """The direction, in the scores of the random exposure, in which steel is lost fastest."""
-    study, first, left = unknowns.study, np.zeros(1, int), 0.0
-    inputs = random_exposure(study)
-    value = at_scores(inputs, 2 * np.hstack([-np.eye(len(inputs)), np.eye(len(inputs))]))
-    shape = len(study.analysis.time), 2 * len(inputs)
+    study, steps, left = draws.study, 2 * np.eye(len(draws.exposure_scores)), 0.0
+    unknowns = draws.take(np.zeros(2 * len(steps), int), np.hstack([-steps, steps]))
+    time, sample = study.analysis.time[:, None], np.arange(len(unknowns))
     for tendon in study.present:
-        for state, chance in zip(STATES, unknowns.state_probabilities(tendon, first), strict=True):
-            capacity = unknowns.capacity(tendon, state, study.analysis.time[:, None], first, value)
-            mean = np.broadcast_to(np.maximum(capacity.location, 0), shape).mean(axis=0)
-            left += tendon.count * tendon.strands * chance * mean
+        for state, chance in zip(STATES, unknowns.state_probabilities(tendon, sample), strict=True):
+            location = unknowns.capacity(tendon, state, time, sample).location
+            left += tendon.count * tendon.strands * chance * np.atleast_2d(location).clip(0).mean(0)
     fall = np.subtract(*np.reshape(left, (2, -1))) + 1e-12
     return fall / np.linalg.norm(fall)
 
@@ -194,12 +192,6 @@ def lab_prior(draws: Unknowns, seed: int) -> Prior:
         scores += np.outer(direction, along.ravel() - direction @ scores)
 
     number = np.repeat(np.arange(count), points)
-    index = number % len(draws)
-    roles = tuple(
-        Role((replace(fit, parameters={name: x[index] for name, x in fit.parameters.items()}),))
-        for fit in (role.rivals[0] for role in draws.roles)
-    )
-    arrays = (x[index] for x in (draws.void, draws.damage, draws.factor_score))
+    unknowns = draws.take(number % len(draws), scores)
     log_weight = special.log_softmax(-(along**2) / 2, axis=1).ravel()
-    unknowns = Unknowns(study, roles, *arrays, exposure_scores=scores)
     return Prior(unknowns, log_weight, number % REPLICATES, seed, per_draw=points)

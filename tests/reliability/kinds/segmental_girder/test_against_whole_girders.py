@@ -8,8 +8,8 @@ from scipy import special
 from strandcal import calib, reliability
 from strandcal.models.strand import MODELS
 from strandcal.reliability.kinds.segmental_girder import Study
-from strandcal.reliability.kinds.segmental_girder.demand import demand_quantiles
-from strandcal.reliability.kinds.segmental_girder.girder import girder_of
+from strandcal.reliability.kinds.segmental_girder.study.demand import demand_quantiles
+from strandcal.reliability.kinds.segmental_girder.study.girder import girder_of
 from strandcal.reliability.mechanics.unbonded import moment_capacity
 
 MUTS, ULTIMATE = 260.7, 260.7e3 / 140

@@ -8,8 +8,8 @@ from scipy import stats
 
 from strandcal import reliability, report
 from strandcal.datasets import InputError, StrandcalWarning
-from strandcal.reliability.kinds.segmental_girder import Study, doubts
-from strandcal.reliability.kinds.segmental_girder.field import girders, screen
+from strandcal.reliability.kinds.segmental_girder.probability import approximation, sampled
+from strandcal.reliability.kinds.segmental_girder.study import Study, plausibility
 from strandcal.reliability.results.result import notes
 from strandcal.report import rerun
 
@@ -60,7 +60,7 @@ def lab_box(field_box):
 def breaking_at_the_last_strain(monkeypatch):
     """The check values remove strands at the ultimate strain alone. We take the largest moment on
     the way there, which is higher for a tendon that is about to break."""
-    capacity = girders.moment_capacity
+    capacity = sampled.moment_capacity
 
     def at_the_end(girder, strengths, ratios, losses):
         if not girder.localised:
@@ -73,8 +73,8 @@ def breaking_at_the_last_strain(monkeypatch):
             holds &= ratios * girder.steel.ultimate_stress > stress
         return found
 
-    monkeypatch.setattr(girders, "moment_capacity", at_the_end)
-    monkeypatch.setattr(screen, "_EARLIER_AXES", ())
+    monkeypatch.setattr(sampled, "moment_capacity", at_the_end)
+    monkeypatch.setattr(approximation, "_EARLIER_AXES", ())
 
 
 @pytest.mark.parametrize("case", CHECK_VALUES)
@@ -103,7 +103,6 @@ def test_with_our_rule_one_check_value_is_missed(field_box):
 
 @pytest.mark.parametrize(("section_loss", "year"), [("uniform", 20), ("localised", 8)])
 def test_a_certain_void_finding_is_the_tendon_s_own_key(lab_box, section_loss, year):
-    """So the two estimators, which share only the section, must agree."""
     lab_box["strand"] |= {"section_loss": section_loss, "correlation_in_tendon": 0.3}
     lab_box["tendons"][1] |= {"wet_from_year": 1, "sealed_year": 15}
     lab_box["tendons"][2] |= {"broken_strands": 1, "broken_year": 5}
@@ -194,7 +193,7 @@ def test_a_loss_that_no_model_reaches_is_said_to_be_missing_from_beta(lab_box):
 def test_a_finding_that_may_mislead_gets_a_warning(field_box, tendon, findings, message):
     field_box["tendons"][0] |= tendon
     study = Study.model_validate(field_box | {"findings": [A | each for each in findings]})
-    (alert,) = doubts.alerts(study)
+    (alert,) = plausibility.warnings(study)
     assert message in alert
 
 

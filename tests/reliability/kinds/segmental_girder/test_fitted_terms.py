@@ -8,8 +8,9 @@ import pytest
 
 from strandcal import calib, datasets, reliability
 from strandcal.datasets import InputError
-from strandcal.reliability.kinds.segmental_girder.condition import roles
-from strandcal.reliability.kinds.segmental_girder.condition.laws import WET_VOID
+from strandcal.reliability.kinds.segmental_girder.corrosion import roles
+from strandcal.reliability.kinds.segmental_girder.corrosion.unknowns import WET_VOID, lab_columns
+from strandcal.reliability.kinds.segmental_girder.updating.prior import lab_draws
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
 from strandcal.reliability.studies.posteriors import read_source
@@ -19,10 +20,10 @@ def law_of(study, years, posteriors=()):
     """The location and scale of a wet, voided strand in kN, as draws × years, and its exposure."""
     job = read_job(study, posteriors)
     case = job.cases[0][1]
-    cast = roles.cast_for(case, Context(0, print, job.sources, job.overrides))
-    schedule = roles.schedule_for(case, cast)
-    x = schedule.columns(np.array(years, float), damaged=True)
-    law = schedule.law(WET_VOID, np.arange(schedule.draws)[:, None], x)
+    by_role = roles.posteriors_for(case, Context(0, print, job.sources, job.overrides))
+    draws = lab_draws(case, by_role)
+    x = lab_columns(case, np.array(years, float), damaged=True)
+    law = draws.in_role(WET_VOID, np.arange(len(draws))[:, None], x)
     location, scale = np.broadcast_arrays(260.7 * law.location, 260.7 * law.scale)
     return location, scale, {name: x[name] for name in ("chloride_pct", "wet_fraction")}
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from strandcal import datasets, reliability
-from strandcal.reliability.kinds.segmental_girder import Study, demand
-from strandcal.reliability.kinds.segmental_girder.girder import girder_of
+from strandcal.reliability.kinds.segmental_girder.study import Study, demand
+from strandcal.reliability.kinds.segmental_girder.study.girder import girder_of
 from strandcal.reliability.mechanics.unbonded import moment_capacity
 from strandcal.reliability.results.result import notes
 

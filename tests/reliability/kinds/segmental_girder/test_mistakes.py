@@ -9,7 +9,7 @@ import pytest
 
 from strandcal import reliability
 from strandcal.datasets import InputError
-from strandcal.reliability.kinds.segmental_girder import Study, doubts
+from strandcal.reliability.kinds.segmental_girder.study import Study, plausibility
 from strandcal.reliability.results.result import notes, targets
 
 FAULTS = Path(__file__).with_name("faults")
@@ -27,7 +27,7 @@ def changed(study, place, value):
 
 
 def alerts(study):
-    return " ".join(doubts.alerts(Study.model_validate(study)))
+    return " ".join(plausibility.warnings(Study.model_validate(study)))
 
 
 def test_a_strand_s_area_needs_its_force():

@@ -1,4 +1,4 @@
-"""The conditional estimator against quadrature, enumeration and crude Monte Carlo."""
+"""The engine against quadrature, enumeration and crude Monte Carlo."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 
 from strandcal import reliability
 from strandcal.reliability.kinds.segmental_girder import Study
-from strandcal.reliability.kinds.segmental_girder.girder import girder_of
+from strandcal.reliability.kinds.segmental_girder.study.girder import girder_of
 from strandcal.reliability.mechanics.unbonded import moment_capacity
 from strandcal.reliability.results.result import notes
 
@@ -208,12 +208,12 @@ def test_the_thread_count_changes_no_digit(box, monkeypatch):
 
 def test_a_section_without_equilibrium_gives_no_beta(box, monkeypatch):
     from strandcal.datasets import StrandcalWarning
-    from strandcal.reliability.kinds.segmental_girder.estimator import proposal
+    from strandcal.reliability.kinds.segmental_girder.probability import sampled
 
     def broken(girder, strengths, *strands):
         return np.full((2, len(strengths)), np.nan)
 
-    monkeypatch.setattr(proposal, "moment_capacity", broken)
+    monkeypatch.setattr(sampled, "moment_capacity", broken)
     with pytest.warns(StrandcalWarning, match="did not converge"):
         result = reliability.assess(box)
     assert not result.attrs["trusted"]
