@@ -19,14 +19,14 @@ AllowUntrusted = Annotated[
 def _as_json(result: "xr.DataTree", out: Path) -> dict[str, Any]:
     from ..reliability.results.result import notes, table, targets
 
-    texts = notes(result)
+    stored = notes(result)
     return {
         "kind": result.attrs["kind"],
         "title": result.attrs["title"],
         "trusted": bool(result.attrs["trusted"]),
         "synthetic": bool(result.attrs["synthetic"]),
         "seed": result.attrs["seed"],
-        **{key: texts[key] for key in ("findings", "alerts", "caveats", "failures")},
+        **{key: stored[key] for key in ("findings", "alerts", "caveats", "failures")},
         "targets": targets(result),
         "table": table(result).to_dict("list"),
         "out": out,
@@ -47,27 +47,28 @@ def _say_sweep(swept: list[str], records: list[dict[str, Any]]) -> None:
 
 
 def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
-    from ..reliability.results.result import notes, targets
-    from ..reliability.results.wording import lesser_caveats
+    from ..common.notices import Level, texts
+    from ..reliability.results.result import notes, notices_of, targets
 
-    texts = notes(result)
+    stored, notices = notes(result), notices_of(result)
+    warnings = texts(notices, Level.WARNING)
     if as_json:
         say_json(_as_json(result, out))
     else:
         say(result.attrs["title"])
         if not result.attrs["trusted"]:
             say("This result cannot be trusted: see the warnings.")
-        if texts["sweep"] and (records := targets(result)):
-            _say_sweep(texts["sweep"], records)
+        if stored["sweep"] and (records := targets(result)):
+            _say_sweep(stored["sweep"], records)
         else:
-            for line in texts["findings"]:
+            for line in stored["findings"]:
                 say(line)
-        for alert in texts["alerts"]:
-            say(f"WARNING: {alert}")
+        for text in warnings:
+            say(f"WARNING: {text}")
         tables = "result.csv, steel.csv" if "steel" in result.children else "result.csv"
         say(f"Wrote result.nc, {tables} and report.html in {out}")
-    for caveat in [*(texts["alerts"] if as_json else ()), *lesser_caveats(texts)]:
-        note(f"warning: {caveat}")
+    for text in [*(warnings if as_json else ()), *texts(notices, Level.NOTE)]:
+        note(f"warning: {text}")
     if not result.attrs["trusted"]:
         raise typer.Exit(3)
 

@@ -41,6 +41,18 @@ def note(text: str, topic: str = "") -> Notice:
     return Notice(Level.NOTE, text, topic)
 
 
+class Notices(list[Notice]):
+    """A list that the steps of one piece of work add to."""
+
+    def warn(self, *texts: str) -> None:
+        """Add a warning for each text."""
+        self.extend(map(warning, texts))
+
+    def note(self, *texts: str) -> None:
+        """Add a note for each text."""
+        self.extend(map(note, texts))
+
+
 def texts(notices: Iterable[Notice], level: Level) -> list[str]:
     """The texts of one level, in their order."""
     return [notice.text for notice in notices if notice.level == level]

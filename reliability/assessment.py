@@ -12,9 +12,10 @@ from pydantic import ValidationError
 from ..common import outputs
 from ..common.errors import InputError, StrandcalWarning
 from ..common.files import PathLike
+from ..common.notices import Level, texts
 from ..common.progress import Progress, silent
-from .results.result import assemble, notes, own_files, result_folder, write_result
-from .results.wording import curve_caveats
+from .results.result import assemble, notices_of, own_files, result_folder, write_result
+from .results.wording import curve_notices
 from .studies import customary
 from .studies.context import Context
 from .studies.job import Job, kind_module, read_job
@@ -103,7 +104,7 @@ def run_job(
         for outcome in outcomes:
             outcome.note(*_unused(context))
             if "target_year" in outcome.data:
-                outcome.note(*curve_caveats(outcome.data))
+                outcome.notices.extend(curve_notices(outcome.data))
         return assemble(job, outcomes, context.used, {"seed": seed, **options})
     except (InputError, SweepError) as error:
         raise InputError(f"{job.name}: {error}") from None
@@ -111,8 +112,8 @@ def run_job(
 
 def warn_of_failures(result: xr.DataTree) -> None:
     """Warn the caller of a public function of what did not converge."""
-    for failure in notes(result)["failures"]:
-        warnings.warn(failure, StrandcalWarning, stacklevel=3)
+    for text in texts(notices_of(result), Level.FAILURE):
+        warnings.warn(text, StrandcalWarning, stacklevel=3)
 
 
 def assess(

@@ -58,19 +58,19 @@ def _case_row(result: xr.DataTree, record: Row, swept: list[str]) -> Row:
 
 def row_of(result: xr.DataTree) -> Row:
     """A study is ranked by its first target; one with a sweep, by its worst case."""
-    texts, root = notes(result), result.to_dataset()
+    stored, root = notes(result), result.to_dataset()
     row = {"title": result.attrs["title"], "synthetic": bool(result.attrs["synthetic"])}
-    row["caveats"] = " ".join(texts["caveats"])
+    row["caveats"] = " ".join(stored["caveats"])
     if not result.attrs["trusted"]:
-        return row | {"status": "untrusted", "message": " ".join(texts["failures"])}
+        return row | {"status": "untrusted", "message": " ".join(stored["failures"])}
     records = [record for record in targets(result) if record["target_number"] == 1]
     if not records or any(np.isnan(record["year"]) for record in records):
         message = "It gives no year in which a target is reached. See its own result."
-        return row | {"status": "unranked", "message": " ".join([message, *texts["alerts"]])}
-    row |= min((_case_row(result, record, texts["sweep"]) for record in records), key=_urgency)
-    warnings = texts["alerts"] + [
+        return row | {"status": "unranked", "message": " ".join([message, *stored["alerts"]])}
+    row |= min((_case_row(result, record, stored["sweep"]) for record in records), key=_urgency)
+    warnings = stored["alerts"] + [
         f"It rests on {s['name']}, which failed its checks."
-        for s in texts["posteriors"]
+        for s in stored["posteriors"]
         if not s["trusted"]
     ]
     ahead = float(root["time"].max() - root["now"].max())

@@ -40,7 +40,7 @@ def plot_cosines(result: ResultLike, ax: "Axes | None" = None, *, case: Where = 
     return style.finish(ax, chosen.about, (AGE, "Direction cosine"))
 
 
-def driver(case: Case) -> list[str]:
+def leading_inputs(case: Case) -> list[str]:
     """The inputs that matter most when the first target is reached, or else in the last year."""
     if not (case.has("system") or case.has("cosines")):
         return []

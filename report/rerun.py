@@ -96,10 +96,10 @@ def _input_rows(data: Mapping[str, Any]) -> list[list[str]]:
 
 def _first_case(result: xr.DataTree) -> Study | None:
     """The study with its defaults, which are known only if this version made the result."""
-    texts = notes(result)
-    if texts["versions"]["strandcal"] != files.versions()["strandcal"]:
+    stored = notes(result)
+    if stored["versions"]["strandcal"] != files.versions()["strandcal"]:
         return None
-    schema, data = kind_module(result.attrs["kind"]).Study, dict(texts["study_data"])
+    schema, data = kind_module(result.attrs["kind"]).Study, dict(stored["study_data"])
     swept = sweep.dimensions(data.pop("sweep", {}), list(schema.model_fields))
     case = next(sweep.cases(data, swept))[1]
     if isinstance(case.get("findings"), str):  # the log is not at hand, and sets no default
@@ -131,11 +131,11 @@ def _options(result: xr.DataTree, study: Study | None) -> dict[str, str]:
 
 def settings(result: xr.DataTree) -> dict[str, str]:
     """Whatever decides a result besides its posteriors."""
-    texts = notes(result)
-    version = {"the version of strandcal": texts["versions"]["strandcal"]}
+    stored = notes(result)
+    version = {"the version of strandcal": stored["versions"]["strandcal"]}
     options = {f"--{key}": value for key, value in _options(result, None).items()}
-    logs = {f"the content of {name}": sha256[:8] for name, sha256 in texts["attachments"].items()}
-    return dict(_given(texts["study_data"])) | logs | options | version
+    logs = {f"the content of {name}": sha256[:8] for name, sha256 in stored["attachments"].items()}
+    return dict(_given(stored["study_data"])) | logs | options | version
 
 
 def _command(result: xr.DataTree, study: Study | None, given: Mapping[str, str]) -> str:
@@ -157,7 +157,7 @@ def versions(found: Mapping[str, str]) -> Text:
 
 def of_result(result: xr.DataTree) -> Iterator[Block]:
     """The closing section of an assessment's page."""
-    texts, study = notes(result), _first_case(result)
+    stored, study = notes(result), _first_case(result)
     options, text = _options(result, study), result.attrs["study_text"]
     if text:
         yield Code(command := _command(result, study, options))
@@ -166,10 +166,10 @@ def of_result(result: xr.DataTree) -> Iterator[Block]:
     else:
         given = ", ".join(f"{key} {value}" for key, value in options.items())
         yield Text(f"The study was given in Python, as a mapping, with {given}.")
-    yield versions(texts["versions"])
+    yield versions(stored["versions"])
     rows = [[result.attrs["study_name"], "study", result.attrs["study_sha256"]]]
-    rows += [[name, "inspection log", sha256] for name, sha256 in texts["attachments"].items()]
-    for source in texts["posteriors"]:
+    rows += [[name, "inspection log", sha256] for name, sha256 in stored["attachments"].items()]
+    for source in stored["posteriors"]:
         marks = [word for word in ("synthetic", "point_values") if source[word]]
         what = ", ".join([source["model"], *marks]).replace("_values", " values")
         rows.append([source["name"], what, source["sha256"]])
@@ -179,7 +179,7 @@ def of_result(result: xr.DataTree) -> Iterator[Block]:
     defaults |= {f"analysis.{k}": v for k, v in options.items() if f"analysis.{k}" in defaults}
     header = ["Key", "Value", "Unit"]
     yield Table(
-        "Inputs, as the study gives them.", header, _input_rows(texts["study_data"]), left=3
+        "Inputs, as the study gives them.", header, _input_rows(stored["study_data"]), left=3
     )
     rows = [[key, value, unit_of(key)] for key, value in defaults.items()]
     yield Table("Inputs that the study leaves out, with the values used.", header, rows, left=3)

@@ -9,13 +9,13 @@ from typing import Any
 import xarray as xr
 
 from ..calib import Check
-from ..reliability.results.result import notes
-from ..reliability.results.wording import lesser_caveats
+from ..common.notices import Level, texts
+from ..reliability.results.result import notes, notices_of
 from . import fit_page, rerun
 from .beta_plots import MAX_PANELS, measure_in, panels, plot_beta
 from .cases import Case, label_text
 from .comparison import changes
-from .cosines import driver
+from .cosines import leading_inputs
 from .kinds import crack_before_failure
 from .kinds.answers import Answers, answers_of, kind_of
 from .page import Block, Headline, Headlines, Items, Page, Plot, Section, Table, Text
@@ -62,36 +62,35 @@ def _spans(answers: Answers) -> Iterator[str]:
         yield f"{label}: {'; '.join(parts)}."
 
 
-def _answer(whole: Case, answers: Answers, texts: dict[str, Any]) -> Iterator[Block]:
+def _answer(whole: Case, answers: Answers, stored: dict[str, Any]) -> Iterator[Block]:
+    notices = notices_of(whole.result)
+    warnings = [Text(text, "alarm") for text in texts(notices, Level.WARNING)]
     if not whole.about["trusted"]:
-        yield Text(f"This result cannot be trusted. {' '.join(texts['failures'])}", "alarm")
+        failures = texts(notices, Level.FAILURE)
+        yield Text(f"This result cannot be trusted. {' '.join(failures)}", "alarm")
     if whole.free:
-        yield from (Text(alert, "alarm") for alert in texts["alerts"])
+        yield from warnings
         yield Text(f"The study has {len(answers):,} cases, over {', '.join(whole.free)}.", "lead")
         yield Items([*_spans(answers)])
-        yield Items(texts["findings"], folded="Every case in words")
+        yield Items(stored["findings"], folded="Every case in words")
     else:
         yield Headlines(answers[0][1])
-        yield from (Text(alert, "alarm") for alert in texts["alerts"])
-        yield Items([*texts["findings"], *driver(whole)])
+        yield from warnings
+        yield Items([*stored["findings"], *leading_inputs(whole)])
 
 
-def _limits(texts: dict[str, Any], checks: Sequence[Check]) -> Iterator[Block]:
+def _limits(result: xr.DataTree, checks: Sequence[Check]) -> Iterator[Block]:
     for check in checks:
         if not check.passed:
-            problems = (item.text for item in check.findings if item.level == "problem")
-            yield Text(" ".join([check.verdict, *problems]), "alarm")
-    lines = lesser_caveats(texts)
-    lines += [
-        f"{model_name(check.model)}: {item.text}"
-        for check in checks
-        for item in check.findings
-        if item.level == "caution"
-    ]
+            yield Text(" ".join([check.verdict, *texts(check.findings, Level.FAILURE)]), "alarm")
+    lines = texts(notices_of(result), Level.NOTE)
+    for check in checks:
+        name = model_name(check.model)
+        lines += [f"{name}: {text}" for text in texts(check.findings, Level.WARNING)]
     checked = {check.model for check in checks}
     if names := [
         source["name"]
-        for source in texts["posteriors"]
+        for source in notes(result)["posteriors"]
         if source["model"] not in checked and not source["name"].startswith("published:")
     ]:
         lines.append(
@@ -102,11 +101,11 @@ def _limits(texts: dict[str, Any], checks: Sequence[Check]) -> Iterator[Block]:
     yield Text("Every figure is only as good as the inputs, which the last section lists.", "aside")
 
 
-def _flags(whole: Case, texts: dict[str, Any], checks: Sequence[Check]) -> list[str]:
+def _flags(whole: Case, stored: dict[str, Any], checks: Sequence[Check]) -> list[str]:
     groups = [node.dataset for node in whole.result.subtree]
     raised = {
         "Not trusted": not whole.about["trusted"],
-        "Rests on a fit that failed its checks": not all(s["trusted"] for s in texts["posteriors"])
+        "Rests on a fit that failed its checks": not all(s["trusted"] for s in stored["posteriors"])
         or not all(check.passed for check in checks),
         "Synthetic data: not evidence about any bridge": whole.about["synthetic"],
         "Extrapolated beyond the tests": any(
@@ -164,13 +163,13 @@ def _details(whole: Case, answers: Answers) -> Iterator[Section]:
 
 def result_page(result: xr.DataTree, earlier: Case | None, checks: Sequence[Check]) -> Page:
     """The page of any kind of study. `checks` are those of the fits to show with it."""
-    whole, texts = Case.among(result), notes(result)
+    whole, stored = Case.among(result), notes(result)
     answers = answers_of(whole)
-    used = {source["model"] for source in texts["posteriors"]}
+    used = {source["model"] for source in stored["posteriors"]}
     behind = [check for check in checks if check.model in used]
     sections = [
-        Section("The answer", [*_answer(whole, answers, texts)]),
-        Section("What limits the answer", [*_limits(texts, behind)]),
+        Section("The answer", [*_answer(whole, answers, stored)]),
+        Section("What limits the answer", [*_limits(result, behind)]),
         Section("What changed", [*changes(earlier, whole, answers)] if earlier else []),
         Section("Reliability over time", [*_curves(whole)]),
         *_details(whole, answers),
@@ -180,4 +179,4 @@ def result_page(result: xr.DataTree, earlier: Case | None, checks: Sequence[Chec
         Section("To rerun it", [*rerun.of_result(result)]),
     ]
     subject = kind_of(whole).NAME
-    return Page(whole.about["title"], subject, _flags(whole, texts, behind), sections)
+    return Page(whole.about["title"], subject, _flags(whole, stored, behind), sections)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...common.errors import InputError
+from ...common.notices import Notices
 from . import vocabulary as words
 from .cells import is_number, quoted, squashed
 from .conditions import only_conditions
@@ -64,7 +65,7 @@ class Choice:
     """Finds the standard columns among a table's headings."""
 
     head: Head
-    notes: list[str]
+    notices: Notices
     candidates: dict[Quantity, dict[int, Header]] = field(default_factory=dict)
     given: set[Quantity] = field(default_factory=set)
     """The quantities that `--column` names."""
@@ -144,7 +145,7 @@ class Choice:
         if others or any(found.role == UNCLEAR for found in chosen.values()):
             taken = listed([self.headings[index] for index in chosen])
             rest = f", not {listed(others)}" if others else ""
-            self.notes.append(f"Took {quantity.name} from {taken}{rest}.")
+            self.notices.note(f"Took {quantity.name} from {taken}{rest}.")
         return dict(chosen)
 
     def _best(self, rivals: Mapping[int, Header]) -> dict[int, Header]:
@@ -262,7 +263,7 @@ class Choice:
             key = squashed(heading.name)
             close = [stem for stem in absent if len(stem) > 3 and stem in key]
             if close := close or difflib.get_close_matches(key, absent, n=1, cutoff=0.8):
-                self.notes.append(
+                self.notices.note(
                     f"Column {quoted(heading.name)} is not used. If it is "
                     f"{absent[close[0]].name}, say so with --column."
                 )

@@ -30,7 +30,7 @@ def exposure_from_dates(grid: Grid, choice: Choice) -> tuple[list[Cell], NDArray
         ]
     )
     columns[1].refuse(end < start, "is before the start of the exposure. Correct one of the dates.")
-    choice.notes.append(
+    choice.notices.note(
         f"Took the exposure time from {quoted(columns[0].header)} to {quoted(columns[1].header)}."
     )
     spans, places = np.unique(np.where(as_received, 0.0, end - start), return_inverse=True)
@@ -60,9 +60,9 @@ def area_for(
         )
     ((index, meaning),) = choice.one(words.AREA).items()
     column = grid.column(index, choice.headings[index].name)
-    area = values.quantity_values(column, meaning, decimals, choice.notes)
+    area = values.quantity_values(column, meaning, decimals, choice.notices)
     column.refuse(np.isnan(area) & stress.is_number(), "gives no area for the stress. Fill it in.")
-    choice.notes.append(
+    choice.notices.note(
         f"{quoted(stress.header)} is a stress, and was multiplied by {quoted(column.header)}."
     )
     return area

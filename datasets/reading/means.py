@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.notices import Notices
 from . import vocabulary as words
 from .cells import text
 from .grid import Grid
@@ -43,7 +44,7 @@ def without_group_means(
     conditions: Sequence[int],
     name: int | None,
     breaks: Sequence[int],
-    notes: list[str],
+    notices: Notices,
     left_out: LeftOut,
 ) -> Grid:
     """Leave out the last row of a group where it is the mean of the others.
@@ -81,8 +82,8 @@ def without_group_means(
     means = [position for position in found.tolist() if differs(position)]
     left_out += [(int(grid.rows[position]), IS_A_MEAN) for position in means]
     if not means and len(found) >= max(2, 0.8 * large.sum()):
-        notes.append(
-            f"Warning: {rows_text(grid.rows[found])} each equal the mean of their group, and are "
+        notices.warn(
+            f"{rows_text(grid.rows[found])} each equal the mean of their group, and are "
             'read as specimens. If they are means, label them "Mean".'
         )
     return grid.take(np.delete(np.arange(len(grid.rows)), means)) if means else grid

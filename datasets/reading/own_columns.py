@@ -21,7 +21,7 @@ class OwnReader(Reader):
     def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
         response = self.request.response or ""
         names, side_by_side = own_names(head.body.source, head.headings, self.request, response)
-        side_by_side = reshaping.with_unheaded_replicates(head, side_by_side, self.notes)
+        side_by_side = reshaping.with_unheaded_replicates(head, side_by_side, self.notices)
         measured = side_by_side[0]
         roles = {
             found.quantity: index
@@ -38,7 +38,7 @@ class OwnReader(Reader):
         ]
         grid, subheadings = self._specimens(head, side_by_side, numeric, name)
         if subheadings:
-            self.notes.append(reshaping.unused_subheadings([*map(quoted, subheadings.values())]))
+            self.notices.warn(reshaping.unused_subheadings([*map(quoted, subheadings.values())]))
         grid, _, suffixes = self._stack(
             grid, head.headings, side_by_side, roles.get(words.CENSORING)
         )
@@ -58,13 +58,13 @@ class OwnReader(Reader):
                 found[response] = values.response_values(column, decimals)
                 continue
             levels = self.request.levels.get(names[index], ())
-            found[names[index]] = values.other_values(column, decimals, self.notes, levels)
+            found[names[index]] = values.other_values(column, decimals, self.notices, levels)
             if names[index] not in ("specimen", "censoring"):
                 self.kept[names[index]] = index
             if index in numeric and not values.is_numeric(column):
                 odd = column.spread((n is None or bool(n.bound) for n in column.numerals), bool)
                 if odd.any():
-                    self.notes.append(
+                    self.notices.note(
                         f"Column {quoted(column.header)} is kept as text, since row "
                         f"{grid.rows[np.argmax(odd)]} is not a number."
                     )
@@ -92,12 +92,12 @@ class OwnReader(Reader):
         if (meaning := words.header_meaning(column.header)) is None:
             return {}
         try:
-            numbers = values.quantity_values(column, meaning, decimals, self.notes)
+            numbers = values.quantity_values(column, meaning, decimals, self.notices)
         except InputError:
             numbers = np.array(np.nan)
         if np.isnan(numbers).all():
-            self.notes.append(
-                f"Warning: column {quoted(column.header)} cannot be read as "
+            self.notices.warn(
+                f"column {quoted(column.header)} cannot be read as "
                 f"{meaning.quantity.name}. If that is what it holds, convert it and head it so."
             )
             return {}

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
+from ...common.notices import Notices
 from ...models.strand import MUTS_KN
 from . import vocabulary as words
 from .cells import quoted, squashed
@@ -33,7 +34,7 @@ def rows_text(rows: NDArray[np.integer]) -> str:
     return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
 
 
-def check_strand_size(grid: Grid, headings: Sequence[Heading], notes: list[str]) -> None:
+def check_strand_size(grid: Grid, headings: Sequence[Heading], notices: Notices) -> None:
     """For a table with no MUTS: warn if a diameter or an area shows that the default is wrong."""
     for index, heading in enumerate(headings):
         found = re.fullmatch(
@@ -46,20 +47,20 @@ def check_strand_size(grid: Grid, headings: Sequence[Heading], notes: list[str])
             usual = np.array(_USUAL_SIZES["diameter" if found[1] else "area"])
             other = (sizes > 0) & (np.abs(sizes[:, None] / usual - 1) > 0.025).all(axis=1)
             if other.any():
-                notes.append(
-                    f"Warning: {quoted(heading.name)} is {sizes[other][0]:g} in row "
+                notices.warn(
+                    f"{quoted(heading.name)} is {sizes[other][0]:g} in row "
                     f"{grid.rows[other][0]}, but the MUTS is taken as {MUTS_KN} kN, that of a "
                     "15.2 mm strand. For another size, add a column muts_kN."
                 )
                 return
 
 
-def question_gaps(columns: Mapping[str, Column], values: Values, notes: list[str]) -> None:
+def question_gaps(columns: Mapping[str, Column], values: Values, notices: Notices) -> None:
     """Zeros that may mean "not tested", and empty cells that may mean "as above"."""
     capacity, rows = values["capacity_kN"], columns["capacity_kN"].rows
     if (zeros := (capacity == 0) & (values["censoring"] == "")).any():
-        notes.append(
-            f"Warning: is the capacity really 0 in {rows_text(rows[zeros])}? That is read as a "
+        notices.warn(
+            f"is the capacity really 0 in {rows_text(rows[zeros])}? That is read as a "
             "strand that had corroded through. A formula over an empty reading also gives zero: "
             "if there was no test, empty the cell."
         )
@@ -67,7 +68,7 @@ def question_gaps(columns: Mapping[str, Column], values: Values, notes: list[str
         if name in columns and not np.isnan(values[name][0]):
             empty = np.isnan(values[name]) & ~np.isnan(capacity)
             if empty.sum() * 3 > len(rows):
-                notes.append(
+                notices.note(
                     f"Column {quoted(columns[name].header)} is empty in {rows_text(rows[empty])}. "
                     "If that means the value above, as merged cells do, fill it down."
                 )
@@ -113,7 +114,7 @@ def check_capacity(column: Column, unit: str, values: Values) -> None:
     )
 
 
-def check_other_units(columns: Mapping[str, Column], values: Values, notes: list[str]) -> None:
+def check_other_units(columns: Mapping[str, Column], values: Values, notices: Notices) -> None:
     """Refuse fractions under a % header, and remark on what may be another unit."""
 
     def positive(name: str) -> NDArray[Any]:
@@ -132,7 +133,7 @@ def check_other_units(columns: Mapping[str, Column], values: Values, notes: list
     ratio = np.where(values["censoring"] == "", values["capacity_kN"] / values["muts_kN"], np.nan)
     as_kips = (ratio > 0.1) & (ratio < 0.25)
     if as_kips.sum() > 1 and not ((ratio >= 0.25) & (ratio < 0.45)).any():
-        notes.append(
+        notices.note(
             f"{as_kips.sum()} capacities, the first in row "
             f"{columns['capacity_kN'].rows[np.argmax(as_kips)]}, lie far below all the others, "
             "as kips among kN would. Check their unit."
@@ -146,13 +147,13 @@ def check_other_units(columns: Mapping[str, Column], values: Values, notes: list
             if levels.min() < 0.0001:
                 raise InputError(f"{fractions(name)} For pure water, write 0.")
             if levels[levels > 0.0001].min(initial=1) < 0.002:
-                notes.append(fractions(name))
+                notices.note(fractions(name))
     for name, usual, unit, other in (
         ("exposure_years", 10, "years", "months or days"),
         ("temperature_C", 60, "°C", "°F"),
     ):
         if (largest := positive(name).max(initial=0)) > usual:
-            notes.append(
+            notices.note(
                 f"Column {quoted(columns[name].header)} reaches {largest:g} {unit}, which is "
                 f"much for a lab test. Check that it is not in {other}."
             )

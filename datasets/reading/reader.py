@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...common.notices import Notices
 from ...models import strand
 from . import plausibility, reshaping, values
 from .cells import UNCALCULATED, is_error, quoted
@@ -44,7 +45,7 @@ class Reader(ABC):
     """Reads one grid, and keeps what the user should be told."""
 
     request: Request
-    notes: list[str] = field(default_factory=list)
+    notices: Notices = field(default_factory=Notices)
     left_out: LeftOut = field(default_factory=list)
     kept: dict[str, int] = field(default_factory=dict)
     """The columns that were given no meaning: name in the table to index in the grid."""
@@ -54,9 +55,9 @@ class Reader(ABC):
 
     def read(self, grid: Grid) -> pd.DataFrame:
         """One row a specimen."""
-        self.notes += grid.notes
+        self.notices.note(*grid.notes)
         head = self.request.head(grid)
-        report_titles(head, self.notes, self.left_out)
+        report_titles(head, self.notices, self.left_out)
         found, rows = self._columns(head)
         check_size(grid.source, len(rows), margin=0)
         found.setdefault("specimen", np.full(len(rows), "", object))
@@ -93,7 +94,7 @@ class Reader(ABC):
         under = listed(headed) + " and the unheaded columns beside it" * (
             len(headed) < len(measured)
         )
-        self.notes.append(
+        self.notices.note(
             f"Each result under {under} is a specimen: {len(which):,} from {len(grid.rows):,} rows."
         )
         return stacked, which, np.array([f"/{i + 1}" for i in range(len(measured))], object)[which]
@@ -101,7 +102,7 @@ class Reader(ABC):
     def _remark_on_errors(self, column: Column) -> None:
         if any(map(is_error, column.distinct)):
             rows = column.rows[column.map(is_error, bool)]
-            self.notes.append(
-                f"Warning: column {quoted(column.header)} has a failed or uncalculated formula in "
+            self.notices.warn(
+                f"column {quoted(column.header)} has a failed or uncalculated formula in "
                 f"{plausibility.rows_text(rows)}, so there is no value there."
             )

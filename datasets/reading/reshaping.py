@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
+from ...common.notices import Notices
 from . import vocabulary as words
 from .cells import Cell, Formatted, quoted
 from .conditions import Conditions, only_conditions
@@ -32,7 +33,7 @@ def fill_merged(body: Grid, measured: Sequence[int]) -> Grid:
     return replace(body, codes=codes)
 
 
-def with_unheaded_replicates(head: Head, measured: Sequence[int], notes: list[str]) -> list[int]:
+def with_unheaded_replicates(head: Head, measured: Sequence[int], notices: Notices) -> list[int]:
     """The measured columns, and those to their right with no heading and with like values.
 
     That is how CSV holds a heading that was merged across replicates. A column without a heading
@@ -60,20 +61,20 @@ def with_unheaded_replicates(head: Head, measured: Sequence[int], notes: list[st
                 )
                 if index not in unheaded:
                     raise InputError(f"{head.body.source}: {doubt}. Give each a heading.")
-                notes.append(f"Warning: {doubt}. It is not used; if it should be, head it.")
+                notices.warn(f"{doubt}. It is not used; if it should be, head it.")
                 break
         found.append(index)
     return found
 
 
-def question_replicates(head: Head, measured: Sequence[int], notes: list[str]) -> None:
+def question_replicates(head: Head, measured: Sequence[int], notices: Notices) -> None:
     """Columns headed 1 and 2 may also be before and after, or two exposure times."""
     for index in measured[1:]:
         ratio = ratios(numbers_of(head.body, index), numbers_of(head.body, measured[0]))
         if differ_throughout(ratio):
             first, other = (quoted(head.headings[i].label) for i in (measured[0], index))
-            notes.append(
-                f"Warning: {other} is steadily about {np.median(ratio):.0%} of {first}, which "
+            notices.warn(
+                f"{other} is steadily about {np.median(ratio):.0%} of {first}, which "
                 "is unlike replicates. If only one is the result, choose it with --column."
             )
             return
@@ -98,7 +99,7 @@ def stated_by_columns(measured: Sequence[Header], which: NDArray[np.intp]) -> St
 
 
 def stated_by_subheadings(
-    subheadings: Mapping[int, str], rows: NDArray[np.integer], notes: list[str]
+    subheadings: Mapping[int, str], rows: NDArray[np.integer], notices: Notices
 ) -> Stated:
     """The conditions in rows such as "Stressed strands", for the specimens below each.
 
@@ -119,17 +120,17 @@ def stated_by_subheadings(
         in_force = [*in_force[: next(ended, None)], *([stated] if stated else [])]
         after_each.append({q: cell for each in in_force for q, cell in each.items()})
     if unread:
-        notes.append(unused_subheadings(unread))
+        notices.warn(unused_subheadings(unread))
     places = np.searchsorted(list(subheadings), rows)
     quantities = dict.fromkeys(quantity for each in after_each for quantity in each)
     return {q: ([each.get(q, "") for each in after_each], places) for q in quantities}
 
 
 def unused_subheadings(labels: Sequence[str]) -> str:
-    """The note that says so."""
+    """The warning that says so."""
     shown = ", ".join(labels[:5]) + ", …" * (len(labels) > 5)
     return (
-        f"Warning: text between the specimens is not used: {shown}. If it states a condition of "
+        f"text between the specimens is not used: {shown}. If it states a condition of "
         "the rows below it, give that a column."
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
+from ...common.notices import Notices
 from .cells import UNCALCULATED, Cell, is_error, is_number, numeral, quoted, text
 from .conditions import only_conditions
 from .grid import Grid
@@ -35,7 +36,7 @@ def _shown(row: Sequence[Cell]) -> str:
     return quoted(_joined(row))
 
 
-def report_titles(head: Head, notes: list[str], left_out: LeftOut) -> None:
+def report_titles(head: Head, notices: Notices, left_out: LeftOut) -> None:
     """Say what stands above the header."""
     titles = []
     for position, number in enumerate(head.above.rows.tolist()):
@@ -45,7 +46,7 @@ def report_titles(head: Head, notes: list[str], left_out: LeftOut) -> None:
         elif number >= 0:
             titles.append(_shown(row))
     if titles:
-        notes.append(f"Not read, above the header in row {head.rows.rows[0]}: {', '.join(titles)}.")
+        notices.note(f"Not read, above the header in row {head.rows.rows[0]}: {', '.join(titles)}.")
 
 
 def _labelled(body: Grid, pattern: re.Pattern[str]) -> NDArray[np.bool_]:

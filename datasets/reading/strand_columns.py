@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.notices import Notices
 from ...models import strand
 from . import derived, means, plausibility, reshaping, rivals, values
 from . import vocabulary as words
@@ -87,19 +88,19 @@ class StrandReader(Reader):
                 is_brief = vague and found.unit == "hours"
                 is_brief = is_brief and not (rivals.numbers_of(head.body, index) >= 24).any()
                 if quantity is words.STRESSED and _is_empty(head.body.column(index)):
-                    self.notes.append(f"Column {name} is empty, and is not used.")
+                    self.notices.note(f"Column {name} is empty, and is not used.")
                 elif vague and quantity is words.MUTS and (lacks_area or not has_unit):
-                    self.notes.append(
-                        f"Warning: column {name} gives no force, so the MUTS is taken as "
+                    self.notices.warn(
+                        f"column {name} gives no force, so the MUTS is taken as "
                         f"{strand.MUTS_KN} kN. For another strand, add a column muts_kN."
                     )
                 elif is_brief:
-                    self.notes.append(
+                    self.notices.note(
                         f"Column {name} is under a day throughout, and is not used. If it is the "
                         "exposure time, say so with --column."
                     )
                 elif (aside or vague) and not has_unit:
-                    self.notes.append(f"Column {name} has no unit, and is not used.")
+                    self.notices.note(f"Column {name} has no unit, and is not used.")
                 else:
                     meanings[index] = found
         return meanings
@@ -113,8 +114,8 @@ class StrandReader(Reader):
                 exposure = layout.columns().get(words.EXPOSURE.name)
                 moot = exposure is not None and values.is_as_received(exposure)
                 if not (covered | moot).all():
-                    self.notes.append(
-                        f"Warning: {where} state {quantity.name} for some specimens only, not for "
+                    self.notices.warn(
+                        f"{where} state {quantity.name} for some specimens only, not for "
                         f"row {layout.grid.rows[np.argmin(covered | moot)]}, and are not used. "
                         "Give it a column."
                     )
@@ -126,8 +127,8 @@ class StrandReader(Reader):
                 filled = own.map(lambda cell: cell != "", bool)
                 differs = filled & covered & ~values.agree(own, cells, places, quantity)
                 if differs.any():
-                    self.notes.append(
-                        f"Warning: column {quoted(own.header)} differs from {where} in "
+                    self.notices.warn(
+                        f"column {quoted(own.header)} differs from {where} in "
                         f"{plausibility.rows_text(own.rows[differs])}. The column is used."
                     )
                 if not (covered & ~filled).any():
@@ -135,14 +136,14 @@ class StrandReader(Reader):
                 places = np.where(filled, own.codes + len(cells), places)
                 cells = [*cells, *own.distinct]
             layout.grid = layout.grid.with_column(index, cells, places)
-            self.notes.append(f"Took {quantity.name} from {where}.")
+            self.notices.note(f"Took {quantity.name} from {where}.")
 
     def _lay_out(self, head: Head, choice: Choice) -> tuple[_Layout, list[int]]:
         """One specimen a row; and the columns that were stacked into the first of them."""
         capacities = choice.capacities()
-        measured = reshaping.with_unheaded_replicates(head, list(capacities), self.notes)
+        measured = reshaping.with_unheaded_replicates(head, list(capacities), self.notices)
         if not any(found.conditions for found in capacities.values()):
-            reshaping.question_replicates(head, measured, self.notes)
+            reshaping.question_replicates(head, measured, self.notices)
         first = capacities[measured[0]]
         layout = _Layout(head.body, list(head.headings), self._usable(head, choice))
         numeric = [index for index, found in layout.meanings.items() if found.quantity.units]
@@ -151,13 +152,13 @@ class StrandReader(Reader):
         grid, subheadings = self._specimens(head, measured, numeric, name)
         conditions = [i for i, m in layout.meanings.items() if m.quantity in means.GROUPING]
         grid = means.without_group_means(
-            grid, measured, conditions, name, [*subheadings], self.notes, self.left_out
+            grid, measured, conditions, name, [*subheadings], self.notices, self.left_out
         )
         censoring = layout.index(words.CENSORING)
         layout.grid, which, layout.suffixes = self._stack(grid, head.headings, measured, censoring)
         headers = [capacities.get(index, first) for index in measured]
         self._state(layout, reshaping.stated_by_columns(headers, which), "the headings")
-        stated = reshaping.stated_by_subheadings(subheadings, layout.grid.rows, self.notes)
+        stated = reshaping.stated_by_subheadings(subheadings, layout.grid.rows, self.notices)
         self._state(layout, stated, "the sub-headings")
         exposure = layout.columns().get(words.EXPOSURE.name)
         is_needed = exposure is None or _is_empty(exposure)
@@ -177,7 +178,7 @@ class StrandReader(Reader):
             refuse_uncalculated(column := columns[name], ~np.isnan(found.get(CAPACITY.name, 0)))
             self._remark_on_errors(column)
             area = partial(derived.area_for, column, grid, choice, decimals)
-            found[name] = values.quantity_values(column, meaning, decimals, self.notes, area)
+            found[name] = values.quantity_values(column, meaning, decimals, self.notices, area)
         return found, decimals
 
     def _without_foot_mean(self, layout: _Layout, found: Arrays, unit: str) -> Arrays:
@@ -197,7 +198,7 @@ class StrandReader(Reader):
         return {name: numbers[:end] for name, numbers in found.items()}
 
     def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
-        choice = Choice(head, self.notes)
+        choice = Choice(head, self.notices)
         choice.gather(self.request.columns)
         layout, stacked = self._lay_out(head, choice)
         choice.remark_on_unused(layout.meanings)
@@ -212,11 +213,11 @@ class StrandReader(Reader):
             refuse_errors(columns[name], exposed if name in _MOOT_AS_RECEIVED else tested)
         self._add_words(columns, found, layout.suffixes)
         if "muts_kN" not in (*columns, *self.request.defaults):
-            plausibility.check_strand_size(grid, head.headings, self.notes)
+            plausibility.check_strand_size(grid, head.headings, self.notices)
         self._add_defaults(columns, found)
         plausibility.check_capacity(columns[CAPACITY.name], unit, found)
-        plausibility.check_other_units(columns, found, self.notes)
-        plausibility.question_gaps(columns, found, self.notes)
+        plausibility.check_other_units(columns, found, self.notices)
+        plausibility.question_gaps(columns, found, self.notices)
 
         ordered: Arrays = {}
         reserved = [quantity.name for quantity in words.QUANTITIES]
@@ -229,7 +230,7 @@ class StrandReader(Reader):
             ):
                 column = values.without_format_units(grid.column(index, name))
                 levels = self.request.levels.get(name, ())
-                ordered[name] = values.other_values(column, decimals, [], levels)
+                ordered[name] = values.other_values(column, decimals, Notices(), levels)
                 self.kept[name] = index
         return ordered | found, grid.rows
 
@@ -243,7 +244,7 @@ class StrandReader(Reader):
             found["specimen"] = values.names(columns["specimen"], suffixes)
             unnamed = (found["specimen"] == "") & ~np.isnan(found[CAPACITY.name])
             if 0 < unnamed.sum() < len(unnamed) / 2:
-                self.notes.append(
+                self.notices.note(
                     f"Row {columns['specimen'].rows[np.argmax(unnamed)]} has no specimen name "
                     f"({unnamed.sum()} such in all), and is read as a specimen. If it is an "
                     "average, label it so."

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from ...common.errors import InputError
 from ...common.files import PathLike
+from ...common.notices import Level
 from . import limits
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from .reader import Reader
+
+_PREFIXES = {Level.WARNING: "Warning: ", Level.NOTE: ""}
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,5 +132,6 @@ def read_as(
     else:
         raise InputError(f"A table is a file name or a DataFrame, not a {type(source).__name__}.")
     left_out = tuple(sorted(reader.left_out))
-    notes, filled_in = tuple(reader.notes), tuple(reader.filled_in)
+    notes = tuple(_PREFIXES[notice.level] + notice.text for notice in reader.notices)
+    filled_in = tuple(reader.filled_in)
     return LabTable(rows, name, digest, reader.synthetic, left_out, notes, filled_in)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
+from ...common.notices import Notices
 from ...models.strand import MUTS_KN
 from . import vocabulary as words
 from .cells import MISSING, Cell, Formatted, is_error, numeral, quoted, squashed, text
@@ -163,21 +164,21 @@ def _likely_unit(column: Column) -> str:
     return f" The values look like {alike.get(unit, unit)}." if unit else ""
 
 
-def _remark_on_conversion(column: Column, units: set[str], notes: list[str]) -> None:
+def _remark_on_conversion(column: Column, units: set[str], notices: Notices) -> None:
     steps = []
     if any(unit.endswith("NaCl") for unit in units):
         steps.append(f"{words.CHLORIDE_IN_SALT:.1%} of NaCl is chloride")
     if any(unit.startswith(("g_L", "mg_L")) for unit in units):
         steps.append("a litre is taken to weigh 1 kg")
     if steps:
-        notes.append(f"Converted {quoted(column.header)} to % chloride: {', and '.join(steps)}.")
+        notices.note(f"Converted {quoted(column.header)} to % chloride: {', and '.join(steps)}.")
 
 
 def quantity_values(
     column: Column,
     meaning: Header,
     decimals: Decimals,
-    notes: list[str],
+    notices: Notices,
     area_mm2: Callable[[str], Floats] = lambda unit: np.array(np.nan),
 ) -> Floats:
     """A standard column of numbers, in its standard unit, NaN where missing.
@@ -198,7 +199,7 @@ def quantity_values(
     if stresses := sorted(present & words.MPA_PER.keys()):
         factor = np.where(np.isin(units, stresses), area_mm2(stresses[0]) / 1000, 1.0)
         first, second = first * factor, second * factor
-    _remark_on_conversion(column, present, notes)
+    _remark_on_conversion(column, present, notices)
 
     # Two readings differ a thousandfold, so often only one is physically possible.
     low, high = (5, 2000) if quantity is CAPACITY else quantity.possible
@@ -211,7 +212,7 @@ def quantity_values(
     column.refuse((values < low) | (values > high), f"{span}. Check the value and the unit.")
     signed = column.spread((bool(n and n.unit == "%") for n in column.numerals), bool)
     if signed.any() and (plain := ~signed & (values > 0)).any():
-        notes.append(
+        notices.note(
             f"Only some cells of {quoted(column.header)} have a % sign or format. The others, "
             f"such as row {column.rows[np.argmax(plain)]}, were read as they show: "
             f"{values[np.argmax(plain)]:g} as {quantity.name}."
@@ -251,7 +252,7 @@ def _with_codes(column: Column, numbers: Floats, levels: Collection[str]) -> NDA
 
 
 def other_values(
-    column: Column, decimals: Decimals, notes: list[str], levels: Collection[str] = ()
+    column: Column, decimals: Decimals, notices: Notices, levels: Collection[str] = ()
 ) -> NDArray[Any]:
     """Any other column: numbers if that is certain, and otherwise its text.
 
@@ -261,7 +262,7 @@ def other_values(
         first, second = decimals.numbers(column)
         if np.array_equal(first, second, equal_nan=True):
             return _with_codes(column, first, levels)
-        notes.append(
+        notices.note(
             f"Column {quoted(column.header)} is kept as text: its numbers could have a decimal "
             "mark or a thousands separator. Remove the separator, or add a 0 after the decimals."
         )

@@ -18,8 +18,8 @@ def crossing_year(
     The first year if it starts there, inf if it never does, and NaN if a NaN comes first.
     A dip from which β has recovered by `now`, through a repair, does not count.
     """
-    sound = (beta > target) & (time <= now)
-    recovered = np.logical_or.accumulate(sound[..., ::-1], axis=-1)[..., ::-1]
+    safe = (beta > target) & (time <= now)
+    recovered = np.logical_or.accumulate(safe[..., ::-1], axis=-1)[..., ::-1]
     reached = ~(beta > target) & ~recovered
     after = reached.argmax(-1)
     before = np.maximum(after - 1, 0)
@@ -27,6 +27,14 @@ def crossing_year(
     share = (high - target) / np.where(after > 0, high - low, 1.0)
     year = time[before] + share * (time[after] - time[before])
     return np.where(reached.any(-1), year, np.inf)
+
+
+def known_crossing_year(
+    time: np.ndarray, beta: np.ndarray, bound: np.ndarray, target: float, now: float = -np.inf
+) -> float:
+    """The same for one curve, but NaN if only a lower bound gets there, which proves nothing."""
+    beta = np.where((bound > 0) & (beta <= target), np.nan, beta)
+    return float(crossing_year(time, beta, target, now))
 
 
 def year_interval(years: np.ndarray, level: float) -> np.ndarray:
@@ -64,14 +72,7 @@ def beta_curve(
         return np.array(found).reshape(len(targets), *curve.shape[:-1])
 
     def known(curve: np.ndarray) -> np.ndarray:
-        # A lower bound under a target says nothing about that target.
-        found = [
-            crossing_year(
-                time, np.where((bound > 0) & (curve <= target), np.nan, curve), target, analysis.now
-            )
-            for target in targets
-        ]
-        return np.array(found, float)
+        return np.array([known_crossing_year(time, curve, bound, t, analysis.now) for t in targets])
 
     # Beside a bound, the crossing may lie anywhere up to the next year on the bound's open side.
     margin = 2 * np.nan_to_num(beta_se)
@@ -116,7 +117,7 @@ def beta_curve(
 
 
 def curve_dataset(analysis: Analysis, result: PosteriorCurve) -> xr.Dataset:
-    """The same, from a curve that `over_draws` has carried through a posterior."""
+    """The same, from what `over_draws` returns."""
     beta, se, bound = result.curve
     data = beta_curve(analysis, beta, se, result.beta_draws, bound)
     return data.assign_attrs(draws_solved=result.solved) if len(result.beta_draws) > 1 else data

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ...common import files, outputs
-from ...common.notices import Level, texts
+from ...common.notices import Level, Notice, failure, note, texts, warning
 from ..studies import sweep
 from ..studies.job import Job
 from ..studies.posteriors import Source
@@ -22,6 +22,15 @@ FORMAT_VERSION = 1
 _JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "posteriors", "versions")
 _OPTIONAL = {"alerts": "[]", "attachments": "{}"}
 _ECHOED_KEYS = ("target_measure", "reference_years")
+# How the notes of a posterior end, and how one note ends that speaks for several.
+_PLURALS = {
+    " was fitted to synthetic data, not to real tests.": (
+        " were fitted to synthetic data, not to real tests."
+    ),
+    " gives point values: it carries no parameter uncertainty.": (
+        " give point values: they carry no parameter uncertainty."
+    ),
+}
 _STEEL = outputs.Kind(
     "a table of steel",
     lambda path: files.read_bytes(path).startswith(b"tendon,year,share,share_lower,"),
@@ -79,14 +88,14 @@ def assemble(
     }
     partial = dict.fromkeys(name for each in outcomes for name in each.groups if name not in groups)
     root = combined([outcome.data for outcome in outcomes])
-    failures, alerts, limits = (
+    failures, warnings, of_cases = (
         _gather(labels, [texts(outcome.notices, level) for outcome in outcomes])
         for level in (Level.FAILURE, Level.WARNING, Level.NOTE)
     )
-    caveats = [*alerts, *(line for source in used for line in source.caveats())]
-    caveats += [note for _, case in job.cases for note in case.notes]
+    of_study = [line for source in used for line in source.notes()]
+    of_study += [line for _, case in job.cases for line in case.notes]
     if partial:
-        caveats.append(
+        of_study.append(
             f"Only some cases have the groups {', '.join(partial)}, so the result file and the "
             "report's tables leave them out. Assess a case alone to get them."
         )
@@ -96,9 +105,9 @@ def assemble(
             for label, outcome in zip(labels, outcomes, strict=True)
             for line in outcome.sentences
         ],
-        "caveats": [*dict.fromkeys(caveats), *limits],
+        "caveats": [*dict.fromkeys(warnings + of_study), *of_cases],
         "failures": failures,
-        "alerts": alerts,
+        "alerts": warnings,
         "attachments": job.attachments,
         "sweep": [dimension.name for dimension in job.swept],
         "study_data": job.data,
@@ -123,9 +132,26 @@ def assemble(
 
 
 def notes(result: xr.DataTree) -> dict[str, Any]:
-    """The attributes that are stored as JSON, decoded. `alerts` are also the first `caveats`."""
+    """The attributes that are stored as JSON, decoded.
+
+    `findings` is the answer in sentences. The notices are stored as `failures`, `alerts` (the
+    warnings) and `caveats` (the warnings again, then the notes).
+    """
     optional = {key: json.loads(result.attrs.get(key, empty)) for key, empty in _OPTIONAL.items()}
     return {key: json.loads(result.attrs[key]) for key in _JSON_ATTRS} | optional
+
+
+def notices_of(result: xr.DataTree) -> list[Notice]:
+    """A result's notices for showing. A note that several posteriors share is said once, first."""
+    stored, merged = notes(result), []
+    lines = [line for line in stored["caveats"] if line not in stored["alerts"]]
+    for one, many in _PLURALS.items():
+        shared = [line for line in lines if line.endswith(one)]
+        names = [line.removesuffix(one) for line in shared]
+        merged += [f"{', '.join(names[:-1])} and {names[-1]}{many}"] if names[1:] else shared
+        lines = [line for line in lines if line not in shared]
+    serious = [*map(failure, stored["failures"]), *map(warning, stored["alerts"])]
+    return [*serious, *map(note, merged + lines)]
 
 
 def table(result: xr.DataTree) -> pd.DataFrame:

@@ -1,23 +1,15 @@
 """β(t) in plain words, the same in the terminal and in the report."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ...common.notices import Notice, note
 from ..solvers.beta import BETA_LIMIT
 from .curves import crossing_year
 
 _WIDEST_STEP_YEARS = 5
-_SHARED_CAVEATS = {
-    " was fitted to synthetic data, not to real tests.": (
-        " were fitted to synthetic data, not to real tests."
-    ),
-    " gives point values: it carries no parameter uncertainty.": (
-        " give point values: they carry no parameter uncertainty."
-    ),
-}
 
 
 def beta_text(beta: float, bound: int = 0) -> str:
@@ -120,34 +112,25 @@ def curve_findings(curve: xr.Dataset) -> list[str]:
     ]
 
 
-def curve_caveats(curve: xr.Dataset) -> Iterator[str]:
+def curve_notices(curve: xr.Dataset) -> Iterator[Notice]:
     """What the years of the targets leave unsaid."""
     time = curve["time"].values
     if (curve["beta"] >= BETA_LIMIT).all():
-        yield (
+        yield note(
             f"β is above {BETA_LIMIT:g} in every year, which is unusual: check that the loads have "
             "their scatter, and the inputs their units."
         )
     for i, target in enumerate(curve["target"].values):
         point = curve.isel(target=i)
         if (year := _recovered_from(point)) is not None:
-            yield f"β was below {target:g} from year {year_text(year, time)}, but then recovered."
+            yield note(
+                f"β was below {target:g} from year {year_text(year, time)}, but then recovered."
+            )
         after = int(np.searchsorted(time, float(point["target_year"])))
         at_a_step = np.isclose(time, float(point["target_year"])).any()
         between = 0 < after < len(time) and not at_a_step and measure_of(curve) == "beta"
         if between and time[after] - time[after - 1] > _WIDEST_STEP_YEARS:
-            yield (
+            yield note(
                 f"The year of β = {target:g} is interpolated between years {time[after - 1]:g} and "
                 f"{time[after]:g}, and may lie anywhere between them. Assess more years."
             )
-
-
-def lesser_caveats(texts: dict[str, Any]) -> list[str]:
-    """A result's caveats without its alerts. What several posteriors share is said once, first."""
-    lines, merged = [line for line in texts["caveats"] if line not in texts["alerts"]], []
-    for one, many in _SHARED_CAVEATS.items():
-        shared = [line for line in lines if line.endswith(one)]
-        names = [line.removesuffix(one) for line in shared]
-        merged += [f"{', '.join(names[:-1])} and {names[-1]}{many}"] if names[1:] else shared
-        lines = [line for line in lines if line not in shared]
-    return merged + lines

@@ -1,11 +1,12 @@
 """The one way from a problem to its β: search, probe, and sample about what was found."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ...common.notices import Notice, warning
 from .beta import BETA_LIMIT
 from .form import DesignPoints, LimitStates, design_points, edge_points
 from .mixture import Mixture
@@ -186,15 +187,14 @@ class Driver:
         known = np.where(curve.bound == np.sign(beyond), beyond, known)
         return Curve(*np.where(np.isnan(known), curve, Curve.unsampled(known)))
 
-    def alerts(self) -> list[str]:
+    def notices(self) -> Iterator[Notice]:
         """A warning where a quick sample shows a first-order β to be wrong."""
         if self.method not in SEARCHES or np.isinf(self.search.far).all():
-            return []
+            return
         form, sampled = self.search.first_order.beta, quick_sample(self.search, self.seed)
         excess = np.nan_to_num(abs(form - sampled.beta) - 2 * sampled.se)
-        if excess[worst := excess.argmax()] <= FIRST_ORDER_TOLERANCE:
-            return []
-        return [
-            f"The first-order β is not to be relied on here: where it is {form[worst]:.2f}, a "
-            f'quick sample gives {sampled.beta[worst]:.2f}. Use method = "importance".'
-        ]
+        if excess[worst := excess.argmax()] > FIRST_ORDER_TOLERANCE:
+            yield warning(
+                f"The first-order β is not to be relied on here: where it is {form[worst]:.2f}, a "
+                f'quick sample gives {sampled.beta[worst]:.2f}. Use method = "importance".'
+            )

@@ -1,11 +1,12 @@
 """β along a sequence of ever weaker states, such as the years, from one set of samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ...common.notices import Notice, failure, note
 from .beta import BETA_LIMIT, beta_error
 from .form import DesignPoints, design_points
 from .mixture import Mixture
@@ -95,29 +96,28 @@ def sampled_curve(
             return curve
 
 
-def sampling_caveats(curve: Curve, method: str) -> list[str]:
+def estimator_notices(curve: Curve, method: str) -> Iterator[Notice]:
     """What the reader must know of the estimator."""
     if method in SEARCHES:
-        return [
+        yield note(
             "β is a first-order approximation, whose error is not known. "
             'Check it with method = "importance".'
-        ]
-    found = []
+        )
+        return
     if np.any((curve.bound != 0) & (abs(curve.beta) < BETA_LIMIT)):
-        found.append(
+        yield note(
             "Where too few samples failed, or too few survived, β is a 95% bound and not an "
             "estimate (see beta_bound). Raise analysis.samples to narrow it."
         )
     if np.any(curve.se > 0.1):
-        found.append("The sampling error of β passes 0.1 in places. Raise analysis.samples.")
-    return found
+        yield note("The sampling error of β passes 0.1 in places. Raise analysis.samples.")
 
 
-def unsolved(what: str, years: np.ndarray, values: np.ndarray, mend: str) -> list[str]:
+def unsolved(what: str, years: np.ndarray, values: np.ndarray, advice: str) -> list[Notice]:
     """A failure that names the years whose value is NaN, if there are any."""
     missing = years[np.isnan(values)]
     if not len(missing):
         return []
     shown = ", ".join(f"{year:.4g}" for year in missing[:6])
     more = f" and {len(missing) - 6} more" if len(missing) > 6 else ""
-    return [f"{what} did not converge in year {shown}{more}. {mend}"]
+    return [failure(f"{what} did not converge in year {shown}{more}. {advice}")]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ...common.notices import Notice, note, warning
 from ...models import chloride, pitting
 from .distributions import NonNegative, Positive, Quantity, fixed, stated_mean
 from .plausibility import MODEL_ERROR, Range
@@ -14,6 +15,7 @@ _DIFFUSION = (
     "surface_chloride_kg_m3",
     "threshold_chloride_kg_m3",
 )
+_GROWTH = ("rate_mm_per_year", "current_density_uA_cm2", "pitting_factor", "model_error")
 HASTENS = {
     "corrosion.initiation_years": -1.0,
     "corrosion.cover_mm": -1.0,
@@ -121,40 +123,38 @@ def pit_depth(x: Mapping[str, Any], age: Any) -> Any:
     return pitting.pit_depth(pit_rate(x), age, initiation(x))
 
 
-def alerts(means: Mapping[str, Any], last_year: float) -> Iterator[str]:
-    """Warnings of inputs that switch corrosion off, or leave out its pits."""
+def notices(
+    means: Mapping[str, Any], quantities: Mapping[str, Quantity], last_year: float
+) -> Iterator[Notice]:
+    """Inputs that switch corrosion off or leave out its pits, and what is taken as certain."""
     start = float(initiation(means))
     if pit_rate(means) == 0:
-        yield "The corrosion rate is 0, so nothing corrodes."
+        yield warning("The corrosion rate is 0, so nothing corrodes.")
     elif start == float("inf"):
-        yield (
+        yield warning(
             "At the mean inputs corrosion never starts, since corrosion.surface_chloride_kg_m3 is "
             "not above threshold_chloride_kg_m3. Check that both are in kg per m³ of concrete."
         )
     elif start >= last_year > 0:
-        yield f"At the mean inputs corrosion starts only in year {start:.0f}, after those assessed."
+        yield warning(
+            f"At the mean inputs corrosion starts only in year {start:.0f}, after those assessed."
+        )
     if "corrosion.current_density_uA_cm2" in means and means["corrosion.pitting_factor"] < 2:
-        yield (
+        yield warning(
             "A current density gives the mean penetration, and corrosion.pitting_factor is below "
             "2, so this is nearly uniform corrosion. Chloride pits are 4 to 8 times as deep."
         )
-
-
-def caveats(quantities: Mapping[str, Quantity]) -> Iterator[str]:
-    """Which parts of the corrosion are taken as certain."""
-    random = {name.removeprefix("corrosion.") for name, q in quantities.items() if q.is_random}
-    random |= {name.removeprefix("corrosion.") for name, q in quantities.items() if q.tie}
-    parts = {
-        "start of corrosion": {"initiation_years", *_DIFFUSION},
-        "growth of the pits": {
-            "rate_mm_per_year",
-            "current_density_uA_cm2",
-            "pitting_factor",
-            "model_error",
-        },
+    uncertain = {
+        name for name, quantity in quantities.items() if quantity.is_random or quantity.tie
     }
-    if certain := [part for part, keys in parts.items() if not keys & random]:
-        yield (
+    parts = {"start of corrosion": ("initiation_years", *_DIFFUSION), "growth of the pits": _GROWTH}
+    certain = [
+        part
+        for part, keys in parts.items()
+        if uncertain.isdisjoint(f"corrosion.{key}" for key in keys)
+    ]
+    if certain:
+        yield note(
             f"No scatter is given for the {' or the '.join(certain)}, so β reaches its targets "
             "later than it would with it."
         )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from ...common.notices import Notice, note
 from .distributions import Quantity, stated_mean
 from .schema import Problem, Study, Table, walk
 
@@ -52,8 +53,8 @@ def odd_scatter(quantities: Mapping[str, Quantity]) -> Iterator[str]:
             )
 
 
-def defaults(study: Study, names: Iterable[str]) -> list[str]:
-    """One sentence with those of these keys that the study leaves out, if there are any."""
+def defaults(study: Study, names: Iterable[str]) -> list[Notice]:
+    """One note with those of these keys that the study leaves out, if there are any."""
     taken = []
     for name in names:
         table_name, key = name.split(".")
@@ -61,4 +62,4 @@ def defaults(study: Study, names: Iterable[str]) -> list[str]:
         if table is not None and key not in table.model_fields_set:
             value = getattr(table, key)
             taken.append(f"{name} = {value.mean if isinstance(value, Quantity) else value:g}")
-    return [f"Not given, and so taken as: {', '.join(taken)}."] if taken else []
+    return [note(f"Not given, and so taken as: {', '.join(taken)}.")] if taken else []

@@ -81,7 +81,7 @@ class Source:
         index = shuffle.permutation(np.arange(count) * self.size // count)
         return {name: values[index] for name, values in self.parameters.items()}
 
-    def caveats(self) -> list[str]:
+    def notes(self) -> list[str]:
         """What a reader of any result from this posterior must know."""
         found = []
         if self.attrs["synthetic"]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....calib.model import extrapolation, variation
 from ....common.errors import InputError
+from ....common.notices import Notice, note, warning
 from ....models import strand
 from ...solvers.variables import Values
 from ...studies.context import Context
@@ -157,30 +158,30 @@ class Corrosion:
         outside = extrapolation.beyond_tests(self.source.header, x)
         return np.any(np.broadcast_arrays(np.zeros(len(years), bool), *outside.values()), axis=0)
 
-    def alerts(self, last_year: float) -> Iterator[str]:
-        """Keys of `[exposure]` that are not taken as given, or that switch corrosion off."""
+    def notices(self, years: np.ndarray) -> Iterator[Notice]:
+        """Keys of `[exposure]` that are ignored or switch corrosion off, and the model's limits."""
         x, model = self.exposure.means, strand.MODELS[self.source.model]
         unused = [key for column, (key, *_) in _COLUMNS.items() if column not in model.columns]
         if ignored := [f"exposure.{key}" for key in unused if key in x]:
-            yield f"{model.name} ({model.description}) takes no account of {', '.join(ignored)}."
+            yield warning(
+                f"{model.name} ({model.description}) takes no account of {', '.join(ignored)}."
+            )
         if "chloride_pct" in model.columns and x["solution_chloride_pct"] < self._chloride_floor:
-            yield (
+            yield warning(
                 f"exposure.solution_chloride_pct is taken as {self._chloride_floor:g}, the "
                 "cleanest water tested. Cleaner water corrodes strands too."
             )
         dry = "wet_fraction" in model.columns and x["wet_months_per_year"] == 0
-        if dry or x["exposed_share"] == 0 or x["start_year"] >= last_year:
+        if dry or x["exposed_share"] == 0 or x["start_year"] >= years[-1]:
             key = "wet_months_per_year" if dry else "start_year"
             key = key if x["exposed_share"] else "exposed_share"
-            yield f"With exposure.{key} = {x[key]:g}, nothing corrodes in the years assessed."
-
-    def caveats(self, years: np.ndarray) -> list[str]:
-        """How the years go beyond the tests, and what the translation into area assumes."""
-        return [
-            *extrapolation.describe_extrapolation(
-                self.source.header, self._columns(years, self.exposure.means)
-            ),
+            yield warning(
+                f"With exposure.{key} = {x[key]:g}, nothing corrodes in the years assessed."
+            )
+        tested = extrapolation.describe_extrapolation(self.source.header, self._columns(years, x))
+        yield from map(note, tested)
+        yield note(
             "The year of the first crack takes a strand's loss of capacity as an equal loss of "
             "area and prestress. Pitted strands may keep their prestress until they break, and "
-            "then the crack comes later, with less capacity left.",
-        ]
+            "then the crack comes later, with less capacity left."
+        )

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ....common.notices import Notice
 from ...solvers.draws import PosteriorCurve, over_draws
 from ...solvers.driver import Driver
 from ...solvers.problem import Problem
@@ -15,7 +16,7 @@ from .study import Analysis
 
 Margin = Callable[[Values], np.ndarray]
 """Failure is a margin at or below 0."""
-Solved = tuple[PosteriorCurve | None, list[str]]
+Solved = tuple[PosteriorCurve | None, list[Notice]]
 """β, which is None where nothing scatters, and the solver's warnings."""
 
 
@@ -49,4 +50,4 @@ def solve(
         return curves[int(np.argmin([curve.beta[0] for curve in curves]))]
 
     used = inputs.only(name for driver in drivers for name in driver.variables.quantities)
-    return over_draws(weakest, used), [line for driver in drivers for line in driver.alerts()]
+    return over_draws(weakest, used), [notice for driver in drivers for notice in driver.notices()]

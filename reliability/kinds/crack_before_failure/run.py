@@ -11,13 +11,14 @@ from ...results.curves import year_interval
 from ...results.labels import variable
 from ...results.outcome import Outcome
 from ...solvers.draws import PosteriorCurve
-from ...solvers.sequence import Curve, sampling_caveats
+from ...solvers.sequence import Curve, estimator_notices
 from ...studies.context import Context, draw_count
-from . import analysis, cautions, loads, wording
+from . import analysis, loads, wording
 from .analysis import CONDITIONS, CRITERIA, Arrays, Place
 from .corrosion import Corrosion, first_year, strand_posterior
 from .inputs import Inputs, check_draws
 from .labelling import Label, summarise, summarise_all
+from .notices import overdue, study_notices
 from .study import Study
 
 Fields = dict[str, xr.Variable]
@@ -57,7 +58,7 @@ def _assess_section(
     for name, cases in solved.items():
         for condition, (case, warnings) in zip(CONDITIONS, cases, strict=True):
             where = f"In {place.name}, against {_EVENTS[name]}"
-            notices += [warning(f"{where}: {line}") for line in warnings]
+            notices += [warning(f"{where}: {each.text}") for each in warnings]
             what = f"β against {_EVENTS[name]} of the {condition} {place.name} section"
             if case is None:
                 notices.append(note(f"{what} is undefined: none of its inputs has any scatter."))
@@ -66,7 +67,7 @@ def _assess_section(
         known = [case or _UNDEFINED for case, _ in cases]
         arrays[name] = np.stack(np.broadcast_arrays(*(case.beta_draws.T for case in known)))
         curves[name] = Curve(*np.concatenate([case.curve for case in known], axis=1))
-        notices += map(note, sampling_caveats(curves[name], study.analysis.method))
+        notices += estimator_notices(curves[name], study.analysis.method)
     found = summarise_all(arrays, level)
     for name, curve in curves.items():
         found |= _probabilities(name, curve, found)
@@ -198,14 +199,9 @@ def run(study: Study, context: Context) -> Outcome:
         method=study.analysis.method,
     )
     groups = {"moment_curvature": _by_section(curves, study)}
+    notices[:0] = study_notices(study, inputs, places, data)
     if corrosion:
         curve = _corrosion_curve(corrosion, study, draws > 1)
         groups["corrosion"] = curve.assign(_by_section(cracks, study))
-        notices += map(note, corrosion.caveats(study.analysis.time))
-    outcome = Outcome(data, wording.findings(data, groups.get("corrosion"), study), groups=groups)
-    outcome.note(*cautions.caveats(study, data, places))
-    outcome.notices.extend(notices)
-    outcome.warn(*cautions.alerts(study, inputs, places, data, groups.get("corrosion")))
-    if corrosion:
-        outcome.warn(*corrosion.alerts(study.analysis.time[-1]))
-    return outcome
+        notices = [*overdue(study, data, curve), *notices, *corrosion.notices(study.analysis.time)]
+    return Outcome(data, wording.sentences(data, groups.get("corrosion"), study), notices, groups)

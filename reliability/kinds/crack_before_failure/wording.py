@@ -109,7 +109,7 @@ def _crack_year(section: xr.Dataset, time: np.ndarray) -> str:
     )
 
 
-def findings(data: xr.Dataset, corrosion: xr.Dataset | None, study: Study) -> list[str]:
+def sentences(data: xr.Dataset, corrosion: xr.Dataset | None, study: Study) -> list[str]:
     """The verdict on each section, then its year, then its indices."""
     sections = {name: data.sel(section=name) for name in study.sections}
     lines = [(name, _verdict(section)) for name, section in sections.items()]

@@ -1,20 +1,22 @@
 """Assess a pitted girder, and lay out and word the result."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ....common.notices import Notice, failure, note
-from ...results.curves import curve_dataset
+from ....common.notices import Notice, note
+from ...results.curves import curve_dataset, known_crossing_year
 from ...results.labels import labelled
 from ...results.outcome import Outcome
 from ...results.wording import beta_text, curve_findings
-from ...solvers.sequence import sampling_caveats, unsolved
+from ...solvers.sequence import estimator_notices, unsolved
 from ...solvers.variables import Variables
 from ...studies.context import Context
-from . import cautions, stages
+from . import stages
 from .girder import Girder, States
+from .notices import study_notices
 from .stages import Sizing, Solver, Stage
 from .study import Analysis, Repair, Study
 
@@ -70,16 +72,14 @@ def _system(solver: Solver, solved: dict[str, Stage]) -> xr.Dataset:
 
 def _sizing_data(sizing: Sizing) -> xr.Dataset:
     beta, se, bound = (values[::-1] for values in sizing.stage.result.curve)
-    data = labelled(
+    return labelled(
         {
             "beta": ("area", beta, "reliability index just after the repair"),
             "beta_se": ("area", se, "standard error of beta from sampling"),
             "beta_bound": ("area", bound, "+1: beta is at least this; -1: at most; 0: an estimate"),
         },
-        area=(sizing.areas[::-1], "area of the laminate"),
+        area=(sizing.areas[::-1], "area of the laminate", "mm2"),
     )
-    data["area"].attrs["units"] = "mm2"
-    return data
 
 
 def _later_curve(analysis: Analysis, repair: Repair, stage: Stage) -> xr.Dataset:
@@ -89,7 +89,7 @@ def _later_curve(analysis: Analysis, repair: Repair, stage: Stage) -> xr.Dataset
     return curve_dataset(later, stage.result)
 
 
-def _sizing_finding(sizing: Sizing, repair: Repair, year: float) -> str:
+def _sizing_sentence(sizing: Sizing, repair: Repair, year: float) -> str:
     if np.isnan(sizing.area):
         return f"The laminate that would restore β = {repair.target_beta:g} is unknown."
     if np.isinf(sizing.area):
@@ -108,7 +108,8 @@ def _sizing_finding(sizing: Sizing, repair: Repair, year: float) -> str:
 def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> dict[str, Stage]:
     """Add the repair to the outcome. Returns the stages after it, if there is one."""
     analysis, time = solver.study.analysis, solver.study.analysis.time
-    year = stages.reaches(time, first.result.curve, repair.minimum_beta)
+    beta, _, bound = first.result.curve
+    year = known_crossing_year(time, beta, bound, repair.minimum_beta)
     # A repair cannot be made in the past.
     year = max(year, analysis.now) if np.isfinite(year) else year
     sentences, groups, solved = outcome.sentences, outcome.groups, {}
@@ -116,7 +117,7 @@ def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> d
     if np.isfinite(year):
         sizing = stages.size_laminate(solver, repair, year)
         area, area_se, groups["sizing"] = sizing.area, sizing.area_se, _sizing_data(sizing)
-        sentences.append(_sizing_finding(sizing, repair, year))
+        sentences.append(_sizing_sentence(sizing, repair, year))
     elif np.isinf(year):
         sentences.append(f"No repair is due: β stays above {repair.minimum_beta:g}.")
     if np.isnan(area) and not np.isinf(year):
@@ -151,33 +152,26 @@ def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> d
     return solved
 
 
-def _form_caveats(stage: Stage) -> list[str]:
-    """Say so where the sampled β shows the first-order bounds to be wrong."""
-    if len(stage.result.beta_draws) > 1:
-        return ["The system bounds and cosines are first-order, and at the posterior means."]
-    beta, se, bound = stage.result.curve
-    inside = np.clip(beta, stage.bounds["ditlevsen_lower"], stage.bounds["ditlevsen_upper"])
-    gap = np.nan_to_num(np.where(bound == 0, abs(beta - inside) - 2 * se, 0.0))
-    if gap.max() <= _FORM_GAP:
-        return []
-    return [
-        "The system bounds rest on FORM for each segment, and in some years they miss the "
-        f"sampled β by more than {_FORM_GAP:g}. Rely on the sampled β."
-    ]
-
-
-def _stage_notices(name: str, stage: Stage, method: str) -> list[Notice]:
-    """What limits a stage's β, and what did not converge in it."""
+def _stage_notices(name: str, stage: Stage, method: str) -> Iterator[Notice]:
+    """What did not converge in a stage, what limits its β, and where sampling belies FORM."""
     age, curve, words = stage.states.age, stage.result.curve, name.replace("_", " and ")
     advice = 'Try method = "importance", and check the section and the distributions.'
-    failures = unsolved(f"β of the {words} girder", age, curve.beta, advice) or unsolved(
+    yield from unsolved(f"β of the {words} girder", age, curve.beta, advice) or unsolved(
         f"FORM for the bounds of the {words} girder",
         age,
         stage.bounds["ditlevsen"],
         "The sampled β does not depend on it.",
     )
-    limits = [*sampling_caveats(curve, method), *_form_caveats(stage)]
-    return [*map(note, limits), *map(failure, failures)]
+    yield from estimator_notices(curve, method)
+    inside = np.clip(curve.beta, stage.bounds["ditlevsen_lower"], stage.bounds["ditlevsen_upper"])
+    gap = np.where(curve.bound == 0, abs(curve.beta - inside) - 2 * curve.se, 0.0)
+    if len(stage.result.beta_draws) > 1:
+        yield note("The system bounds and cosines are first-order, and at the posterior means.")
+    elif np.any(gap > _FORM_GAP):
+        yield note(
+            "The system bounds rest on FORM for each segment, and in some years they miss the "
+            f"sampled β by more than {_FORM_GAP:g}. Rely on the sampled β."
+        )
 
 
 def run(study: Study, context: Context) -> Outcome:
@@ -192,15 +186,15 @@ def run(study: Study, context: Context) -> Outcome:
     bounds = {f"beta_{name}": ("time", first.bounds[name], text) for name, text in _BOUNDS.items()}
     data = curve_dataset(analysis, first.result).assign(labelled(bounds).data_vars)
     prefix = "Without repair: " if repair else ""
-    findings = [prefix + line for line in curve_findings(data)]
-    outcome = Outcome(data.assign_attrs(method=analysis.method), findings)
-    outcome.note(*cautions.caveats(study, variables))
+    sentences = [prefix + line for line in curve_findings(data)]
+    notices = [*study_notices(study, variables, solver.girder)]
+    outcome = Outcome(data.assign_attrs(method=analysis.method), sentences, notices)
     solved = {"unstrengthened": first}
     if repair:
         solved |= _repair(solver, repair, first, outcome)
+    # One warning that FORM is off is enough, and it comes first.
+    notices[:0] = [notice for stage in solved.values() for notice in stage.notices][:1]
     for name, stage in solved.items():
-        outcome.notices.extend(_stage_notices(name, stage, analysis.method))
-    of_solver = [line for stage in solved.values() for line in stage.alerts]
-    outcome.warn(*of_solver[:1], *cautions.alerts(study, variables, solver.girder))
+        notices.extend(_stage_notices(name, stage, analysis.method))
     outcome.groups["system"] = _system(solver, solved)
     return outcome

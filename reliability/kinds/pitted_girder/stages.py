@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ....common.notices import Notice
 from ...results.curves import crossing_year
 from ...solvers.beta import BETA_LIMIT
 from ...solvers.draws import PosteriorCurve, over_draws
 from ...solvers.driver import Driver
-from ...solvers.sequence import Curve
 from ...solvers.variables import Variables
 from ...studies.context import Context
 from .girder import Girder, States
@@ -27,7 +27,7 @@ class Stage:
     result: PosteriorCurve
     form: FirstOrder
     bounds: dict[str, np.ndarray]
-    alerts: list[str]
+    notices: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,7 @@ class Solver:
         form = FirstOrder.of(segments(self.variables), driver.search.points[0])
         result = over_draws(driver.curve, self.variables, progress, label, matters_up_to)
         progress(label, 1, 1)
-        return Stage(states, result, form, form.bounds(), driver.alerts())
-
-
-def reaches(axis: np.ndarray, curve: Curve, target: float) -> float:
-    """Where β falls to the target: inf if it does not, and NaN if only a bound gets there."""
-    beta = np.where((curve.bound > 0) & (curve.beta <= target), np.nan, curve.beta)
-    return float(crossing_year(axis, beta, target))
+        return Stage(states, result, form, form.bounds(), [*driver.notices()])
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,12 @@ from ...results.outcome import Outcome
 from ...results.wording import curve_findings
 from ...solvers.draws import over_draws
 from ...solvers.driver import Driver
-from ...solvers.sequence import SEARCHES, Curve, sampling_caveats, unsolved
+from ...solvers.sequence import SEARCHES, Curve, estimator_notices, unsolved
 from ...solvers.variables import Values, Variables, take
 from ...studies import corrosion
 from ...studies.context import Context
-from . import cautions, life
+from . import life
+from .notices import study_notices
 from .study import Study
 
 _LIVES = 100_000
@@ -97,7 +98,7 @@ def _years(value: Any) -> str:
     return "unlimited" if np.isinf(value) else f"{float(value):.1f} years"
 
 
-def _life_findings(lives: xr.Dataset, level: float) -> list[str]:
+def _life_sentences(lives: xr.Dataset, level: float) -> list[str]:
     low, median, high = lives["life"].sel(probability=[0.05, 0.5, 0.95]).values
     interval = ""
     if "life_at_means_lower" in lives:
@@ -136,8 +137,9 @@ def run(study: Study, context: Context) -> Outcome:
     lives = _service_life(variables, wires, analysis.credible_level)
     outcome = Outcome(
         data.assign_attrs(method=analysis.method),
-        [*curve_findings(data), *_life_findings(lives, analysis.credible_level)],
-        groups={"intensity": _intensity(variables.means, wires, time), "service_life": lives},
+        [*curve_findings(data), *_life_sentences(lives, analysis.credible_level)],
+        [*driver.notices(), *study_notices(study, variables)],
+        {"intensity": _intensity(variables.means, wires, time), "service_life": lives},
     )
     if analysis.method in SEARCHES and variables.random:
         alpha = driver.search.points.alpha[0, :, 0]
@@ -146,11 +148,9 @@ def run(study: Study, context: Context) -> Outcome:
             time=(analysis.time, "age in years"),
             variable=(variables.random, "key of the study"),
         )
-    outcome.note(*cautions.caveats(study, variables))
     if variables.random:
-        outcome.note(*sampling_caveats(result.curve, analysis.method))
+        outcome.notices.extend(estimator_notices(result.curve, analysis.method))
     else:
         outcome.note("No input has a distribution, so the wire's life is certain in each draw.")
-    outcome.fail(*unsolved("β", time, result.curve.beta, 'Try method = "importance".'))
-    outcome.warn(*driver.alerts(), *cautions.alerts(study, variables))
+    outcome.notices.extend(unsolved("β", time, result.curve.beta, 'Try method = "importance".'))
     return outcome

@@ -180,7 +180,7 @@ def test_a_study_by_form_is_checked_even_where_its_search_finds_no_failure():
     variables = Variables({}, {}, {})
     driver = Driver(lambda _: Corner(), variables, "form", 20_000, 0)
     assert driver.curve(variables).beta == 8
-    sampled = float(driver.alerts()[0].split("gives ")[1][:4])
+    sampled = float(next(driver.notices()).text.split("gives ")[1][:4])
     assert sampled == pytest.approx(-special.ndtri(special.ndtr(-2) ** 2), abs=0.1)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ....common.notices import Notice, note, warning
 from ....models import concrete as en1992
 from ...studies import plausibility
 from . import loads
@@ -95,48 +96,35 @@ def _unused(study: Study) -> Iterator[str]:
         yield "analysis.current_year has no effect: without [exposure], nothing changes with age."
 
 
-def _overdue(study: Study, data: xr.Dataset, corrosion: xr.Dataset) -> Iterator[str]:
+def overdue(study: Study, data: xr.Dataset, corrosion: xr.Dataset) -> Iterator[Notice]:
+    """A warning for each section that has already lost more than k_RED leaves it."""
     left = float(corrosion["remaining_share"].sel(time=study.analysis.now))
     for name in study.sections:
         assessed = float(data["tendon_share"].sel(section=name, condition="damaged"))
         if left < assessed - 0.02:
-            yield (
+            yield warning(
                 f"By year {study.analysis.now:g} corrosion leaves {left:.0%} of the tendon, less "
                 f"than the {assessed:.0%} for which γ_Q and β in {name} hold. The section should "
                 "be cracked by now, and is weaker than they say."
             )
 
 
-def alerts(
-    study: Study,
-    inputs: Inputs,
-    places: list[Place],
-    data: xr.Dataset,
-    corrosion: xr.Dataset | None,
-) -> Iterator[str]:
-    """A section that is past its crack, inputs that may be slips, and inputs with no effect."""
-    if corrosion is not None:
-        yield from _overdue(study, data, corrosion)
-    yield from plausibility.unusual(inputs.means, RANGES)
-    yield from plausibility.odd_scatter(inputs.quantities)
-    for place in places:
-        yield from _section(place)
-        yield from _moments(place)
-    yield from _unused(study)
-
-
-def caveats(study: Study, data: xr.Dataset, places: list[Place]) -> list[str]:
-    """What the study leaves out, and where the paper's shortcut flatters the section."""
-    found = [
+def study_notices(
+    study: Study, inputs: Inputs, places: list[Place], data: xr.Dataset
+) -> Iterator[Notice]:
+    """What β leaves out, inputs that look mistyped or have no effect, and the defaults."""
+    yield note(
         "β is for one section in bending under one year's loads, with its tendon whole or cut to "
         "k_RED; it is not that of the bridge at its present age. It leaves out shear, "
-        "redistribution, corrosion of the bars, and whether anyone would see the crack.",
+        "redistribution, corrosion of the bars, and whether anyone would see the crack."
+    )
+    yield note(
         "A larger frequent moment or prestress loss, or a lower tensile strength, cracks the "
         "section with more tendon left, and so raises γ_Q and β when cracked. Do not round them "
-        "as you would in a design.",
-    ]
+        "as you would in a design."
+    )
     if "model_factor" not in places[0].variables.random:
-        found.append(
+        yield note(
             "The ultimate moment has no model uncertainty, so every β is on the high side. "
             "Give girder.model_factor a distribution to include it."
         )
@@ -144,17 +132,21 @@ def caveats(study: Study, data: xr.Dataset, places: list[Place]) -> list[str]:
         ((data[f"{name}_normal"] > data[name] + 0.5) & (data[f"{name}_bound"] == 0)).any()
         for name in ("beta", "beta_no_warning")
     ):
-        found.append(
+        yield note(
             "The indices that take all inputs as normal overstate β here, since they miss the "
             "long tails. So may those against the load ratio: use them to compare designs only."
         )
+    yield from map(warning, plausibility.unusual(inputs.means, RANGES))
+    yield from map(warning, plausibility.odd_scatter(inputs.quantities))
     for place in places:
+        yield from map(warning, [*_section(place), *_moments(place)])
         if place.variables.means["bar_area_mm2"] == 0:
-            found.append(f"The {place.name} section has no bars, so DC2 and DC3 are undefined.")
+            yield note(f"The {place.name} section has no bars, so DC2 and DC3 are undefined.")
         if place.moments.quantities[TRAFFIC[0]].distribution != "gumbel":
-            found.append(
+            yield note(
                 f"The yearly traffic moment in {place.name} is not a gumbel distribution, but its "
                 "extremes over longer periods are extrapolated as if it were."
             )
+    yield from map(warning, _unused(study))
     names = [f"{name}.{key}" for name in study.sections for key in _SECTION_DEFAULTS]
-    return found + plausibility.defaults(study, (*names, *_DEFAULTS))
+    yield from plausibility.defaults(study, (*names, *_DEFAULTS))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ....common.notices import Notice, note, warning
 from ....models import fracture, pitting
 from ...solvers.variables import Variables
 from ...studies import corrosion, plausibility
@@ -11,27 +12,22 @@ from .study import RANGES, Study
 _STRONGEST_WIRE_MPA = 1860
 
 
-def alerts(study: Study, variables: Variables) -> Iterator[str]:
-    """Inputs that may be slips, and a wire that would not fail in the way that is assessed."""
+def study_notices(study: Study, variables: Variables) -> Iterator[Notice]:
+    """What β is, inputs that look mistyped, a wire that would snap first, and the defaults."""
     x = variables.means
-    yield from plausibility.unusual(x, RANGES)
-    yield from plausibility.odd_scatter(variables.quantities)
-    yield from corrosion.alerts(x, study.analysis.time[-1])
-    depth = fracture.critical_depth(x["wire.threshold_MPa_sqrt_m"], *life.wire(x))
-    lost = float(pitting.wire_loss(depth, x["wire.diameter_mm"]))
-    if x["wire.stress_MPa"] > (1 - lost) * _STRONGEST_WIRE_MPA:
-        yield (
-            f"At the mean inputs the wire cracks only when the pit has taken about {lost:.0%} of "
-            "it. It would snap in tension sooner, which is not assessed, so β is too high."
-        )
-
-
-def caveats(study: Study, variables: Variables) -> Iterator[str]:
-    """What β is, what it leaves out, and the defaults."""
-    yield (
+    yield note(
         "β is that of one wire at its worst pit, not that of the girder. Pf is the probability "
         "that the wire has cracked by that age, under a constant stress. It leaves out fatigue, "
         "yielding of what the pit leaves, and that the wire may be known to be whole today."
     )
-    yield from corrosion.caveats(variables.quantities)
+    yield from map(warning, plausibility.unusual(x, RANGES))
+    yield from map(warning, plausibility.odd_scatter(variables.quantities))
+    yield from corrosion.notices(x, variables.quantities, study.analysis.time[-1])
+    depth = fracture.critical_depth(x["wire.threshold_MPa_sqrt_m"], *life.wire(x))
+    lost = float(pitting.wire_loss(depth, x["wire.diameter_mm"]))
+    if x["wire.stress_MPa"] > (1 - lost) * _STRONGEST_WIRE_MPA:
+        yield warning(
+            f"At the mean inputs the wire cracks only when the pit has taken about {lost:.0%} of "
+            "it. It would snap in tension sooner, which is not assessed, so β is too high."
+        )
     yield from plausibility.defaults(study, ("wire.model_error", "corrosion.model_error"))

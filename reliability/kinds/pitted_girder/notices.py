@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....common.notices import Notice, note, warning
 from ...solvers.variables import Values, Variables
 from ...studies import corrosion, plausibility
 from .girder import PIT, Girder, States, dead_moment, traffic_moment
@@ -61,45 +62,39 @@ def _loads(variables: Variables, girder: Girder) -> Iterator[str]:
         yield "Only one axle counts at midspan: loads.axle_spacing_m is half the span or more."
 
 
-def alerts(study: Study, variables: Variables, girder: Girder) -> Iterator[str]:
-    """Inputs that may be slips, and inputs that have no effect."""
+def study_notices(study: Study, variables: Variables, girder: Girder) -> Iterator[Notice]:
+    """What β is and leaves out, inputs that look mistyped or have no effect, and the defaults."""
     x = variables.means
-    if girder.pit_scores is not None and PIT in variables.random:
-        yield (
-            "β holds for one draw of the pits, as if they had been measured, and changes with the "
-            'seed. For a real girder, use girder.pits = "random".'
-        )
-    yield from plausibility.unusual(x, RANGES)
-    yield from plausibility.odd_scatter(variables.quantities)
-    yield from corrosion.alerts(x, study.analysis.time[-1])
-    yield from _section(x, girder)
-    yield from _loads(variables, girder)
-    if "repair.debonding_strain" in x:
-        rupture = x["repair.strength_MPa"] / x["repair.modulus_MPa"]
-        if x["repair.debonding_strain"] >= rupture:
-            yield (
-                f"repair.debonding_strain has no effect at the means, since the laminate breaks "
-                f"first, at a strain of {rupture:.2g}. Give it as a ratio, not in %."
-            )
-
-
-def caveats(study: Study, variables: Variables) -> Iterator[str]:
-    """What β is, what it leaves out, and the defaults."""
-    yield (
+    yield note(
         "β sets the bending capacity of a simple span at each age against one largest traffic "
         "load, so its reference period is that of the load given. It leaves out shear, bars, "
         "loss of bond, brittle wires, and that the girder has stood so far."
     )
     if study.strand.pitted_diameter_mm is None:
-        yield "A strand's king wire never corrodes here, which flatters the late years."
+        yield note("A strand's king wire never corrodes here, which flatters the late years.")
     else:
-        yield "Each strand pits as one round bar, so strand.wire_diameter_mm has no effect."
+        yield note("Each strand pits as one round bar, so strand.wire_diameter_mm has no effect.")
     if study.girder.model_error_on == "reserve":
-        yield "girder.model_error acts only on the reserve for traffic, which raises β."
+        yield note("girder.model_error acts only on the reserve for traffic, which raises β.")
     if "girder.model_error" not in variables.random:
-        yield (
+        yield note(
             "The capacity has no model uncertainty, so β is on the high side. "
             "Give girder.model_error a distribution to include it."
         )
-    yield from corrosion.caveats(variables.quantities)
+    if girder.pit_scores is not None and PIT in variables.random:
+        yield warning(
+            "β holds for one draw of the pits, as if they had been measured, and changes with the "
+            'seed. For a real girder, use girder.pits = "random".'
+        )
+    yield from map(warning, plausibility.unusual(x, RANGES))
+    yield from map(warning, plausibility.odd_scatter(variables.quantities))
+    yield from corrosion.notices(x, variables.quantities, study.analysis.time[-1])
+    yield from map(warning, [*_section(x, girder), *_loads(variables, girder)])
+    if "repair.debonding_strain" in x:
+        rupture = x["repair.strength_MPa"] / x["repair.modulus_MPa"]
+        if x["repair.debonding_strain"] >= rupture:
+            yield warning(
+                f"repair.debonding_strain has no effect at the means, since the laminate breaks "
+                f"first, at a strain of {rupture:.2g}. Give it as a ratio, not in %."
+            )
     yield from plausibility.defaults(study, _DEFAULTS)
