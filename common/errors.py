@@ -6,7 +6,7 @@ class StrandcalError(Exception):
 
 
 class InputError(StrandcalError, ValueError):
-    """A file or argument cannot be used: the message gives the place, cause and mend. Exit 2."""
+    """A file or argument cannot be used: the message says where, why and what to do. Exit 2."""
 
 
 class UntrustedError(StrandcalError):

@@ -78,16 +78,16 @@ def write_text(path: PathLike, text: str) -> None:
     write_bytes(path, legible(text).encode())
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if is_formula else cell
 
 
 def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
     """Write a table atomically; text that a spreadsheet would run gains a leading apostrophe."""
-    table = table.rename(columns=_inert)
+    table = table.rename(columns=_escape_formula)
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(_inert)
+        table[name] = table[name].map(_escape_formula)
     write_text(path, table.to_csv(index=False, lineterminator="\n"))
 
 

@@ -48,20 +48,26 @@ def _find(name: str) -> Example:
     names = [item.name for item in bundled]
     close = [full for full in names if name and full.casefold().endswith(name.casefold())]
     close = close or difflib.get_close_matches(name, names, n=1)
-    mend = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(names)}."
-    raise InputError(f"No example is called {name!r}. {mend}")
+    advice = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(names)}."
+    raise InputError(f"No example is called {name!r}. {advice}")
 
 
 def example_path(name: str) -> Path:
-    """Where a bundled table or study is installed. Read it there; `example` makes a copy."""
+    """Where a bundled table or study is installed. Read it there; `example` makes a copy.
+
+    Args:
+        name: One that `example()` lists, such as "typical-box".
+    """
     return _find(name).path
 
 
 def example(name: str | None = None, out: PathLike | None = None) -> list[Example]:
-    """List the bundled examples, or copy `name` into the folder `out` (by default, this one).
+    """List the bundled examples, or copy them out. Returns them, with the paths of any copies.
 
-    With `out` and no name, all are copied. A file that differs from the example is never
-    overwritten. Returns the examples, each with the path of its copy if one was made.
+    Args:
+        name: The one to copy. Without it, all are copied if `out` is given, and else none.
+        out: The folder for the copies; by default, this one. A file there that differs from
+            the example is never overwritten.
     """
     if name is None and out is None:
         return _bundled()

@@ -38,10 +38,11 @@ def _model(name: str) -> strand.StrandModel:
 
 
 def published_design(model: str | None = None) -> "pd.DataFrame":
-    """The 384 specimens of Gardoni et al. (2009), Table 1, or those that `model` describes.
+    """The specimens of Gardoni et al. (2009), Table 1, with no capacities: the paper gives none.
 
-    One row a specimen, with its predictors and no capacity: the paper gives none. The ten
-    as-received strands belong to every model.
+    Args:
+        model: Keep only those that this bundled model describes, with the ten as-received
+            strands. By default, all 384.
     """
     import pandas as pd
 
@@ -87,11 +88,16 @@ def synthetic_table(
     theta: Sequence[float] | None = None,
     sigma: float | None = None,
 ) -> "pd.DataFrame":
-    """A synthetic lab table drawn from a model, by default at its published θ and σ.
+    """A synthetic lab table drawn from a model, with capacities rounded to 0.01 kN.
 
-    The design is the published one (an assumed factorial for Model 2), scaled to `size` rows if
-    that is given. Capacities are rounded to 0.01 kN. A draw at or below zero is a strand that
-    broke during exposure: capacity 0, censoring "upper". The bundled tables are those of seed 0.
+    A draw at or below zero is a strand that broke during exposure: capacity 0, censoring "upper".
+
+    Args:
+        model: A bundled model's name. Its design is the published one, or for Model 2 assumed.
+        size: The number of rows, in the design's proportions. By default, the design's own.
+        seed: Of the random numbers. The bundled tables are those of seed 0.
+        theta: The true θ1, θ2, …; by default, the published ones.
+        sigma: The true σ; by default, the published one.
     """
     spec = _model(model)
     theta = spec.theta if theta is None else theta

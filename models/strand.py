@@ -117,19 +117,26 @@ def model4_mean(theta: Theta, x: Columns) -> Any:
 
 @dataclass(frozen=True)
 class StrandModel:
-    """R = mean(θ, x) + σε, or ln R = mean(θ, x) + σε where `log_scale` is set."""
+    """R = mean(θ, x) + σε, with the published parameters.
+
+    Args:
+        name: Its key in `MODELS`.
+        description: Its form and exposure, in a few words.
+        columns: The lab-table columns that `mean` reads.
+        mean: Takes θ1, θ2, … and a mapping from column to array.
+        theta: The published means of θ1, θ2, …
+        sigma: The published σ.
+        void_types: The specimens that it describes, besides as-received ones; empty for any.
+        log_scale: Whether the equation is for ln R.
+    """
 
     name: str
     description: str
     columns: tuple[str, ...]
-    """The lab-table columns that `mean` reads."""
     mean: Callable[[Theta, Columns], Any]
     theta: tuple[float, ...]
-    """The published means of θ1, θ2, …"""
     sigma: float
-    """The published σ."""
     void_types: tuple[str, ...] = ()
-    """The specimens that it describes, besides as-received ones; empty for any."""
     log_scale: bool = False
 
     @property

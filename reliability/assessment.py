@@ -128,14 +128,19 @@ def assess(
     allow_untrusted: bool = False,
     progress: Progress = silent,
 ) -> xr.DataTree:
-    """Assess a study, given as a TOML file or as the mapping that it would hold.
+    """Assess a study. If a solver fails, the result has `attrs["trusted"] == 0`, with a warning.
 
-    Each of `posteriors` takes the place of the role that its model fits. One that failed its
-    diagnostics raises `UntrustedError`, unless `allow_untrusted` is set. `draws` and `method`
-    replace those keys of `[analysis]`. With `out`, that folder gets `result.nc` and `result.csv`,
-    and loses the report of any earlier result.
-
-    Where a solver did not converge, the result has `attrs["trusted"] == 0`, with a warning.
+    Args:
+        study: A TOML file, or the mapping that it would hold.
+        posteriors: Files or trees. Each replaces the study's posterior of the same role.
+        out: A folder for `result.nc` and `result.csv`. It loses the report of any earlier result.
+        force: Whether to replace files in `out` that strandcal did not write.
+        seed: Of the random numbers. The same seed gives the same result.
+        draws: How many posterior draws to use, in place of `analysis.draws`.
+        method: The estimator, in place of `analysis.method`.
+        allow_untrusted: Whether to use a posterior that failed its diagnostics.
+            Without it, such a posterior raises `UntrustedError`.
+        progress: Called with a label, the steps done and the steps in all.
     """
     if isinstance(posteriors, str | os.PathLike | xr.DataTree):
         posteriors = [posteriors]

@@ -46,7 +46,7 @@ def _for_workers() -> tuple[Callable[[], str], Callable[[str, bytes], tuple[str,
     return installed, run
 
 
-def _mend() -> str:
+def _advice() -> str:
     return f"This machine has {identity()}. Install the same on every worker, and restart them."
 
 
@@ -97,7 +97,7 @@ def _require_workers(client: Any, address: str) -> None:
     found = client.run(_for_workers()[0], on_error="ignore")
     if others := [f"{worker} has {its}" for worker, its in found.items() if its != identity()]:
         more = f" (and {len(others) - 3} more)" if len(others) > 3 else ""
-        raise InputError(f"{address}: worker {'; '.join(others[:3])}{more}. {_mend()}")
+        raise InputError(f"{address}: worker {'; '.join(others[:3])}{more}. {_advice()}")
 
 
 def _outcomes(
@@ -133,7 +133,7 @@ def _outcomes(
             future.add_done_callback(finished.put)
             continue
         if found != identity():
-            raise ClusterLost(f"a worker that joined during the run has {found}. {_mend()}")
+            raise ClusterLost(f"a worker that joined during the run has {found}. {_advice()}")
         yield keys.pop(future), outcome
 
 

@@ -64,7 +64,13 @@ def demo(
 ) -> tuple[xr.DataTree, dict[str, xr.DataTree]]:
     """Fit Models 2 to 4 and AV to synthetic tables, and assess the example girder with the three.
 
-    Returns the result and the posteriors by model. With `out`, that folder gets them as files.
+    Returns the result, and the posteriors by model.
+
+    Args:
+        out: A folder that gets them as files.
+        force: Whether to replace files in `out` that strandcal did not write.
+        seed: Of the random numbers. The same seed gives the same result.
+        progress: Called with a label, the steps done and the steps in all.
     """
     if out is None:
         fits = _fit(seed, progress)

@@ -162,12 +162,19 @@ def batch(
     force: bool = False,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Assess every `.toml` study in a folder, here or on a dask `scheduler`.
+    """Assess a folder of studies, and return the ranking of the bridges.
 
-    `out` gets a folder for each bridge, and `ranking.csv`, which is returned. Bridges below their
-    target come first, the lowest β today first; then the rest, the fewest years left first. A
-    study with no year has no rank, and its `status` and `message` say why. A bridge whose inputs
-    are unchanged is not redone.
+    Those below their target come first, the lowest β today first; then the rest, the fewest years
+    left first. A study with no year has no rank, and its `status` and `message` say why.
+
+    Args:
+        folder: Each `.toml` file in it is a bridge's study.
+        out: Gets `ranking.csv` and a folder for each bridge. One that is up to date is not redone.
+        scheduler: The address of a dask scheduler. By default the work is done here.
+        seed: Of the random numbers. The same seed gives the same result.
+        allow_untrusted: Whether to use a posterior that failed its diagnostics.
+        force: Whether to replace files in `out` that strandcal did not write.
+        progress: Called with a label, the steps done and the steps in all.
     """
     settings = {"seed": seed, "allow_untrusted": allow_untrusted}
     run = _Run(_studies(folder), Path(out), settings, force, progress)

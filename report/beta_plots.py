@@ -236,8 +236,12 @@ def plot_beta(
 ) -> "Axes":
     """β(t) with its band, the targets, and the probability of failure on the right.
 
-    `earlier` is a result to draw beside it. `case` chooses labels of a sweep, as in
-    `{"loading": "HS20"}`; up to two sweeps that it leaves free are drawn together.
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        earlier: A result to draw beside it.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+            Up to two sweeps that it leaves free are drawn together.
     """
     chosen = Case.among(result, case) if earlier is None else Case.of(result, case)
     before = None if earlier is None else Case.of(earlier, case)
@@ -263,9 +267,14 @@ def panels(sweep: Case) -> list[Case]:
 def plot_sweep(
     result: ResultLike, ax: "Sequence[Axes] | None" = None, *, case: Where = None
 ) -> "list[Axes]":
-    """Every β(t) of a sweep, as in Pillai et al. (2014), Fig. 7. `ax` is one axes for each panel.
+    """Every β(t) of a sweep, as in Pillai et al. (2014), Fig. 7.
 
     Markers tell the longest sweep apart, line styles the shortest, and panels the others.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: One axes for each panel; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
     """
     parts = panels(Case.among(result, case))
     if ax is None:

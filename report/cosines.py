@@ -29,7 +29,13 @@ def _cosines(case: Case) -> xr.DataArray:
 
 
 def plot_cosines(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """The seven largest direction cosines against age, of a wire or an unstrengthened girder."""
+    """The seven largest direction cosines against age, of a wire or an unstrengthened girder.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     alpha, ax = _cosines(chosen), style.axes(ax)
     for i, name in enumerate(alpha["variable"].values[:_MOST_LINES]):

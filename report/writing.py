@@ -88,12 +88,14 @@ def write_report(
 ) -> Path:
     """Write the report of a result, a posterior or a check, and return its path.
 
-    `subject` is what `assess`, `fit`, `update` or `check` returns, or the file or folder that
-    holds it. A posterior is checked on its own specimens. `out` is an HTML file, or a folder that
-    exists, for its `report.html`.
-
-    For a result, `earlier` is one to compare it with, and `fits` are posteriors or checks to show
-    with it. A failed check among them is named with the limits of the answer.
+    Args:
+        subject: What `assess`, `fit`, `update` or `check` returns, or the file or folder that
+            holds it. A posterior is checked on its own specimens.
+        out: An HTML file, or a folder that exists, for its `report.html`.
+        earlier: For a result, one to compare it with.
+        fits: For a result, posteriors or checks to show with it. A failed check among them is
+            named with the limits of the answer.
+        force: Whether to replace a file that is not a report.
     """
     path = report_path(out, force)
     fits = [fits] if isinstance(fits, str | Path | xr.DataTree | Check) else list(fits)

@@ -2,8 +2,8 @@
 
 1. `sources` gives the file's grids of cells, through `delimited` or `workbook`.
 2. `headings` finds the header's rows, and joins them above each column.
-3. `meanings` reads each heading in the words of `vocabulary`; `choice` picks the columns,
-   and asks where `rivals` finds a doubt in their numbers.
+3. `meanings` reads each heading in the words of `vocabulary`; `column_choice` picks the
+   columns, with the help of `comparisons` of their numbers. If two fit, the user must choose.
 4. `rows` and `means` tell specimens from the rest, and `reshaping` gives each a row of its own.
 5. `values` and `derived` give numbers in standard units, which `plausibility` checks.
 

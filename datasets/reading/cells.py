@@ -132,7 +132,7 @@ def quoted(cell: Cell, width: int = 60) -> str:
     return f'"{shown[:width]}…"' if len(shown) > width else f'"{shown}"'
 
 
-def squashed(cell: Cell) -> str:
+def normalised(cell: Cell) -> str:
     """The cell without case, accents, spacing or punctuation, for looking it up."""
     plain = unicodedata.normalize("NFKD", text(cell).replace("º", "°")).casefold()
     return "".join(c for c in plain.replace("%", "pct") if c.isalnum())

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from . import vocabulary as words
-from .cells import Cell, Formatted, numeral, squashed
+from .cells import Cell, Formatted, normalised, numeral
 from .vocabulary import Quantity
 
 Conditions = dict[Quantity, Cell]
@@ -47,14 +47,14 @@ def _statements(label: str) -> Iterator[tuple[re.Match[str], Quantity, Cell | No
         salt = " NaCl" * ((found[3] or found[4]).lower() == "nacl")
         yield found, words.CHLORIDE, _amount(found[1] or found[5], (found[2] or found[6]) + salt)
     for found in _TIME.finditer(label):
-        if words.UNITS.get(squashed(found[2])) in words.EXPOSURE.units:
+        if words.UNITS.get(normalised(found[2])) in words.EXPOSURE.units:
             yield found, words.EXPOSURE, _amount(found[1], found[2])
     for found in _AS_RECEIVED.finditer(label):
         yield found, words.EXPOSURE, 0.0
     for found in _STRESS.finditer(label):
         yield found, words.STRESSED, "no" if found[1] else "yes"
     for found in _VOID.finditer(label):
-        yield found, words.VOID, words.VOID_TYPES.get(squashed(found[0]))
+        yield found, words.VOID, words.VOID_TYPES.get(normalised(found[0]))
 
 
 def take_conditions(label: str) -> tuple[Conditions, str]:

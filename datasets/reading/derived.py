@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from ...common.errors import InputError
 from . import dates, values
 from . import vocabulary as words
-from .cells import Cell, quoted, squashed
-from .choice import Choice
+from .cells import Cell, normalised, quoted
+from .column_choice import ColumnChoice
 from .grid import Column, Grid
 from .request import listed
 
 
-def exposure_from_dates(grid: Grid, choice: Choice) -> tuple[list[Cell], NDArray[np.intp]] | None:
+def exposure_from_dates(
+    grid: Grid, choice: ColumnChoice
+) -> tuple[list[Cell], NDArray[np.intp]] | None:
     """The days from each start date to its end date, as `Grid.with_column` takes them."""
     if not {words.START, words.END} <= choice.candidates.keys():
         return None
@@ -38,17 +40,17 @@ def exposure_from_dates(grid: Grid, choice: Choice) -> tuple[list[Cell], NDArray
 
 
 def _is_as_received(cell: Cell) -> bool:
-    return squashed(cell) in words.AS_RECEIVED
+    return normalised(cell) in words.AS_RECEIVED
 
 
 def area_for(
-    stress: Column, grid: Grid, choice: Choice, decimals: values.Decimals, unit: str
+    stress: Column, grid: Grid, choice: ColumnChoice, decimals: values.Decimals, unit: str
 ) -> NDArray[np.float64]:
     """Each row's area in mm², by which a column of stresses is multiplied."""
     where = f"{stress.source}, column {quoted(stress.header)}"
-    areas = [h for h in choice.headings if "area" in squashed(h.label)]
+    areas = [h for h in choice.headings if "area" in normalised(h.label)]
     if words.AREA not in choice.given and (words.AREA not in choice.candidates or len(areas) > 1):
-        mend = (
+        advice = (
             f'Say which it is of {listed(areas)}, with --column "area_mm2=HEADER" or area_in2.'
             if areas
             else "Add a column area_mm2 or area_in2 (nominally 140 mm² for a 15.2 mm strand, and "
@@ -56,7 +58,7 @@ def area_for(
         )
         raise InputError(
             f'{where}: "{unit}" is not read as a force. It is a stress, and needs the area that '
-            f"it was worked out with. {mend}"
+            f"it was worked out with. {advice}"
         )
     ((index, meaning),) = choice.one(words.AREA).items()
     column = grid.column(index, choice.headings[index].name)

@@ -57,17 +57,17 @@ class Column:
         """`distinct` as numbers."""
         return [numeral(cell) for cell in self.distinct]
 
-    def spread(self, values: Iterable[Any], dtype: Any) -> NDArray[Any]:
+    def per_row(self, values: Iterable[Any], dtype: Any) -> NDArray[Any]:
         """One value for each distinct cell, as one for each row."""
         return np.fromiter(values, dtype, len(self.distinct))[self.codes]
 
     def map(self, function: Callable[[Cell], Any], dtype: Any = object) -> NDArray[Any]:
         """The function of each row's cell."""
-        return self.spread(map(function, self.distinct), dtype)
+        return self.per_row(map(function, self.distinct), dtype)
 
     def is_number(self) -> NDArray[np.bool_]:
         """Which rows hold a number."""
-        return self.spread((n is not None and n is not MISSING for n in self.numerals), bool)
+        return self.per_row((n is not None and n is not MISSING for n in self.numerals), bool)
 
     def refuse(self, bad: NDArray[np.bool_], problem: str) -> None:
         """Raise for the first bad row, if any. `problem` follows the quoted cell."""

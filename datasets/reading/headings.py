@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.errors import InputError
-from .cells import MISSING, Cell, is_number, numeral, squashed, text
+from .cells import MISSING, Cell, is_number, normalised, numeral, text
 from .grid import Grid
 from .limits import MARGIN_ROWS
 from .vocabulary import AS_RECEIVED, UNITS
@@ -41,8 +41,8 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Head:
-    """A grid, cut at its header."""
+class SplitGrid:
+    """A grid in three parts: the titles above the header, the header's rows, and the body."""
 
     above: Grid
     rows: Grid
@@ -52,7 +52,7 @@ class Head:
 
 def is_unit(cell: Cell) -> bool:
     """Whether a cell of a header is only a unit."""
-    return squashed(cell) in UNITS or text(cell).startswith(("(", "["))
+    return normalised(cell) in UNITS or text(cell).startswith(("(", "["))
 
 
 def is_units_row(row: Sequence[Cell]) -> bool:
@@ -62,7 +62,7 @@ def is_units_row(row: Sequence[Cell]) -> bool:
 
 def _is_word(cell: Cell) -> bool:
     """Whether it is text that cannot stand for a number."""
-    return numeral(cell) is None and squashed(cell) not in AS_RECEIVED
+    return numeral(cell) is None and normalised(cell) not in AS_RECEIVED
 
 
 def _row(grid: Grid, position: int) -> list[Cell]:
@@ -176,7 +176,7 @@ def _label(cell: Cell) -> str:
     return re.sub(r"^(\d)(?:[.,]0+)?(?:E\+00)?$", r"\1", text(cell))
 
 
-def _spread(grid: Grid, top: int, end: int) -> list[list[str]]:
+def _expand_spans(grid: Grid, top: int, end: int) -> list[list[str]]:
     """The header's rows, with each spanning heading repeated in every column that it covers."""
     rows = [[_label(cell) for cell in _row(grid, position)] for position in range(top, end)]
     starts: set[int] = set()  # a heading never spans beyond the one above it
@@ -199,7 +199,7 @@ def _spread(grid: Grid, top: int, end: int) -> list[list[str]]:
 
 
 def _headings(grid: Grid, top: int, main: int, end: int) -> list[Heading]:
-    rows, sample = _spread(grid, top, end), _sample(grid, end)
+    rows, sample = _expand_spans(grid, top, end), _sample(grid, end)
     written = [_row(grid, position) for position in range(top, end)]
     columns = [
         tuple(dict.fromkeys(part for part in parts if part and numeral(part) is not MISSING))
@@ -233,7 +233,7 @@ def _interruption(grid: Grid, top: int, start: int) -> range:
     return range(0)
 
 
-def find_head(grid: Grid, score: Score, one_row: bool = False) -> Head:
+def split_at_header(grid: Grid, score: Score, one_row: bool = False) -> SplitGrid:
     """Find the header, of up to four rows, merged or not."""
     top = main = _likeliest_row(grid, score)
     end, most = main + 1, 1 if one_row else _MOST_ROWS
@@ -247,4 +247,4 @@ def find_head(grid: Grid, score: Score, one_row: bool = False) -> Head:
         end += 1
     fields = 0 if grid.fields is None else int(grid.fields[top:end].max())
     body = replace(grid.take(slice(end, None)), header_fields=fields)
-    return Head(above, grid.take(slice(top, end)), _headings(grid, top, main, end), body)
+    return SplitGrid(above, grid.take(slice(top, end)), _headings(grid, top, main, end), body)

@@ -1,4 +1,4 @@
-"""An inspection log: a spreadsheet with one row for each look at a tendon."""
+"""An inspection log: a spreadsheet with one row for each inspection of a tendon."""
 
 import re
 from collections.abc import Sequence
@@ -12,9 +12,9 @@ from ...common.errors import InputError
 from ...common.files import PathLike
 from ...models.units import KN_PER_KIP
 from . import limits, values
-from .cells import MISSING, Cell, is_error, quoted, squashed, text
+from .cells import MISSING, Cell, is_error, normalised, quoted, text
 from .grid import Column, Grid
-from .headings import Heading, find_head
+from .headings import Heading, split_at_header
 from .reshaping import fill_merged
 from .sources import read_grids
 from .vocabulary import YES_NO
@@ -75,7 +75,7 @@ def _meaning(header: Cell) -> tuple[str, str] | None:
     """The key of a header, and its unit."""
     for key, pattern in _HEADERS.items():
         units = "|".join([*_UNITS.get(key, ()), ""])
-        if found := re.fullmatch(f"(?:{pattern})(?:in)?(?P<unit>{units})", squashed(header)):
+        if found := re.fullmatch(f"(?:{pattern})(?:in)?(?P<unit>{units})", normalised(header)):
             return key, found["unit"]
     return None
 
@@ -85,7 +85,7 @@ def _meaning_of(heading: Heading) -> tuple[str, str] | None:
     "Broken" is no count of strands."""
     parts: list[str] = []
     for part in (_PLAIN_WORDS.sub("", part) for part in heading.parts):
-        if not squashed(" ".join(parts)).endswith(squashed(part)):  # a unit may stand twice
+        if not normalised(" ".join(parts)).endswith(normalised(part)):  # a unit may stand twice
             parts.append(part)
     readings = [heading.parts, *[parts] * (len(heading.parts) > 1)]
     if parts and (upper := _meaning(parts[0])):
@@ -108,10 +108,10 @@ def _is_log(grid: Grid) -> bool:
     return "tendon" in keys and len(keys) > 1
 
 
-def _pass_over(column: Column, is_first: bool) -> list[str]:
+def _unused_column(column: Column, is_first: bool) -> list[str]:
     """The note on a column without a meaning. One that may hold a finding is refused."""
     header = column.header
-    may_be_finding = _LOOKS_LIKE_A_FINDING.search(squashed(header))
+    may_be_finding = _LOOKS_LIKE_A_FINDING.search(normalised(header))
     if not header and not is_first:
         column.refuse(column.is_number(), "has no header. Add one, or check the row's commas.")
     if not _REMARKS.search(header.casefold().replace("_", " ")):
@@ -144,17 +144,17 @@ def _columns(
             )
             found[meaning[0]] = column, meaning[1]
         elif body.codes[:, index].any():
-            notes += _pass_over(column, is_first=not found)
-    for key, mend in (("tendon", "its name in the study"), ("year", "the bridge's age")):
+            notes += _unused_column(column, is_first=not found)
+    for key, advice in (("tendon", "its name in the study"), ("year", "the bridge's age")):
         if key not in found:
-            raise InputError(f"{body.source}: no column {key}. Add {mend} at each finding.")
+            raise InputError(f"{body.source}: no column {key}. Add {advice} at each finding.")
     return found
 
 
 def _voids(column: Column) -> list[bool | None]:
     words = YES_NO | _VOID_WORDS
-    found = column.map(lambda cell: words.get(squashed(cell)))
-    missing = column.spread((number is MISSING for number in column.numerals), bool)
+    found = column.map(lambda cell: words.get(normalised(cell)))
+    missing = column.per_row((number is MISSING for number in column.numerals), bool)
     unknown = np.array([value is None for value in found], bool) & ~missing
     column.refuse(unknown, "is neither yes nor no. Write one, or nothing if it was not looked for.")
     return found.tolist()
@@ -163,7 +163,7 @@ def _voids(column: Column) -> list[bool | None]:
 def _spelt_out(key: str, cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
-    if key in ("broken_strands", "section_loss_pct") and squashed(cell) in ("none", "no", "nil"):
+    if key in ("broken_strands", "section_loss_pct") and normalised(cell) in ("none", "no", "nil"):
         return 0.0
     return re.sub(r"(?i)^at least\s*(.*)$|^(\d+)\s*(?:\+|or more)$", r">=\1\2", cell)
 
@@ -172,9 +172,9 @@ def _numbers(key: str, column: Column, unit: str, decimals: values.Decimals) -> 
     """Numbers in the key's unit, bounds as tables, and None where there is nothing."""
     column = replace(column, distinct=[_spelt_out(key, cell) for cell in column.distinct])
     units = _UNITS.get(key, {"": 1.0})
-    own = column.spread((squashed(n.unit) if n else "?" for n in column.numerals), object)
-    mend = "Write the bridge's age in years" if key == "year" else "Write one, or leave it empty"
-    column.refuse(~np.isin(own, ["", *units]), f"is not a number that fits here. {mend}.")
+    own = column.per_row((normalised(n.unit) if n else "?" for n in column.numerals), object)
+    advice = "Write the bridge's age in years" if key == "year" else "Write one, or leave it empty"
+    column.refuse(~np.isin(own, ["", *units]), f"is not a number that fits here. {advice}.")
     if unit:
         column.refuse((own != "") & (own != unit), "is not in the column's unit. Correct one.")
     first, second = decimals.numbers(column)
@@ -221,9 +221,9 @@ def _findings(
 
 def _read_sheet(grid: Grid, name: str) -> tuple[list[dict[str, Any]], list[str]]:
     """Its findings and notes."""
-    head, notes = find_head(grid, _score), list(grid.notes)
-    body = fill_merged(head.body, [])
-    findings = _findings(body, _columns(head.headings, body, notes), name)
+    table, notes = split_at_header(grid, _score), list(grid.notes)
+    body = fill_merged(table.body, [])
+    findings = _findings(body, _columns(table.headings, body, notes), name)
     if not len(body.rows):
         notes.append("It has no rows, so nothing is learnt from it.")
     elif empty := len(body.rows) - len(findings):

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from . import vocabulary as words
-from .cells import Formatted, squashed
+from .cells import Formatted, normalised
 from .conditions import FILLER, Conditions, take_conditions
 from .headings import is_unit
-from .vocabulary import CAPACITY, Header, Quantity, header_meaning
+from .vocabulary import CAPACITY, Meaning, Quantity, header_meaning
 
 REPLICATE, STATISTIC, OTHER_FORCE, UNCLEAR = "replicate", "statistic", "other force", "unclear"
-"""Values of `Header.role`. An unclear column has a sub-heading that is not understood."""
+"""Values of `Meaning.role`. An unclear column has a sub-heading that is not understood."""
 
 _CHLORIDES = (words.CHLORIDE, words.GROUT_CHLORIDE)
 _BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
@@ -61,17 +61,17 @@ def _stated_unit(parts: Sequence[str], quantity: Quantity) -> str:
     return ""
 
 
-def _capacity_phrase(tokens: Sequence[str]) -> tuple[Header, range] | None:
+def _capacity_phrase(tokens: Sequence[str]) -> tuple[Meaning, range] | None:
     """The longest run of words that names a capacity."""
     for length in range(min(len(tokens), 4), 0, -1):
         for start in range(len(tokens) - length + 1):
-            found = words.HEADERS.get("".join(tokens[start : start + length]))
+            found = words.MEANINGS.get("".join(tokens[start : start + length]))
             if found and found.quantity is CAPACITY and not found.unit:
                 return found, range(start, start + length)
     return None
 
 
-def _capacity(parts: Sequence[str]) -> Header | None:
+def _capacity(parts: Sequence[str]) -> Meaning | None:
     """A capacity with its qualifiers: "Capacity 2", "Capacity | Initial", "12 months (kN)"."""
     conditions: Conditions = {}
     tokens: list[str] = []
@@ -79,14 +79,16 @@ def _capacity(parts: Sequence[str]) -> Header | None:
     for level, part in enumerate(parts):
         stated, rest = take_conditions(re.sub(r"N ?/ ?mm\^?[2²]", " MPa ", part))
         conditions |= stated
-        found = [squashed(token) if token[0].isalpha() else token for token in _TOKEN.findall(rest)]
+        found = [
+            normalised(token) if token[0].isalpha() else token for token in _TOKEN.findall(rest)
+        ]
         tokens, levels = tokens + found, levels + [level] * len(found)
     units = [words.UNITS.get(token, "") for token in tokens]
     forces = list(dict.fromkeys(unit for unit in units if unit in CAPACITY.units))
     if phrase := _capacity_phrase(tokens):
         base, place = phrase
     elif forces and conditions:
-        base, place = Header(CAPACITY), range(0)
+        base, place = Meaning(CAPACITY), range(0)
     else:
         return None
     own = {levels[i] for i in place} or set(levels)
@@ -121,11 +123,11 @@ def _capacity(parts: Sequence[str]) -> Header | None:
     lowest = _stated_unit(parts[-1:], CAPACITY)
     if role == UNCLEAR and lowest and lowest not in CAPACITY.units:
         role, unit = (role, lowest) if is_unit(parts[-1]) else (OTHER_FORCE, lowest)
-    clash = len(forces) > 1 and role != STATISTIC
-    return Header(CAPACITY, unit, base.loose, role, tuple(conditions.items()), clash)
+    units_conflict = len(forces) > 1 and role != STATISTIC
+    return Meaning(CAPACITY, unit, base.loose, role, tuple(conditions.items()), units_conflict)
 
 
-def _with_units(found: Header, parts: Sequence[str], level: int) -> Header:
+def _with_units(found: Meaning, parts: Sequence[str], level: int) -> Meaning:
     """Add the unit from a row of units below the name, or from the heading of its group."""
     if not found.quantity.units:
         return found
@@ -136,15 +138,15 @@ def _with_units(found: Header, parts: Sequence[str], level: int) -> Header:
     below = [unit for unit in below if unit] or [_stated_unit(parts[level + 1 :], found.quantity)]
     above = _stated_unit(parts[:level], found.quantity)
     unit = below[-1] or found.unit or (above if above in found.quantity.units else "")
-    return found._replace(unit=unit, clash=found.unit not in ("", unit))
+    return found._replace(unit=unit, units_conflict=found.unit not in ("", unit))
 
 
-def _plain(parts: Sequence[str]) -> Header | None:
+def _plain(parts: Sequence[str]) -> Meaning | None:
     """The parts as one known header: "Grout | Chloride (%)", or "Chloride (%) | Grout"."""
     named = [_BRACKET.sub("", part) for part in parts if not is_unit(part)]
     for run in (named, named[-2:], named[:2]) if len(named) > 1 else ():
         for order in (run, run[::-1]):
-            found = words.HEADERS.get(squashed(" ".join(order)))
+            found = words.MEANINGS.get(normalised(" ".join(order)))
             if found and not found.loose:
                 unit = _stated_unit(parts, found.quantity) if found.quantity.units else ""
                 written = _BRACKET.findall(" ".join(parts)) if found.quantity.units else []
@@ -152,7 +154,7 @@ def _plain(parts: Sequence[str]) -> Header | None:
     return None
 
 
-def _meaning(parts: Sequence[str], has_text: bool) -> Header | None:
+def _meaning(parts: Sequence[str], has_text: bool) -> Meaning | None:
     alone = header_meaning(parts[0]) if len(parts) == 1 else None
     if alone and (alone.quantity is not CAPACITY or alone.unit in ("", *CAPACITY.units)):
         return alone
@@ -162,7 +164,11 @@ def _meaning(parts: Sequence[str], has_text: bool) -> Header | None:
     capacity = None if has_text and len(parts) > 1 else _capacity(parts)
     if joined and len([part for part in parts if not is_unit(part)]) == 2:
         is_other = capacity and capacity.role == OTHER_FORCE
-        return capacity if is_other else joined._replace(clash=bool(capacity and capacity.clash))
+        return (
+            capacity
+            if is_other
+            else joined._replace(units_conflict=bool(capacity and capacity.units_conflict))
+        )
     if capacity and capacity.role not in (UNCLEAR, OTHER_FORCE):
         return capacity
     for level in reversed(range(len(parts))):
@@ -180,7 +186,7 @@ def _meaning(parts: Sequence[str], has_text: bool) -> Header | None:
 
 
 @lru_cache(maxsize=4096)
-def meaning_of(parts: tuple[str, ...], has_text: bool = False) -> Header | None:
+def meaning_of(parts: tuple[str, ...], has_text: bool = False) -> Meaning | None:
     """The quantity and unit that a heading names, if any."""
     if not parts or sum(map(len, parts)) > 240:
         return None
@@ -191,5 +197,5 @@ def meaning_of(parts: tuple[str, ...], has_text: bool = False) -> Header | None:
         found = salt._replace(loose=True) if salt and salt.quantity in _CHLORIDES else found
     is_salt = _SODIUM_CHLORIDE.search(label) or _OTHER_SALT.search(parts[-1])
     if found and found.quantity in _CHLORIDES and is_salt:
-        return found._replace(unit=stated_unit(parts, found.quantity), clash=False)
+        return found._replace(unit=stated_unit(parts, found.quantity), units_conflict=False)
     return found

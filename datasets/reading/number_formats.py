@@ -17,7 +17,7 @@ _COMPARE = {
 _DIGITS = re.compile(r"general|[0#?][0#?.,]*(?:e[-+]0+)?", re.IGNORECASE)
 
 
-class Look(NamedTuple):
+class Display(NamedTuple):
     """What is shown beside the digits."""
 
     is_percent: bool = False
@@ -26,7 +26,7 @@ class Look(NamedTuple):
     divisor: int = 1
 
     def of(self, value: float) -> Cell:
-        """A number with this look."""
+        """A number shown in this way."""
         if self.is_percent:
             shown = Percent(value)
             return Formatted(shown.shown, self.bound, "%") if self.bound else shown
@@ -36,24 +36,24 @@ class Look(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def look_around(before: str, after: str, is_percent: bool = False) -> Look:
-    """The look of a number that is shown between these two texts."""
+def display_between(before: str, after: str, is_percent: bool = False) -> Display:
+    """The display of a number that is shown between these two texts."""
     signed, with_unit = numeral(f"{before.strip()}1"), numeral(f"1 {after.strip()}")
     bound = signed.bound if signed else ""
-    return Look(is_percent, bound, with_unit.unit if with_unit else "")
+    return Display(is_percent, bound, with_unit.unit if with_unit else "")
 
 
-def _section_look(section: str) -> Look:
+def _section_display(section: str) -> Display:
     # Literals are set aside first: a quoted % is only a label, and a quoted 0 is no digit.
     bare = _LITERAL.sub(lambda found: "\0" * len(found[0]), section)
     if not (digits := _DIGITS.search(bare)):
-        return Look()
+        return Display()
     before, after = (
         _LITERAL.sub(lambda found: found[1] or found[2] or "", part)
         for part in (section[: digits.start()], section[digits.end() :])
     )
     thousands = len(digits[0]) - len(digits[0].rstrip(","))
-    return look_around(before, after, "%" in bare)._replace(divisor=1000**thousands)
+    return display_between(before, after, "%" in bare)._replace(divisor=1000**thousands)
 
 
 class NumberFormat:
@@ -61,12 +61,12 @@ class NumberFormat:
 
     def __init__(self, code: str) -> None:
         sections = _SECTION.findall(code)[:3] or [""]
-        self._sections = [(_CONDITION.search(part), _section_look(part)) for part in sections]
-        self.is_plain = all(look[:3] == Look()[:3] for _, look in self._sections)
+        self._sections = [(_CONDITION.search(part), _section_display(part)) for part in sections]
+        self.is_plain = all(display[:3] == Display()[:3] for _, display in self._sections)
 
     def of(self, value: float) -> Cell:
         """The cell that a number in this format is."""
-        for condition, look in self._sections:
+        for condition, display in self._sections:
             if not condition or _COMPARE[condition[1]](value, float(condition[2])):
-                return look.of(value)
+                return display.of(value)
         return value

@@ -9,7 +9,7 @@ from zipfile import ZipFile
 from ...common.errors import InputError
 from .cells import UNCALCULATED, is_error
 from .grid import Merge
-from .number_formats import Look, look_around
+from .number_formats import Display, display_between
 from .sheet_formats import Archive, Attributes, Formats, xml_parser
 
 _SHOWN_NUMBER = re.compile(r"(\D*?)[-−]?\d(?:[\d.,'’\s]*\d)?(?:[eE][-+]?\d+)?(.*)", re.DOTALL)
@@ -102,9 +102,9 @@ class OdsScan:
             style = get("table:style-name") or next(inherited, "")
             around = _SHOWN_NUMBER.fullmatch(shown)
             is_percent = kind == "percentage" or style in self._percent_styles
-            look = look_around(*(around.groups() if around else ("", "")), is_percent)
-            for row in rows if look != Look() else ():
-                formats.looks[row].update(dict.fromkeys(columns, look))
+            display = display_between(*(around.groups() if around else ("", "")), is_percent)
+            for row in rows if display != Display() else ():
+                formats.displays[row].update(dict.fromkeys(columns, display))
 
     def within_limits(self, archive: Archive) -> bytes:
         """The file with the sheets that are too large emptied."""

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from ...common.errors import InputError
 from . import reshaping, values
 from . import vocabulary as words
-from .cells import quoted, squashed
+from .cells import normalised, quoted
 from .grid import Column
-from .headings import Head
+from .headings import SplitGrid
 from .reader import Arrays, Reader, refuse_errors, refuse_uncalculated
 from .request import own_names
 
@@ -18,10 +18,10 @@ from .request import own_names
 class OwnReader(Reader):
     """Reads a table whose request names a response."""
 
-    def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
+    def _columns(self, table: SplitGrid) -> tuple[Arrays, NDArray[Any]]:
         response = self.request.response or ""
-        names, side_by_side = own_names(head.body.source, head.headings, self.request, response)
-        side_by_side = reshaping.with_unheaded_replicates(head, side_by_side, self.notices)
+        names, side_by_side = own_names(table.body.source, table.headings, self.request, response)
+        side_by_side = reshaping.with_unheaded_replicates(table, side_by_side, self.notices)
         measured = side_by_side[0]
         roles = {
             found.quantity: index
@@ -29,22 +29,22 @@ class OwnReader(Reader):
             if found and not found.loose and index not in side_by_side
         }
         name = names.index("specimen") if "specimen" in names else roles.get(words.SPECIMEN)
-        top = head.body.take(slice(200))
+        top = table.body.take(slice(200))
         numeric = [
             index
             for index in range(len(names))
             if index not in (*side_by_side, name)
             and top.column(index).is_number().sum() * 2 > len(top.rows)
         ]
-        grid, subheadings = self._specimens(head, side_by_side, numeric, name)
+        grid, subheadings = self._specimens(table, side_by_side, numeric, name)
         if subheadings:
             self.notices.warn(reshaping.unused_subheadings([*map(quoted, subheadings.values())]))
         grid, _, suffixes = self._stack(
-            grid, head.headings, side_by_side, roles.get(words.CENSORING)
+            grid, table.headings, side_by_side, roles.get(words.CENSORING)
         )
         columns = {
             index: values.without_format_units(grid.column(index, heading.name))
-            for index, heading in enumerate(head.headings)
+            for index, heading in enumerate(table.headings)
             if (heading.name or grid.codes[:, index].any()) and index not in side_by_side[1:]
         }
         evidence = [columns[index] for index in (measured, *numeric) if index in columns]
@@ -53,7 +53,7 @@ class OwnReader(Reader):
         found: Arrays = {}
         refuse_uncalculated(columns[measured])
         for index, column in columns.items():
-            self._remark_on_errors(column)
+            self._warn_of_formula_errors(column)
             if index == measured and not self.request.is_label:
                 found[response] = values.response_values(column, decimals)
                 continue
@@ -62,7 +62,7 @@ class OwnReader(Reader):
             if names[index] not in ("specimen", "censoring"):
                 self.kept[names[index]] = index
             if index in numeric and not values.is_numeric(column):
-                odd = column.spread((n is None or bool(n.bound) for n in column.numerals), bool)
+                odd = column.per_row((n is None or bool(n.bound) for n in column.numerals), bool)
                 if odd.any():
                     self.notices.note(
                         f"Column {quoted(column.header)} is kept as text, since row "
@@ -84,7 +84,7 @@ class OwnReader(Reader):
             refuse_errors(columns[index], ~np.isnan(found[response]))
             found["censoring"] = values.censoring(columns[index], found["censoring"])
         if (index := roles.get(words.SYNTHETIC)) is not None:
-            self.synthetic = any(words.YES_NO.get(squashed(c)) for c in columns[index].distinct)
+            self.synthetic = any(words.YES_NO.get(normalised(c)) for c in columns[index].distinct)
         return found, grid.rows
 
     def _standard(self, column: Column, decimals: values.Decimals) -> Arrays:

@@ -11,7 +11,7 @@ from ...common.errors import InputError
 from ...common.notices import Notices
 from ...models.strand import MUTS_KN
 from . import vocabulary as words
-from .cells import quoted, squashed
+from .cells import normalised, quoted
 from .grid import Column, Grid
 from .headings import Heading
 from .values import fitting_unit, rough_numbers
@@ -40,7 +40,7 @@ def check_strand_size(grid: Grid, headings: Sequence[Heading], notices: Notices)
         found = re.fullmatch(
             r"(?:nominal|nom|strand|steel|crosssection(?:al)?)*(?:(dia(?:meter)?|size)|area)"
             r"(?:mm2?|in2?|inch|inches|cm2)?",
-            squashed(heading.name),
+            normalised(heading.name),
         )
         sizes = rough_numbers(grid.column(index)) if found else np.empty(0)
         if found and (sizes > 0).any():
@@ -55,7 +55,7 @@ def check_strand_size(grid: Grid, headings: Sequence[Heading], notices: Notices)
                 return
 
 
-def question_gaps(columns: Mapping[str, Column], values: Values, notices: Notices) -> None:
+def check_gaps(columns: Mapping[str, Column], values: Values, notices: Notices) -> None:
     """Zeros that may mean "not tested", and empty cells that may mean "as above"."""
     capacity, rows = values["capacity_kN"], columns["capacity_kN"].rows
     if (zeros := (capacity == 0) & (values["censoring"] == "")).any():
@@ -101,21 +101,21 @@ def check_capacity(column: Column, unit: str, values: Values) -> None:
     written = typical / CAPACITY.units.get(unit, float)(1.0)
     likely = fitting_unit(written, strength)
     if unit in words.MPA_PER:
-        mend = "Check their unit and the area; for another size of strand, add a muts_kN column."
+        advice = "Check their unit and the area; for another size of strand, add a muts_kN column."
     elif likely and unit and likely != unit:
-        mend = f"They look like {likely} under a {unit} header. If they are, correct the header."
+        advice = f"They look like {likely} under a {unit} header. If they are, correct the header."
     else:
-        mend = "Check their unit; for another size of strand, add a muts_kN column."
+        advice = "Check their unit; for another size of strand, add a muts_kN column."
     if what == "capacities" and typical < strength:
-        mend += " If the strands really are this weak, add an as-received one to show the scale."
+        advice += " If the strands really are this weak, add an as-received one to show the scale."
     raise InputError(
         f"{where}: the {what} are about {typical:,.4g} kN, which is {typical / strength:,.3g} "
-        f"times the MUTS of {strength:g} kN. {mend}"
+        f"times the MUTS of {strength:g} kN. {advice}"
     )
 
 
 def check_other_units(columns: Mapping[str, Column], values: Values, notices: Notices) -> None:
-    """Refuse fractions under a % header, and remark on what may be another unit."""
+    """Refuse fractions under a % header, and note what may be another unit."""
 
     def positive(name: str) -> NDArray[Any]:
         found = values.get(name, np.empty(0))

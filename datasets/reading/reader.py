@@ -14,7 +14,7 @@ from ...models import strand
 from . import plausibility, reshaping, values
 from .cells import UNCALCULATED, is_error, quoted
 from .grid import Column, Grid
-from .headings import Head, Heading
+from .headings import Heading, SplitGrid
 from .limits import check_size
 from .request import Request, listed
 from .rows import RECALCULATE, LeftOut, report_titles, specimen_rows
@@ -56,9 +56,9 @@ class Reader(ABC):
     def read(self, grid: Grid) -> pd.DataFrame:
         """One row a specimen."""
         self.notices.note(*grid.notes)
-        head = self.request.head(grid)
-        report_titles(head, self.notices, self.left_out)
-        found, rows = self._columns(head)
+        table = self.request.split(grid)
+        report_titles(table, self.notices, self.left_out)
+        found, rows = self._columns(table)
         check_size(grid.source, len(rows), margin=0)
         found.setdefault("specimen", np.full(len(rows), "", object))
         for name, default in DEFAULTS.items():
@@ -68,14 +68,14 @@ class Reader(ABC):
         return pd.DataFrame(found, index=pd.Index(rows, name="row"))
 
     @abstractmethod
-    def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
+    def _columns(self, table: SplitGrid) -> tuple[Arrays, NDArray[Any]]:
         """The table's columns by name, and each specimen's row number."""
 
     def _specimens(
-        self, head: Head, measured: list[int], numeric: list[int], name: int | None
+        self, table: SplitGrid, measured: list[int], numeric: list[int], name: int | None
     ) -> tuple[Grid, dict[int, str]]:
-        body = reshaping.fill_merged(head.body, measured)
-        return specimen_rows(head, body, measured, numeric, name, self.request, self.left_out)
+        body = reshaping.fill_merged(table.body, measured)
+        return specimen_rows(table, body, measured, numeric, name, self.request, self.left_out)
 
     def _stack(
         self, grid: Grid, headings: Sequence[Heading], measured: list[int], censoring: int | None
@@ -99,7 +99,7 @@ class Reader(ABC):
         )
         return stacked, which, np.array([f"/{i + 1}" for i in range(len(measured))], object)[which]
 
-    def _remark_on_errors(self, column: Column) -> None:
+    def _warn_of_formula_errors(self, column: Column) -> None:
         if any(map(is_error, column.distinct)):
             rows = column.rows[column.map(is_error, bool)]
             self.notices.warn(

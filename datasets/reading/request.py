@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 
 from ...common.errors import InputError
 from . import vocabulary as words
-from .cells import Cell, is_number, quoted, squashed, text
+from .cells import Cell, is_number, normalised, quoted, text
 from .grid import Grid
-from .headings import Head, Heading, find_head
+from .headings import Heading, SplitGrid, split_at_header
 from .meanings import OTHER_FORCE, REPLICATE, STATISTIC, UNCLEAR, meaning_of
-from .vocabulary import CAPACITY, Header, header_meaning
+from .vocabulary import CAPACITY, Meaning, header_meaning
 
 _CONDITIONS = (words.EXPOSURE, words.CHLORIDE, words.GROUT_CHLORIDE, words.VOID, words.START)
 
 
 def _key(header: Cell) -> str:
-    return squashed(header) or text(header)
+    return normalised(header) or text(header)
 
 
 def listed(headings: Sequence[Heading]) -> str:
@@ -57,23 +57,23 @@ class Request:
         named = {found.quantity for found in meanings if found and found.role != OTHER_FORCE}
         return len(named - set(words.AUXILIARY)) if CAPACITY in named else 0
 
-    def head(self, grid: Grid) -> Head:
+    def split(self, grid: Grid) -> SplitGrid:
         """The grid, cut at the header that this request asks for."""
-        return find_head(grid, self.score, one_row=self.is_label)
+        return split_at_header(grid, self.score, one_row=self.is_label)
 
     def merit(self, grid: Grid) -> int:
         """How much a sheet looks like the lab table, and not like notes or a machine's readings."""
-        head = self.head(grid)
-        labels = [text for h in head.headings for text in (h.label, *h.parts)]
+        table = self.split(grid)
+        labels = [text for h in table.headings for text in (h.label, *h.parts)]
         if not self.score(labels):
             return 0
-        first_cells = (head.body.cells[code] for code in head.body.codes[:50].ravel())
+        first_cells = (table.body.cells[code] for code in table.body.codes[:50].ravel())
         if not (self.is_label or any(map(is_number, first_cells))):
             return 1
         if self.response is not None:
             return 2
         keys = set(map(_key, labels))
-        meanings = [meaning_of(h.parts, h.has_text) for h in head.headings]
+        meanings = [meaning_of(h.parts, h.has_text) for h in table.headings]
         meanings += [
             header_meaning(n) for n, wanted in self.columns.items() if _key(wanted) in keys
         ]
@@ -114,11 +114,11 @@ def only_one(source: str, headings: Sequence[Heading], found: list[int], wanted:
     """The one column of those that a header fits."""
     if len(found) == 1:
         return found[0]
-    rivals = [headings[index] for index in found]
-    if len({heading.label for heading in rivals}) < len(rivals):
+    competing = [headings[index] for index in found]
+    if len({heading.label for heading in competing}) < len(competing):
         raise InputError(f"{source}: {len(found)} columns are headed {quoted(wanted)}. Rename one.")
     raise InputError(
-        f"{source}: {quoted(wanted)} stands over the columns {listed(rivals)}. Name one of them "
+        f"{source}: {quoted(wanted)} stands over the columns {listed(competing)}. Name one of them "
         'in full, as in --column "NAME=HEADER".'
     )
 
@@ -148,20 +148,20 @@ def unique_names(headings: Sequence[Heading], taken: Sequence[str] = ()) -> list
     return names
 
 
-def as_capacity(heading: Heading, wanted: str) -> Header:
+def as_capacity(heading: Heading, wanted: str) -> Meaning:
     """What a heading that the caller calls the measured one says besides."""
     label = re.sub(re.escape(wanted), " capacity ", heading.label, count=1, flags=re.IGNORECASE)
     if _key(wanted) == _stem(heading.label) != _key(heading.label):
-        return Header(CAPACITY, role=REPLICATE)
+        return Meaning(CAPACITY, role=REPLICATE)
     if heading.shared:
-        return Header(CAPACITY, role=REPLICATE)
+        return Meaning(CAPACITY, role=REPLICATE)
     before, _, after = label.partition(" capacity ")
     found = meaning_of(tuple(part for part in (before, "capacity", after) if part.strip()))
     is_capacity = found and found.quantity is CAPACITY and label != heading.label
-    return found if found and is_capacity else Header(CAPACITY, role=UNCLEAR)
+    return found if found and is_capacity else Meaning(CAPACITY, role=UNCLEAR)
 
 
-def _are_replicates(found: Mapping[int, Header], headings: Sequence[Heading]) -> bool:
+def _are_replicates(found: Mapping[int, Meaning], headings: Sequence[Heading]) -> bool:
     rest = list(found)[1:]
     if all(headings[index].shared for index in rest):
         return bool(rest)

@@ -10,11 +10,11 @@ from ...common.errors import InputError
 from ...common.notices import Notices
 from . import vocabulary as words
 from .cells import Cell, Formatted, quoted
+from .comparisons import differ_throughout, is_derived, numbers_of, ratios
 from .conditions import Conditions, only_conditions
 from .grid import Grid
-from .headings import Head
-from .rivals import differ_throughout, is_worked_out, numbers_of, ratios
-from .vocabulary import Header, Quantity
+from .headings import SplitGrid
+from .vocabulary import Meaning, Quantity
 
 Stated = dict[Quantity, tuple[list[Cell], NDArray[np.intp]]]
 """For each quantity, some cells ("" among them), and each row's place among those."""
@@ -33,46 +33,48 @@ def fill_merged(body: Grid, measured: Sequence[int]) -> Grid:
     return replace(body, codes=codes)
 
 
-def with_unheaded_replicates(head: Head, measured: Sequence[int], notices: Notices) -> list[int]:
+def with_unheaded_replicates(
+    table: SplitGrid, measured: Sequence[int], notices: Notices
+) -> list[int]:
     """The measured columns, and those to their right with no heading and with like values.
 
     That is how CSV holds a heading that was merged across replicates. A column without a heading
-    of its own is left out if it was evidently worked out.
+    of its own is left out if it was evidently derived from the others.
     """
-    headings, found, unheaded = head.headings, [], []
+    headings, found, unheaded = table.headings, [], []
     for index in range(measured[-1] + 1, len(headings)):
         if headings[index].parts:
             break
         unheaded.append(index)
     for index in (*measured, *unheaded):
         if found and (index in unheaded or headings[index].shared):
-            earlier = np.column_stack([numbers_of(head.body, i) for i in found])
-            own = numbers_of(head.body, index)
+            earlier = np.column_stack([numbers_of(table.body, i) for i in found])
+            own = numbers_of(table.body, index)
             ratio = ratios(own, earlier.mean(axis=1))
             is_like = len(ratio) and 2 / 3 < np.median(ratio) < 3 / 2
             if index in unheaded and not (is_like and len(ratio) * 2 >= (earlier[:, 0] > 0).sum()):
                 break
-            if len(ratio) and (not is_like or is_worked_out(own, earlier)):
+            if len(ratio) and (not is_like or is_derived(own, earlier)):
                 continue
             if differ_throughout(ratio):
-                doubt = (
+                problem = (
                     f"column {index + 1} has no heading of its own, and differs too steadily "
                     f"from {quoted(headings[found[0]].label)} to be a replicate"
                 )
                 if index not in unheaded:
-                    raise InputError(f"{head.body.source}: {doubt}. Give each a heading.")
-                notices.warn(f"{doubt}. It is not used; if it should be, head it.")
+                    raise InputError(f"{table.body.source}: {problem}. Give each a heading.")
+                notices.warn(f"{problem}. It is not used; if it should be, head it.")
                 break
         found.append(index)
     return found
 
 
-def question_replicates(head: Head, measured: Sequence[int], notices: Notices) -> None:
+def check_replicates(table: SplitGrid, measured: Sequence[int], notices: Notices) -> None:
     """Columns headed 1 and 2 may also be before and after, or two exposure times."""
     for index in measured[1:]:
-        ratio = ratios(numbers_of(head.body, index), numbers_of(head.body, measured[0]))
+        ratio = ratios(numbers_of(table.body, index), numbers_of(table.body, measured[0]))
         if differ_throughout(ratio):
-            first, other = (quoted(head.headings[i].label) for i in (measured[0], index))
+            first, other = (quoted(table.headings[i].label) for i in (measured[0], index))
             notices.warn(
                 f"{other} is steadily about {np.median(ratio):.0%} of {first}, which "
                 "is unlike replicates. If only one is the result, choose it with --column."
@@ -90,7 +92,7 @@ def stack(grid: Grid, measured: Sequence[int]) -> tuple[Grid, NDArray[np.intp]]:
     return stacked, which
 
 
-def stated_by_columns(measured: Sequence[Header], which: NDArray[np.intp]) -> Stated:
+def stated_by_columns(measured: Sequence[Meaning], which: NDArray[np.intp]) -> Stated:
     """The conditions in the headings of the columns that were stacked."""
     return {
         quantity: ([dict(each.conditions).get(quantity, "") for each in measured], which)
@@ -135,7 +137,7 @@ def unused_subheadings(labels: Sequence[str]) -> str:
     )
 
 
-def in_unit_of(column: Header, cell: Cell) -> Cell:
+def in_unit_of(column: Meaning, cell: Cell) -> Cell:
     """A stated condition as a cell of the table's own column."""
     units = column.quantity.units
     if not isinstance(cell, Formatted) or column.unit not in units:

@@ -12,7 +12,7 @@ from ...common.notices import Notices
 from .cells import UNCALCULATED, Cell, is_error, is_number, numeral, quoted, text
 from .conditions import only_conditions
 from .grid import Grid
-from .headings import Head, is_units_row
+from .headings import SplitGrid, is_units_row
 from .limits import MARGIN_ROWS
 from .request import Request
 from .vocabulary import BESIDE_SUMMARY, NAME_OR_SUMMARY, SUMMARY
@@ -36,17 +36,19 @@ def _shown(row: Sequence[Cell]) -> str:
     return quoted(_joined(row))
 
 
-def report_titles(head: Head, notices: Notices, left_out: LeftOut) -> None:
+def report_titles(table: SplitGrid, notices: Notices, left_out: LeftOut) -> None:
     """Say what stands above the header."""
     titles = []
-    for position, number in enumerate(head.above.rows.tolist()):
-        row = head.above.row(position)
+    for position, number in enumerate(table.above.rows.tolist()):
+        row = table.above.row(position)
         if sum(map(is_number, row)) > 1:
             left_out.append((number, f"above the header: {_shown(row)}"))
         elif number >= 0:
             titles.append(_shown(row))
     if titles:
-        notices.note(f"Not read, above the header in row {head.rows.rows[0]}: {', '.join(titles)}.")
+        notices.note(
+            f"Not read, above the header in row {table.rows.rows[0]}: {', '.join(titles)}."
+        )
 
 
 def _labelled(body: Grid, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
@@ -119,12 +121,12 @@ def _statistics(
     named = body.codes[:, name] != 0 if name is not None else np.zeros(count, bool)
     # A label counts among names or numbers, as in replicates 1, 2, 3, Mean. In a column of
     # remarks, "average" describes the specimen, if the row is otherwise whole.
-    telling = [*numeric, *([] if name is None else [name])]
+    label_columns = [*numeric, *([] if name is None else [name])]
     for index in np.flatnonzero(labels.any(axis=0)).tolist():
         others = (body.codes[:, index] != 0) & ~labels[:, index]
         if others.any() and body.column(index).is_number()[others].mean() > 0.9:
-            telling.append(index)
-    summary = labels[:, telling].any(axis=1)
+            label_columns.append(index)
+    summary = labels[:, label_columns].any(axis=1)
     leads = labels[everyone, np.argmax(body.codes != 0, axis=1)]
     last_plain = max(everyone[complete & ~leads][-1:], default=count)
     summary |= leads & (~named | (everyone > last_plain))
@@ -136,7 +138,7 @@ def _statistics(
 
 
 def specimen_rows(
-    head: Head,
+    table: SplitGrid,
     body: Grid,
     measured: Sequence[int],
     numeric: Sequence[int],
@@ -160,8 +162,8 @@ def specimen_rows(
     complete = numbers.sum(axis=1) >= min(2, numbers.shape[1])
     columns = [*measured, *numeric]
     summary = _statistics(body, columns, name, complete)
-    known = [head.rows.row(position) for position in range(len(head.rows.rows))]
-    repeats = np.any([(head.body.codes == c).all(axis=1) for c in head.rows.codes], axis=0)
+    known = [table.rows.row(position) for position in range(len(table.rows.rows))]
+    repeats = np.any([(table.body.codes == c).all(axis=1) for c in table.rows.codes], axis=0)
 
     remark = _starts_with(body, _REMARK, numbers.sum(axis=1) < max(numbers.shape[1], 2))
     whole = np.flatnonzero(complete & has_result & ~summary & ~remark)
@@ -187,13 +189,15 @@ def specimen_rows(
         left_out.append((number, f"{why}: {_shown(row)}"))
     specimens = body.take(np.flatnonzero(~(summary | note)))
     if not len(specimens.rows):
-        mend = RECALCULATE if UNCALCULATED in body.cells else "Give one row for each, with numbers."
-        raise InputError(f"{body.source}: no specimen below the header. {mend}")
+        advice = (
+            RECALCULATE if UNCALCULATED in body.cells else "Give one row for each, with numbers."
+        )
+        raise InputError(f"{body.source}: no specimen below the header. {advice}")
     _refuse_extra_fields(specimens)
     # Where each block has its own header, the first sub-heading stands above that.
-    title = _joined(head.above.row(-1)) if len(head.above.rows) else ""
+    title = _joined(table.above.row(-1)) if len(table.above.rows) else ""
     if subheadings and min(subheadings) > specimens.rows[0] and only_conditions(title):
-        subheadings = {int(head.above.rows[-1]): title} | subheadings
+        subheadings = {int(table.above.rows[-1]): title} | subheadings
     return specimens, subheadings
 
 

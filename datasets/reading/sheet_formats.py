@@ -18,7 +18,7 @@ from zipfile import ZipFile
 from .cells import UNCALCULATED, is_error
 from .grid import Merge
 from .limits import check_size
-from .number_formats import Look, NumberFormat
+from .number_formats import Display, NumberFormat
 
 Attributes = dict[str, str]
 
@@ -28,7 +28,7 @@ class Formats:
     """Of one sheet. Rows count from 1 and columns from 0."""
 
     source: str
-    looks: defaultdict[int, dict[int, Look | NumberFormat]] = field(
+    displays: defaultdict[int, dict[int, Display | NumberFormat]] = field(
         default_factory=lambda: defaultdict(dict)
     )
     """By row and column, the cells that show more than a number."""
@@ -150,7 +150,7 @@ class _XlsxScan:
         elif tag in ("v", "is", "f"):
             self.formats.reach(self.row, self.column + 1)
             if style := self.styles.get(self.cell.get("s", "0")):
-                self.formats.looks[self.row][self.column] = style
+                self.formats.displays[self.row][self.column] = style
             if tag == "f" or self.cell.get("t") == "e":
                 self.parser.EndElementHandler = self._end
             if tag != "f" and self.parser.EndElementHandler:
@@ -215,5 +215,5 @@ def xls_formats(source: str, book: Any, sheet: str) -> Formats:
             elif cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and never_calculated:
                 formats.errors[row + 1][column] = UNCALCULATED
             elif cell.ctype == xlrd.XL_CELL_NUMBER and not styles[cell.xf_index].is_plain:
-                formats.looks[row + 1][column] = styles[cell.xf_index]
+                formats.displays[row + 1][column] = styles[cell.xf_index]
     return formats

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from ...common.notices import Notices
 from ...models import strand
-from . import derived, means, plausibility, reshaping, rivals, values
+from . import comparisons, derived, means, plausibility, reshaping, values
 from . import vocabulary as words
 from .cells import MISSING, is_error, numeral, quoted
-from .choice import Choice
+from .column_choice import ColumnChoice
 from .grid import Column, Grid
-from .headings import Head, Heading
+from .headings import Heading, SplitGrid
 from .reader import DEFAULTS, Arrays, Reader, refuse_errors, refuse_uncalculated
 from .request import unique_names
-from .vocabulary import CAPACITY, Header, Quantity
+from .vocabulary import CAPACITY, Meaning, Quantity
 
 _EMPTY_HAS_A_MEANING = (
     "censoring",
@@ -27,16 +27,18 @@ _EMPTY_HAS_A_MEANING = (
     "stressed",
     "void_type",
 )
-_MOOT_AS_RECEIVED = _EMPTY_HAS_A_MEANING[3:]
+_IRRELEVANT_AS_RECEIVED = _EMPTY_HAS_A_MEANING[3:]
 
 
 def _is_empty(column: Column) -> bool:
     return all(numeral(cell) is MISSING and not is_error(cell) for cell in column.distinct)
 
 
-def _has_nominal_area(choice: Choice) -> bool:
+def _has_nominal_area(choice: ColumnChoice) -> bool:
     """A lab has few sizes of strand, so areas that vary more were measured after corrosion."""
-    areas = (rivals.numbers_of(choice.head.body, i) for i in choice.candidates.get(words.AREA, ()))
+    areas = (
+        comparisons.numbers_of(choice.table.body, i) for i in choice.candidates.get(words.AREA, ())
+    )
     return any(len(np.unique(area[area > 0])) <= 3 for area in areas)
 
 
@@ -46,7 +48,7 @@ class _Layout:
 
     grid: Grid
     headings: list[Heading]
-    meanings: dict[int, Header]
+    meanings: dict[int, Meaning]
     suffixes: NDArray[Any] | None = None
     """What tells apart the specimens that shared a row."""
 
@@ -59,7 +61,7 @@ class _Layout:
             for index, found in self.meanings.items()
         }
 
-    def add(self, meaning: Header, name: str) -> int:
+    def add(self, meaning: Meaning, name: str) -> int:
         """The index for a column that the file does not have."""
         self.headings.append(Heading((name,), name))
         self.meanings[len(self.headings) - 1] = meaning
@@ -69,25 +71,25 @@ class _Layout:
 class StrandReader(Reader):
     """Reads a table for the bundled models."""
 
-    def _usable(self, head: Head, choice: Choice) -> dict[int, Header]:
+    def _usable(self, table: SplitGrid, choice: ColumnChoice) -> dict[int, Meaning]:
         """The columns beside the capacity, less those that are empty, or vague and unitless."""
-        meanings: dict[int, Header] = {}
+        meanings: dict[int, Meaning] = {}
         for quantity in words.QUANTITIES:
             for index, found in ({} if quantity is CAPACITY else choice.one(quantity)).items():
-                name, has_unit = quoted(head.headings[index].name), found.unit in quantity.units
+                name, has_unit = quoted(table.headings[index].name), found.unit in quantity.units
                 # The lab's temperature is often logged beside a wet-dry test, which ignores it.
                 aside = (
                     quantity is words.TEMPERATURE and words.GROUT_CHLORIDE not in choice.candidates
                 )
                 vague = found.loose and quantity in (words.EXPOSURE, words.MUTS)
                 if vague and not found.unit:
-                    cells = head.body.take(slice(200)).column(index).numerals
+                    cells = table.body.take(slice(200)).column(index).numerals
                     has_unit = any(n and words.stated_unit(n.unit) in quantity.units for n in cells)
                 lacks_area = found.unit in words.MPA_PER and not _has_nominal_area(choice)
                 # "Time (h)" may be that of the tension test.
                 is_brief = vague and found.unit == "hours"
-                is_brief = is_brief and not (rivals.numbers_of(head.body, index) >= 24).any()
-                if quantity is words.STRESSED and _is_empty(head.body.column(index)):
+                is_brief = is_brief and not (comparisons.numbers_of(table.body, index) >= 24).any()
+                if quantity is words.STRESSED and _is_empty(table.body.column(index)):
                     self.notices.note(f"Column {name} is empty, and is not used.")
                 elif vague and quantity is words.MUTS and (lacks_area or not has_unit):
                     self.notices.warn(
@@ -105,22 +107,22 @@ class StrandReader(Reader):
                     meanings[index] = found
         return meanings
 
-    def _state(self, layout: _Layout, stated: reshaping.Stated, where: str) -> None:
+    def _add_conditions(self, layout: _Layout, stated: reshaping.Stated, where: str) -> None:
         """Put conditions from headings into the empty cells of their columns, or into new ones."""
         for quantity in sorted(stated, key=lambda quantity: quantity is not words.EXPOSURE):
             (cells, places), index = stated[quantity], layout.index(quantity)
             covered = np.array([cell != "" for cell in cells])[places]
             if index is None:
                 exposure = layout.columns().get(words.EXPOSURE.name)
-                moot = exposure is not None and values.is_as_received(exposure)
-                if not (covered | moot).all():
+                irrelevant = exposure is not None and values.is_as_received(exposure)
+                if not (covered | irrelevant).all():
                     self.notices.warn(
                         f"{where} state {quantity.name} for some specimens only, not for "
-                        f"row {layout.grid.rows[np.argmin(covered | moot)]}, and are not used. "
-                        "Give it a column."
+                        f"row {layout.grid.rows[np.argmin(covered | irrelevant)]}, and are not "
+                        "used. Give it a column."
                     )
                     continue
-                index = layout.add(Header(quantity), quantity.name)
+                index = layout.add(Meaning(quantity), quantity.name)
             else:
                 own = layout.grid.column(index, layout.headings[index].name)
                 cells = [reshaping.in_unit_of(layout.meanings[index], cell) for cell in cells]
@@ -138,45 +140,45 @@ class StrandReader(Reader):
             layout.grid = layout.grid.with_column(index, cells, places)
             self.notices.note(f"Took {quantity.name} from {where}.")
 
-    def _lay_out(self, head: Head, choice: Choice) -> tuple[_Layout, list[int]]:
+    def _lay_out(self, table: SplitGrid, choice: ColumnChoice) -> tuple[_Layout, list[int]]:
         """One specimen a row; and the columns that were stacked into the first of them."""
         capacities = choice.capacities()
-        measured = reshaping.with_unheaded_replicates(head, list(capacities), self.notices)
+        measured = reshaping.with_unheaded_replicates(table, list(capacities), self.notices)
         if not any(found.conditions for found in capacities.values()):
-            reshaping.question_replicates(head, measured, self.notices)
+            reshaping.check_replicates(table, measured, self.notices)
         first = capacities[measured[0]]
-        layout = _Layout(head.body, list(head.headings), self._usable(head, choice))
+        layout = _Layout(table.body, list(table.headings), self._usable(table, choice))
         numeric = [index for index, found in layout.meanings.items() if found.quantity.units]
         layout.meanings[measured[0]] = first
         name = layout.index(words.SPECIMEN)
-        grid, subheadings = self._specimens(head, measured, numeric, name)
+        grid, subheadings = self._specimens(table, measured, numeric, name)
         conditions = [i for i, m in layout.meanings.items() if m.quantity in means.GROUPING]
         grid = means.without_group_means(
             grid, measured, conditions, name, [*subheadings], self.notices, self.left_out
         )
         censoring = layout.index(words.CENSORING)
-        layout.grid, which, layout.suffixes = self._stack(grid, head.headings, measured, censoring)
+        layout.grid, which, layout.suffixes = self._stack(grid, table.headings, measured, censoring)
         headers = [capacities.get(index, first) for index in measured]
-        self._state(layout, reshaping.stated_by_columns(headers, which), "the headings")
+        self._add_conditions(layout, reshaping.stated_by_columns(headers, which), "the headings")
         stated = reshaping.stated_by_subheadings(subheadings, layout.grid.rows, self.notices)
-        self._state(layout, stated, "the sub-headings")
+        self._add_conditions(layout, stated, "the sub-headings")
         exposure = layout.columns().get(words.EXPOSURE.name)
         is_needed = exposure is None or _is_empty(exposure)
         if is_needed and (dated := derived.exposure_from_dates(layout.grid, choice)):
             others = layout.meanings.items()
             layout.meanings = {i: m for i, m in others if m.quantity is not words.EXPOSURE}
-            index = layout.add(Header(words.EXPOSURE, "days"), words.EXPOSURE.name)
+            index = layout.add(Meaning(words.EXPOSURE, "days"), words.EXPOSURE.name)
             layout.grid = layout.grid.with_column(index, *dated)
         return layout, measured[1:]
 
-    def _numbers(self, layout: _Layout, choice: Choice) -> tuple[Arrays, values.Decimals]:
+    def _numbers(self, layout: _Layout, choice: ColumnChoice) -> tuple[Arrays, values.Decimals]:
         columns, grid = layout.columns(), layout.grid
         meanings = {m.quantity.name: m for m in layout.meanings.values() if m.quantity.units}
         decimals = values.Decimals.of((columns[name] for name in meanings), grid.point_is_decimal)
         found: Arrays = {}
         for name, meaning in sorted(meanings.items(), key=lambda item: item[0] != CAPACITY.name):
             refuse_uncalculated(column := columns[name], ~np.isnan(found.get(CAPACITY.name, 0)))
-            self._remark_on_errors(column)
+            self._warn_of_formula_errors(column)
             area = partial(derived.area_for, column, grid, choice, decimals)
             found[name] = values.quantity_values(column, meaning, decimals, self.notices, area)
         return found, decimals
@@ -197,11 +199,11 @@ class StrandReader(Reader):
         layout.suffixes = None if suffixes is None else suffixes[:end]
         return {name: numbers[:end] for name, numbers in found.items()}
 
-    def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
-        choice = Choice(head, self.notices)
+    def _columns(self, table: SplitGrid) -> tuple[Arrays, NDArray[Any]]:
+        choice = ColumnChoice(table, self.notices)
         choice.gather(self.request.columns)
-        layout, stacked = self._lay_out(head, choice)
-        choice.remark_on_unused(layout.meanings)
+        layout, stacked = self._lay_out(table, choice)
+        choice.note_unused(layout.meanings)
         found, decimals = self._numbers(layout, choice)
         unit = next(m.unit for m in layout.meanings.values() if m.quantity is CAPACITY)
         found = self._without_foot_mean(layout, found, unit)
@@ -210,14 +212,14 @@ class StrandReader(Reader):
         tested = ~np.isnan(found[CAPACITY.name])
         exposed = tested & (found.get("exposure_years", np.nan) != 0)
         for name in columns.keys() & _EMPTY_HAS_A_MEANING:
-            refuse_errors(columns[name], exposed if name in _MOOT_AS_RECEIVED else tested)
+            refuse_errors(columns[name], exposed if name in _IRRELEVANT_AS_RECEIVED else tested)
         self._add_words(columns, found, layout.suffixes)
         if "muts_kN" not in (*columns, *self.request.defaults):
-            plausibility.check_strand_size(grid, head.headings, self.notices)
+            plausibility.check_strand_size(grid, table.headings, self.notices)
         self._add_defaults(columns, found)
         plausibility.check_capacity(columns[CAPACITY.name], unit, found)
         plausibility.check_other_units(columns, found, self.notices)
-        plausibility.question_gaps(columns, found, self.notices)
+        plausibility.check_gaps(columns, found, self.notices)
 
         ordered: Arrays = {}
         reserved = [quantity.name for quantity in words.QUANTITIES]
@@ -252,8 +254,8 @@ class StrandReader(Reader):
         if "void_type" in columns:
             found["void_type"] = values.void_types(columns["void_type"])
         if "stressed" in columns:
-            moot = np.isnan(found[CAPACITY.name]) | (found.get("exposure_years", np.nan) == 0)
-            found["stressed"] = values.yes_no(columns["stressed"], moot)
+            irrelevant = np.isnan(found[CAPACITY.name]) | (found.get("exposure_years", np.nan) == 0)
+            found["stressed"] = values.yes_no(columns["stressed"], irrelevant)
         if "synthetic" in columns:
             found["synthetic"] = values.yes_no(columns["synthetic"], True)
             self.synthetic = bool(found["synthetic"].any())

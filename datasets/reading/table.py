@@ -21,24 +21,27 @@ _PREFIXES = {Level.WARNING: "Warning: ", Level.NOTE: ""}
 
 @dataclass(frozen=True, eq=False)
 class LabTable:
-    """The specimens of a lab table, in standard columns and units."""
+    """The specimens of a lab table, in standard columns and units.
+
+    Args:
+        rows: One row a specimen, with NaN for a missing number. The index, `row`, is its row
+            number in the spreadsheet, or its label in a DataFrame with an integer index. Results
+            that stand side by side share their row's number.
+        source: The file and sheet, for messages.
+        sha256: Of the file, or of a DataFrame's names and values.
+        synthetic: Whether the `synthetic` column marks any row as generated.
+        left_out: The number of each row that is not a specimen, with the reason.
+        notes: What else the user should know about how the table was read.
+        filled_in: Which of `muts_kN` and `wet_fraction` it lacks, so that they hold defaults.
+    """
 
     rows: "pd.DataFrame"
-    """One row a specimen. The index, `row`, is its row number in the spreadsheet, or its label
-    in a DataFrame with an integer index. Results that stand side by side share their row's number.
-    A missing number is NaN."""
     source: str
-    """The file and sheet, for messages."""
     sha256: str
-    """Of the file, or of a DataFrame's names and values."""
     synthetic: bool = False
-    """Whether the `synthetic` column marks any row as generated."""
     left_out: tuple[tuple[int, str], ...] = ()
-    """The number of each row that is not a specimen, with the reason."""
     notes: tuple[str, ...] = ()
-    """What else the user should know about how the table was read."""
     filled_in: tuple[str, ...] = ()
-    """Which of `muts_kN` and `wet_fraction` the table does not give, so that they hold defaults."""
 
 
 def as_edited(table: LabTable) -> LabTable:
@@ -87,15 +90,15 @@ def read_table(
     columns: Mapping[str, str] | None = None,
     response: str | None = None,
 ) -> LabTable:
-    """Read a CSV, TSV, xlsx, xls or ods file, or a DataFrame; a `LabTable` passes through.
+    """Read a lab table. Whatever could be read in two ways raises `InputError`.
 
-    `sheet` is a workbook's sheet, by name or counted from 1. `columns` maps a standard name with
-    its unit to a header that is not recognised, as in `{"capacity_kips": "Fmax"}`.
-
-    `response` names the measured column of a user's own model. The table then needs no capacity,
-    each column keeps its header and unit, and `columns` merely renames.
-
-    Raises `InputError`, with the place, cause and mend, for whatever could be read in two ways.
+    Args:
+        source: A CSV, TSV, xlsx, xls or ods file, or a DataFrame. A `LabTable` passes through.
+        sheet: A workbook's sheet, by name or counted from 1.
+        columns: Maps a standard name with its unit to a header that is not recognised, as in
+            `{"capacity_kips": "Fmax"}`.
+        response: The measured column of a user's own model. The table then needs no capacity,
+            each column keeps its header and unit, and `columns` merely renames.
     """
     return read_as(source, sheet=sheet, columns=columns, response=response)
 

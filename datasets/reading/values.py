@@ -12,9 +12,9 @@ from ...common.errors import InputError
 from ...common.notices import Notices
 from ...models.strand import MUTS_KN
 from . import vocabulary as words
-from .cells import MISSING, Cell, Formatted, is_error, numeral, quoted, squashed, text
+from .cells import MISSING, Cell, Formatted, is_error, normalised, numeral, quoted, text
 from .grid import Column
-from .vocabulary import CAPACITY, Header, Quantity, standard_names
+from .vocabulary import CAPACITY, Meaning, Quantity, standard_names
 
 Floats = NDArray[np.float64]
 PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.0|\.\d*[1-9])?(e[-+]\d+)?")
@@ -25,8 +25,8 @@ def _readings(column: Column) -> tuple[Floats, Floats]:
     """Each row with a decimal point, and with a decimal comma."""
     found = [number or MISSING for number in column.numerals]
     return (
-        column.spread((number.point for number in found), float),
-        column.spread((number.comma for number in found), float),
+        column.per_row((number.point for number in found), float),
+        column.per_row((number.comma for number in found), float),
     )
 
 
@@ -89,10 +89,10 @@ def _refuse_text(column: Column, bad: NDArray[np.bool_], measured: bool) -> None
 
 def bounds(column: Column) -> NDArray[Any]:
     """ "lower" for each row with >, "upper" with <, and "" for the rest."""
-    return column.spread(((number or MISSING).bound for number in column.numerals), object)
+    return column.per_row(((number or MISSING).bound for number in column.numerals), object)
 
 
-def _spelt_out(column: Column, meaning: Header) -> Column:
+def _spelt_out(column: Column, meaning: Meaning) -> Column:
     """Turn what a lab writes in place of a number into that number."""
 
     def convert(cell: Cell) -> Cell:
@@ -101,22 +101,22 @@ def _spelt_out(column: Column, meaning: Header) -> Column:
         if meaning.quantity is words.WET_FRACTION:
             share = re.fullmatch(r"([0-9]{1,4}) ?/ ?([1-9][0-9]{0,3})", cell)
             return int(share[1]) / int(share[2]) if share and not meaning.unit else cell
-        return 0.0 if squashed(cell) in words.AS_RECEIVED else cell
+        return 0.0 if normalised(cell) in words.AS_RECEIVED else cell
 
     if meaning.quantity in (words.EXPOSURE, words.CHLORIDE, words.WET_FRACTION):
         return replace(column, distinct=[convert(cell) for cell in column.distinct])
     return column
 
 
-def _units(column: Column, meaning: Header) -> NDArray[Any]:
+def _units(column: Column, meaning: Meaning) -> NDArray[Any]:
     """The unit of each row: the header's, or one written after the number."""
     quantity, stem = meaning.quantity, meaning.quantity.stem.replace("_", " ")
-    own = column.spread(
+    own = column.per_row(
         (words.stated_unit(n.unit) if n and n.unit else "" for n in column.numerals), object
     )
     unknown = own != ""
     unknown[unknown] = [unit not in quantity.units for unit in own[unknown]]
-    unknown |= column.spread((number is None for number in column.numerals), bool)
+    unknown |= column.per_row((number is None for number in column.numerals), bool)
     if unknown.any():
         _refuse_text(column, unknown, quantity is CAPACITY)
     if meaning.unit == "NaCl" and (own != "").any():  # the heading names the salt, the cells a unit
@@ -128,7 +128,7 @@ def _units(column: Column, meaning: Header) -> NDArray[Any]:
             f"is not in the column's unit ({meaning.unit}). Give the whole column in one unit.",
         )
         return np.full(len(own), meaning.unit, object)
-    bare = column.spread(
+    bare = column.per_row(
         (n is not MISSING and bool(n and any(n[:2])) for n in column.numerals), bool
     )
     if meaning.unit or ("" not in quantity.units and (bare & (own == "")).any()):
@@ -164,7 +164,7 @@ def _likely_unit(column: Column) -> str:
     return f" The values look like {alike.get(unit, unit)}." if unit else ""
 
 
-def _remark_on_conversion(column: Column, units: set[str], notices: Notices) -> None:
+def _note_conversion(column: Column, units: set[str], notices: Notices) -> None:
     steps = []
     if any(unit.endswith("NaCl") for unit in units):
         steps.append(f"{words.CHLORIDE_IN_SALT:.1%} of NaCl is chloride")
@@ -176,7 +176,7 @@ def _remark_on_conversion(column: Column, units: set[str], notices: Notices) -> 
 
 def quantity_values(
     column: Column,
-    meaning: Header,
+    meaning: Meaning,
     decimals: Decimals,
     notices: Notices,
     area_mm2: Callable[[str], Floats] = lambda unit: np.array(np.nan),
@@ -199,7 +199,7 @@ def quantity_values(
     if stresses := sorted(present & words.MPA_PER.keys()):
         factor = np.where(np.isin(units, stresses), area_mm2(stresses[0]) / 1000, 1.0)
         first, second = first * factor, second * factor
-    _remark_on_conversion(column, present, notices)
+    _note_conversion(column, present, notices)
 
     # Two readings differ a thousandfold, so often only one is physically possible.
     low, high = (5, 2000) if quantity is CAPACITY else quantity.possible
@@ -210,7 +210,7 @@ def quantity_values(
     low, high = quantity.possible
     span = "is negative" if high == np.inf else f"is outside {low:g} to {high:g} as {quantity.name}"
     column.refuse((values < low) | (values > high), f"{span}. Check the value and the unit.")
-    signed = column.spread((bool(n and n.unit == "%") for n in column.numerals), bool)
+    signed = column.per_row((bool(n and n.unit == "%") for n in column.numerals), bool)
     if signed.any() and (plain := ~signed & (values > 0)).any():
         notices.note(
             f"Only some cells of {quoted(column.header)} have a % sign or format. The others, "
@@ -222,7 +222,7 @@ def quantity_values(
 
 def response_values(column: Column, decimals: Decimals) -> Floats:
     """The measured column of a user's own model, in whatever unit it has."""
-    bad = column.spread((n is None or n.unit not in ("", "%") for n in column.numerals), bool)
+    bad = column.per_row((n is None or n.unit not in ("", "%") for n in column.numerals), bool)
     if bad.any():
         _refuse_text(column, bad, True)
     first, second = decimals.numbers(column)
@@ -287,7 +287,7 @@ def without_format_units(column: Column) -> Column:
 
 def is_as_received(exposure: Column) -> NDArray[np.bool_]:
     """Which rows of a column of exposure times are 0."""
-    return rough_numbers(_spelt_out(exposure, Header(words.EXPOSURE))) == 0
+    return rough_numbers(_spelt_out(exposure, Meaning(words.EXPOSURE))) == 0
 
 
 def agree(
@@ -296,7 +296,7 @@ def agree(
     """Which rows of a column say the same as their own one of `cells`."""
     stated = replace(column, distinct=list(cells), codes=places)
     if quantity.units:
-        own = rough_numbers(_spelt_out(column, Header(quantity)))
+        own = rough_numbers(_spelt_out(column, Meaning(quantity)))
         return np.isclose(own, rough_numbers(stated), rtol=0.05) | np.isnan(own)
     meanings = words.VOID_TYPES if quantity is words.VOID else words.YES_NO
     own, other = (c.map(lambda cell: _word(cell, meanings, "")) for c in (column, stated))
@@ -314,7 +314,7 @@ def _word(cell: Cell, meanings: Mapping[str, Any], missing: Any) -> Any:
     if (found := numeral(cell)) and found is not MISSING:
         value = np.fmax(found.point, found.comma)
         return meanings.get(f"{value:g}") if not (found.unit or found.bound) else None
-    return meanings.get(squashed(cell), missing if found is MISSING else None)
+    return meanings.get(normalised(cell), missing if found is MISSING else None)
 
 
 def _is_none(values: NDArray[Any]) -> NDArray[np.bool_]:

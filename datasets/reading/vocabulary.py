@@ -1,4 +1,4 @@
-"""The headers, units and words that a lab table may use. All are matched when `squashed`."""
+"""The headers, units and words that a lab table may use. All are matched when `normalised`."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -7,11 +7,11 @@ from math import inf
 from typing import Any, NamedTuple
 
 from ...models import strand, units
-from .cells import Cell, squashed, text
+from .cells import Cell, normalised, text
 
 
 def _words(listed: str) -> list[str]:
-    return [squashed(word) for word in listed.split(",") if word.strip()]
+    return [normalised(word) for word in listed.split(",") if word.strip()]
 
 
 def _meanings(listed: Mapping[Any, str]) -> dict[str, Any]:
@@ -219,35 +219,36 @@ def standard_names(quantity: Quantity) -> list[str]:
     return [f"{quantity.stem}_{unit.replace(' ', '_')}" for unit in units] or [quantity.name]
 
 
-class Header(NamedTuple):
+class Meaning(NamedTuple):
     """What a header says."""
 
     quantity: Quantity
     unit: str = ""
     """A value of `UNITS`; or, as it was written, a unit that is not read; or ""."""
     loose: bool = False
+    """Whether the header is vague, as "Load" is, and so gives way to a specific one."""
     role: str = ""
     """Which of several such columns it is: see `meanings`."""
     conditions: tuple[tuple[Quantity, Cell], ...] = ()
     """What it states of the specimens below, as "Capacity at 12 months" does."""
-    clash: bool = False
+    units_conflict: bool = False
     """Whether its rows state different units."""
 
 
-def _spellings() -> dict[str, Header]:
+def _spellings() -> dict[str, Meaning]:
     found = {}
     for quantity in (*QUANTITIES, *AUXILIARY):
-        firm = _words(f"{quantity.stem},{quantity.headers}")
-        for word in (*firm, *_words(quantity.loose_headers)):
-            found[word] = Header(quantity, "", word not in firm)
+        specific = _words(f"{quantity.stem},{quantity.headers}")
+        for word in (*specific, *_words(quantity.loose_headers)):
+            found[word] = Meaning(quantity, "", word not in specific)
             for spelt, unit in UNITS.items():
                 if unit in quantity.units:
                     for joined in (word + spelt, f"{word}in{spelt}", spelt + word):
-                        found.setdefault(joined, Header(quantity, unit, word not in firm))
+                        found.setdefault(joined, Meaning(quantity, unit, word not in specific))
     return found
 
 
-HEADERS = _spellings()
+MEANINGS = _spellings()
 _WITH_SUFFIX = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[,/_]\s*([^\s,/_]+))")
 _OTHER_FORCES = _words("MN, daN, kg, kgf, t, tf, ton, tons, tonnes, GPa, kPa, kgf/mm2, kgf/cm2")
 _OTHER_TIMES = _words("s, sec, secs, seconds, min, mins, minutes, cycles")
@@ -264,25 +265,25 @@ RELATED_UNITS = {
 
 def known_unit(written: str) -> str:
     """A value of `UNITS`, or a unit that is known and not read; else ""."""
-    key = squashed(written.replace("‰", "permille"))
+    key = normalised(written.replace("‰", "permille"))
     return UNITS.get(key) or (key if key in _OTHER_UNITS else "")
 
 
 def stated_unit(cell: Cell) -> str:
     """The unit in a cell of the units row, or after a number."""
-    key = squashed(cell)
+    key = normalised(cell)
     key = key if key in UNITS else key.removeprefix("in")
     return "" if key in ("", "na") else UNITS.get(key, text(cell))
 
 
-def header_meaning(cell: Cell) -> Header | None:
+def header_meaning(cell: Cell) -> Meaning | None:
     """The quantity and unit that a header names, if any."""
     if not isinstance(cell, str) or len(cell) > 120:
         return None
-    if known := HEADERS.get(squashed(cell)):
+    if known := MEANINGS.get(normalised(cell)):
         return known
     parts = _WITH_SUFFIX.fullmatch(" ".join(cell.split()))
-    known = HEADERS.get(squashed(parts[1])) if parts else None
+    known = MEANINGS.get(normalised(parts[1])) if parts else None
     if not parts or not known or (parts[3] and not known_unit(parts[3])):
         return None
     if known.quantity.units:

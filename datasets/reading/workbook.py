@@ -84,9 +84,9 @@ def _rows(sheet: CalamineSheet, formats: Formats) -> Iterator[list[Any]]:
     for number, found in enumerate(chain(sheet.iter_rows() if height else (), below), 1):
         row: list[Any] = [""] * (width - len(found))
         row += [as_cell(value) if isinstance(value, bool) else value for value in found]
-        for column, look in formats.looks.get(number, {}).items():
+        for column, display in formats.displays.get(number, {}).items():
             if column < len(row) and isinstance(row[column], int | float):
-                row[column] = look.of(float(row[column]))
+                row[column] = display.of(float(row[column]))
         for column, error in formats.errors.get(number, {}).items():
             row += [""] * (column + 1 - len(row))
             row[column] = error

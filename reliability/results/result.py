@@ -226,7 +226,11 @@ def write_result(result: xr.DataTree, stage: Path) -> None:
 
 
 def load_result(result: files.PathLike | xr.DataTree) -> xr.DataTree:
-    """Open a `result.nc`, or the folder that holds one."""
+    """Open a saved result.
+
+    Args:
+        result: A `result.nc`, or the folder that holds one. A tree passes through.
+    """
     if isinstance(result, xr.DataTree):
         return result
     path = Path(result) / "result.nc" if Path(result).is_dir() else result

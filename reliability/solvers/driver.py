@@ -1,4 +1,4 @@
-"""The one way from a problem to its β: search, probe, and sample about what was found."""
+"""From a problem to its β: find the design points, then use FORM or sample about them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ...common.notices import Notice, warning
 from .beta import BETA_LIMIT
 from .form import DesignPoints, LimitStates, design_points, edge_points
 from .mixture import Mixture
-from .probing import Probes, distinct, forgiving, joined, spread
+from .probing import Probes, concatenated, distinct, evenly_spaced, nan_on_error
 from .problem import Problem
 from .sequence import SEARCHES, Curve, sampled_curve
 from .variables import Variables
@@ -18,7 +18,7 @@ from .variables import Variables
 _FAR = BETA_LIMIT + 0.5
 _STATES_OF_A_DRAW = 12
 _CHECK_SAMPLES = 3000
-_HINTS = 3  # the nearest mode at the posterior means need not be the nearest in a draw
+_WARM_STARTS = 3  # the nearest mode at the posterior means need not be the nearest in a draw
 FIRST_ORDER_TOLERANCE = 0.2
 """How far FORM's β may be from a sampled one, beside twice the sampling error."""
 
@@ -31,12 +31,12 @@ class Search:
         problem: Problem,
         method: str = "form",
         states: np.ndarray | None = None,
-        like: "Search | None" = None,
+        warm_start: "Search | None" = None,
         effort: int | None = None,
     ) -> None:
-        """`like` is a search of nearly the same problem, whose points serve in place of probes.
+        """`warm_start` is a search of a similar problem, whose points serve in place of probes.
 
-        `effort` is how many strays to pursue at a time, and how many states to probe.
+        `effort` is how many probes to search from at a time, and how many states to probe.
         """
         self.problem, certain = problem, problem.certain()
         states = np.arange(problem.states) if states is None else states
@@ -46,8 +46,8 @@ class Search:
         self._effort = effort or 12 * problem.modes
         self._probes: Probes | None = None
         with np.errstate(all="ignore"):
-            found = self._find(method, like) if len(states) else None
-        self.points = self._placed(found, np.arange(len(self._state)))
+            found = self._find(method, warm_start) if len(states) else None
+        self.points = self._by_state_and_mode(found, np.arange(len(self._state)))
         """point × state × mode, nearest first."""
         self.points.beta[0, ~np.isnan(certain)] = certain[~np.isnan(certain), None]
 
@@ -55,33 +55,43 @@ class Search:
         state, mode = self._state[among], self._mode[among]
         return lambda u, rows: self.problem.margin(u, state[rows], mode[rows])
 
-    def _placed(self, found: DesignPoints | None, rows: np.ndarray) -> DesignPoints:
+    def _by_state_and_mode(self, found: DesignPoints | None, rows: np.ndarray) -> DesignPoints:
         problem, count = self.problem, 1 if found is None else len(found.beta)
         placed = DesignPoints.none(count, problem.states, problem.modes, problem.size)
         if found is not None:
             placed[:, self._state[rows], self._mode[rows]] = found
         return placed
 
-    def _find(self, method: str, like: "Search | None") -> DesignPoints:
+    def _find(self, method: str, warm_start: "Search | None") -> DesignPoints:
         problem = self.problem
         starts = problem.starts(self._state, self._mode)
-        if like:
-            starts = np.concatenate([starts, like.points.u[:_HINTS, self._state, self._mode]])
+        if warm_start:
+            starts = np.concatenate(
+                [starts, warm_start.points.u[:_WARM_STARTS, self._state, self._mode]]
+            )
         place, row = np.nonzero(np.isfinite(starts[..., 0]))
         found = DesignPoints.none(*starts.shape)
         search = SEARCHES.get(method, design_points)
-        found[place, row] = search(self._g(row), starts[place, row], reach=problem.reach)
+        found[place, row] = search(
+            self._g(row), starts[place, row], max_distance=problem.max_distance
+        )
         if method not in ("importance", "monte-carlo") and problem.states == 1:
-            lost = np.flatnonzero(np.isnan(found.beta[0]))
-            found[0, lost] = edge_points(forgiving(self._g(lost)), len(lost), problem.size)
-        return distinct(found) if like else self._probe(distinct(found))
+            unsolved = np.flatnonzero(np.isnan(found.beta[0]))
+            found[0, unsolved] = edge_points(
+                nan_on_error(self._g(unsolved)), len(unsolved), problem.size
+            )
+        return distinct(found) if warm_start else self._probe(distinct(found))
 
     def _probe(self, found: DesignPoints) -> DesignPoints:
         problem, count = self.problem, len(self._state)
         rows = np.flatnonzero(self._mode == 0) if problem.modes_alike else np.arange(count)
-        lost = rows[np.isnan(found.beta[0, rows])]
-        self._probed = rows = np.union1d(spread(rows, self._effort), spread(lost, self._effort))
-        self._probes = Probes(self._g(rows), len(rows), problem.size, problem.reach, self._effort)
+        unsolved = rows[np.isnan(found.beta[0, rows])]
+        self._probed = rows = np.union1d(
+            evenly_spaced(rows, self._effort), evenly_spaced(unsolved, self._effort)
+        )
+        self._probes = Probes(
+            self._g(rows), len(rows), problem.size, problem.max_distance, self._effort
+        )
         more = self._probes.design_points(found[:, rows])
         every = DesignPoints.none(len(more.beta), count, problem.size)
         every[:, rows] = more
@@ -89,15 +99,15 @@ class Search:
 
     @cached_property
     def centres(self) -> DesignPoints:
-        """As `points`, with the other places that are worth sampling."""
+        """As `points`, with further centres for the importance-sampling density."""
         if self._probes is None:
             return self.points
         known = self.points[:, self._state[self._probed], self._mode[self._probed]]
         # Neighbouring states are much alike, so each serves the others as a further round.
         rounds = max(1, 12 // self.problem.states)
         with np.errstate(all="ignore"):
-            drifted = self._probes.centres(known, min(rounds, self._effort - 1))
-        return joined(self.points, self._placed(drifted, self._probed))
+            adapted = self._probes.centres(known, min(rounds, self._effort - 1))
+        return concatenated(self.points, self._by_state_and_mode(adapted, self._probed))
 
     @property
     def first_order(self) -> Curve:
@@ -113,7 +123,7 @@ class Search:
 
 
 def mixture_of(searches: Sequence[Search], farthest: float = _FAR) -> Mixture:
-    """About the centres of these searches, with an equal share for each state."""
+    """The sampling density about the centres of these searches, with equal weight on each state."""
     parts = []
     for search in searches:
         found = search.centres
@@ -131,7 +141,7 @@ def mixture_of(searches: Sequence[Search], farthest: float = _FAR) -> Mixture:
 def quick_sample(search: Search, seed: int, limit: float = BETA_LIMIT) -> Curve:
     """A rough β, to hold an approximation against. Where g is undefined, it counts as failed."""
     problem, mixture = search.problem, mixture_of([search], limit + 0.5)
-    tried = forgiving(lambda u, _: problem.first_failure(u))
+    tried = nan_on_error(lambda u, _: problem.first_failure(u))
 
     def first_failure(u: np.ndarray) -> np.ndarray:
         return np.fmax(tried(u, np.zeros(len(u), int)), 0).astype(int)
@@ -151,7 +161,7 @@ class Driver:
 
     @cached_property
     def search(self) -> Search:
-        """At the posterior means. More samples buy more probes."""
+        """At the posterior means. A study with more samples gets more probes."""
         samples_each, most = (4000, 12) if self.method in SEARCHES else (2000, 48)
         effort = int(np.clip(self.samples // samples_each, 2, most))
         return Search(self.problem_in(self.variables), self.method, effort=effort)
@@ -160,9 +170,11 @@ class Driver:
     def _mixture(self) -> Mixture:
         if self.method == "monte-carlo":
             return Mixture.plain(self.problem_in(self.variables).dimensions)
-        some = spread(np.arange(self.search.problem.states), _STATES_OF_A_DRAW)
+        some = evenly_spaced(np.arange(self.search.problem.states), _STATES_OF_A_DRAW)
         extremes = [
-            Search(self.problem_in(self.variables.in_draw(draw)), states=some, like=self.search)
+            Search(
+                self.problem_in(self.variables.in_draw(draw)), states=some, warm_start=self.search
+            )
             for draw in self.variables.extreme_draws
         ]
         return mixture_of([self.search, *extremes])
@@ -171,13 +183,13 @@ class Driver:
         """β in each state, for one draw."""
         problem, at_means = self.problem_in(draw), self.variables.draws == 1
         if self.method in SEARCHES:
-            own = self.search if at_means else Search(problem, self.method, like=self.search)
+            own = self.search if at_means else Search(problem, self.method, warm_start=self.search)
             return own.first_order
         beyond = known = problem.certain()
         if self.method == "importance":
             # Beyond their farthest centre the samples bound β only loosely, so the search decides.
             far = np.flatnonzero(np.isinf(self.search.far) & np.isnan(known))
-            own = self.search if at_means else Search(problem, states=far, like=self.search)
+            own = self.search if at_means else Search(problem, states=far, warm_start=self.search)
             beyond = own.far
         if not np.isnan(beyond).any():
             return Curve.unsampled(beyond)

@@ -56,7 +56,7 @@ def _arguments(modes: Sequence[Function], names: list[str]) -> list[list[str]]:
 class LimitState(Problem):
     """A user's g, or several in series, as a function of standard normal scores."""
 
-    reach = 25.0
+    max_distance = 25.0
 
     def __init__(self, g: Function | Sequence[Function], variables: Mapping[str, Any]) -> None:
         from scipy import stats
@@ -131,7 +131,7 @@ class LimitState(Problem):
         shell *= 3 / np.linalg.norm(shell, axis=-1, keepdims=True)
         return np.tile(np.concatenate([0 * shell[:1], shell, -shell]), (1, len(mode), 1))
 
-    def in_like_units(self, rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]:
+    def standardised(self, rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]:
         """The least of the limit states, each over its own scatter."""
 
         def each(u: np.ndarray) -> np.ndarray:

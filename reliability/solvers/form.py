@@ -135,7 +135,7 @@ def _bfgs(inverse: np.ndarray, s: np.ndarray, y: np.ndarray, bs: np.ndarray) -> 
 
 
 def _search(
-    g: LimitStates, u: np.ndarray, rows: np.ndarray, reach: float, iterations: int
+    g: LimitStates, u: np.ndarray, rows: np.ndarray, max_distance: float, iterations: int
 ) -> DesignPoints:
     count, size = u.shape
     beta, alpha = np.full(count, np.nan), np.full((count, size), np.nan)
@@ -147,7 +147,7 @@ def _search(
         normal, distance = -gradient / length[:, None], value / length
         along = _dot(normal, u)
         done = (abs(distance) < _OFF_SURFACE) & (_norm(u - along[:, None] * normal) < _OFF_NORMAL)
-        beyond = (abs(along) > reach) & (along * distance > 0)
+        beyond = (abs(along) > max_distance) & (along * distance > 0)
         beta[live[done]] = (along + distance)[done]
         beta[live[beyond]] = np.copysign(np.inf, along[beyond])
         alpha[live[done | beyond]] = normal[done | beyond]
@@ -175,7 +175,7 @@ def _search(
 
 
 def design_points(
-    g: LimitStates, start: np.ndarray, *, reach: float = 30.0, iterations: int = 100
+    g: LimitStates, start: np.ndarray, *, max_distance: float = 30.0, iterations: int = 100
 ) -> DesignPoints:
     """The point of g = 0 that is locally nearest the origin, for each row of `start`.
 
@@ -188,7 +188,7 @@ def design_points(
     with np.errstate(all="ignore"):
         for first in range(0, count, chunk):
             rows = np.arange(first, min(first + chunk, count))
-            found = _search(g, start[rows].astype(float), rows, reach, iterations)
+            found = _search(g, start[rows].astype(float), rows, max_distance, iterations)
             beta[rows], alpha[rows] = found.beta, found.alpha
     return DesignPoints(beta, alpha)
 

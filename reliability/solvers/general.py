@@ -20,7 +20,7 @@ from .subset import subset
 
 Method = Literal["form", "response-surface", "importance", "monte-carlo", "sorm", "subset"]
 
-_RIVAL_SHARE = 0.1
+_OTHER_POINTS_SHARE = 0.1
 _SECOND_ORDER_TOLERANCE = 0.1
 _LARGEST_CORRECTION = 1.0
 
@@ -53,7 +53,7 @@ def _approximate(state: LimitState, search: Search, method: Method, seed: int) -
                 'to be believed. Try "importance" or "subset".',
             )
     tails = special.ndtr(-np.sign(form) * search.points.beta[search.points.converged])
-    if tails.sum() > (1 + _RIVAL_SHARE) * special.ndtr(-abs(form)) and (
+    if tails.sum() > (1 + _OTHER_POINTS_SHARE) * special.ndtr(-abs(form)) and (
         form > 0 or state.modes == 1
     ):
         message = (
@@ -118,12 +118,16 @@ def failure_probability(
     target_cov: float = 0.02,
     max_evaluations: int = 2_000_000,
 ) -> Estimate:
-    """P(g ≤ 0) for independent variables.
+    """P(g ≤ 0) for independent variables. Read `status` before using `pf` or `beta`.
 
-    `variables` maps names to frozen scipy distributions or numbers, and `g` takes them as
-    keyword arrays. A list of functions is a series system, and each takes the variables that it
-    names. The sampling methods stop at `target_cov`, or after `max_evaluations` samples. Read
-    `status` before using `pf` or `beta`.
+    Args:
+        g: The limit state, which takes the variables as keyword arrays. A list of functions is a
+            series system, and each takes the variables that it names.
+        variables: Maps names to frozen scipy distributions, or to numbers.
+        method: "form", "response-surface", "sorm", "importance", "monte-carlo" or "subset".
+        seed: Of the random numbers. The same seed gives the same result.
+        target_cov: Sampling stops when the error of Pf, over Pf, is this small.
+        max_evaluations: Or after this many samples.
     """
     if method not in get_args(Method):
         raise InputError(f"method: {method!r} is unknown. Use {', '.join(get_args(Method))}.")

@@ -1,10 +1,11 @@
-"""Look for the failures that a search from the origin misses.
+"""Find the modes of failure that FORM misses when it starts from the origin.
 
-A search follows the slope of g, so it finds the mode with the smallest numbers, which need not
-be the likeliest. Probes look at the sign of g alone, which no choice of units changes.
+FORM follows the gradient of g, so it finds the mode with the smallest values, which need not be
+the likeliest. Probes are trial points at which only the sign of g is used, and no choice of units
+changes that. A probe that lies across g = 0 from the origin, and far from the tangent plane of
+every known design point, is unexplained: it belongs to another mode, so FORM starts again there.
 
-"Beyond" means on the other side of g = 0 from the origin. A "stray" is a probe that lies beyond,
-where no known point accounts for it. Points are held as point × row, one row a limit state.
+Arrays are point × limit state × variable, in standard normal space.
 """
 
 import numpy as np
@@ -16,10 +17,10 @@ _PAST_NEAREST = 1.5  # a mode this much farther out adds less than a few per cen
 _NEAR_PLANE = 1.0  # samples about a point cover what lies this far before its plane
 _MOST_ROUNDS = 40
 _DEPTHS = (0.1, 0.003)
-_DRIFT_STEPS = 10
+_CROSS_ENTROPY_STEPS = 10
 
 
-def joined(*found: DesignPoints) -> DesignPoints:
+def concatenated(*found: DesignPoints) -> DesignPoints:
     """All these points, nearest first."""
     beta = np.concatenate([part.beta for part in found])
     return DesignPoints(beta, np.concatenate([part.alpha for part in found])).sorted_by(abs(beta))
@@ -27,20 +28,20 @@ def joined(*found: DesignPoints) -> DesignPoints:
 
 def distinct(known: DesignPoints, *more: DesignPoints) -> DesignPoints:
     """The points without repeats, nearest first, and padded with NaN."""
-    points = joined(known, *more)
+    points = concatenated(known, *more)
     u = points.u
     for i in range(1, len(u)):
         repeat = (np.linalg.norm(u[:i] - u[i], axis=-1) < _SAME_POINT).any(0)
         points.beta[i, repeat | np.isinf(points.beta[i])] = np.nan
-    return joined(points)[: max(1, points.converged.sum(0).max(initial=0))]
+    return concatenated(points)[: max(1, points.converged.sum(0).max(initial=0))]
 
 
-def spread(values: np.ndarray, most: int) -> np.ndarray:
+def evenly_spaced(values: np.ndarray, most: int) -> np.ndarray:
     """At most so many of the values, from the first to the last."""
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
 
 
-def forgiving(g: LimitStates) -> LimitStates:
+def nan_on_error(g: LimitStates) -> LimitStates:
     """g, but NaN at each point where it raises an error.
 
     Probes go far into the tails, where a user's table or formula need not hold.
@@ -59,21 +60,23 @@ def forgiving(g: LimitStates) -> LimitStates:
 
 
 class Probes:
-    """Probes of `count` limit states. `effort` is how many strays to pursue at a time."""
+    """Probes of `count` limit states. `effort` is how many to search from at a time."""
 
-    def __init__(self, g: LimitStates, count: int, size: int, reach: float, effort: int) -> None:
-        self.g, self.count, self.size = forgiving(g), count, size
-        self.reach, self.effort = reach, effort
+    def __init__(
+        self, g: LimitStates, count: int, size: int, max_distance: float, effort: int
+    ) -> None:
+        self.g, self.count, self.size = nan_on_error(g), count, size
+        self.max_distance, self.effort = max_distance, effort
         self.side = np.where(g(np.zeros((count, size)), np.arange(count)) <= 0, -1.0, 1.0)
         """+1 where the origin is safe, and −1 where it fails."""
         self.rng = np.random.default_rng(0)
 
-    def _horizon(self, known: DesignPoints) -> np.ndarray:
+    def _search_radius(self, known: DesignPoints) -> np.ndarray:
         """For each row, the distance within which another mode would matter."""
-        return np.fmin(abs(known.beta[0]) + _PAST_NEAREST, self.reach)
+        return np.fmin(abs(known.beta[0]) + _PAST_NEAREST, self.max_distance)
 
-    def _beyond(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Which points lie beyond, where `u` is row × point × score. NaN does not."""
+    def _across(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Which points lie across g = 0, where `u` is row × point × variable. NaN does not."""
         value = self.g(u.reshape(-1, self.size), np.repeat(rows, u.shape[1])).reshape(u.shape[:2])
         return np.where(self.side[rows, None] > 0, value <= 0, value > 0)
 
@@ -82,31 +85,33 @@ class Probes:
         past = np.einsum("kij,ipj->kip", known.alpha, u) - known.beta[..., None]
         return np.where(known.converged[..., None], self.side[:, None] * past, -np.inf).max(0)
 
-    def _strays(self, known: DesignPoints) -> np.ndarray:
-        """A few strays of each row, as point × row × score, padded with NaN.
+    def _unexplained(self, known: DesignPoints) -> np.ndarray:
+        """A few unexplained probes of each row, as point × row × variable, padded with NaN.
 
         The probes lie on the axes, and on random rays as normal samples with a widened scatter.
         Those meet a plane at a given distance equally often in any number of dimensions.
         """
-        distance = self._horizon(known)[:, None, None]
+        distance = self._search_radius(known)[:, None, None]
         rays = self.rng.standard_normal((max(150 * self.effort // self.count, 300), self.size))
         rays = rays * (1 + np.linspace(0, 1, len(rays))[:, None] * (distance / 1.5 - 1))
         axes = distance * np.eye(self.size)
         u = np.concatenate([axes, -axes, rays], axis=1)
         past = self._past_planes(known, u)
-        stray = self._beyond(u, np.arange(self.count)) & (past < -_NEAR_PLANE)
+        is_unexplained = self._across(u, np.arange(self.count)) & (past < -_NEAR_PLANE)
         # In turn the nearest to the origin, and the farthest from the known planes.
-        keys = np.where(stray, [np.linalg.norm(u, axis=-1), past], np.inf)
-        rank = np.where(stray, keys.argsort(-1, kind="stable").argsort(-1).min(0), np.inf)
+        keys = np.where(is_unexplained, [np.linalg.norm(u, axis=-1), past], np.inf)
+        rank = np.where(is_unexplained, keys.argsort(-1, kind="stable").argsort(-1).min(0), np.inf)
         chosen = rank.argsort(-1, kind="stable")[:, : max(1, self.effort // self.count), None]
-        return np.take_along_axis(np.where(stray[..., None], u, np.nan), chosen, 1).swapaxes(0, 1)
+        return np.take_along_axis(
+            np.where(is_unexplained[..., None], u, np.nan), chosen, 1
+        ).swapaxes(0, 1)
 
-    def _drawn_in(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """About the first point that lies beyond, on the way from the origin to each stray."""
+    def _first_crossing(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """About the first point across g = 0, on the way from the origin to each probe."""
         ray = np.linspace(0.1, 1, 10)[:, None] * u[:, None]
-        return ray[np.arange(len(rows)), self._beyond(ray, rows).argmax(1)]
+        return ray[np.arange(len(rows)), self._across(ray, rows).argmax(1)]
 
-    def _search_beyond(self, u: np.ndarray, rows: np.ndarray, depth: float) -> DesignPoints:
+    def _search_across(self, u: np.ndarray, rows: np.ndarray, depth: float) -> DesignPoints:
         """Search on a level this far beyond g = 0, and never cross to the origin's side.
 
         There the slope may be that of another mode.
@@ -114,23 +119,23 @@ class Probes:
         g, side = self.g, self.side[rows]
         level = depth * np.linalg.norm(linearised(g, u, rows)[1], axis=1)
 
-        def kept_beyond(u: np.ndarray, i: np.ndarray) -> np.ndarray:
+        def kept_across(u: np.ndarray, i: np.ndarray) -> np.ndarray:
             value = side[i] * g(u, rows[i])
             return side[i] * np.where(value > 0, np.inf, value + level[i])
 
-        return design_points(kept_beyond, u, reach=self.reach, iterations=15)
+        return design_points(kept_across, u, max_distance=self.max_distance, iterations=15)
 
-    def _follow(self, strays: np.ndarray, known: DesignPoints) -> DesignPoints:
-        """The design point of each stray's own mode, where that is a new one."""
-        found = DesignPoints.none(*strays.shape)
-        place, rows = np.nonzero(np.isfinite(strays[..., 0]))
+    def _search_from(self, unexplained: np.ndarray, known: DesignPoints) -> DesignPoints:
+        """The design point of each probe's own mode, where that is a new one."""
+        found = DesignPoints.none(*unexplained.shape)
+        place, rows = np.nonzero(np.isfinite(unexplained[..., 0]))
         if not len(rows):
             return found
-        u = self._drawn_in(strays[place, rows], rows)
+        u = self._first_crossing(unexplained[place, rows], rows)
         for depth in _DEPTHS:
-            deep = self._search_beyond(u, rows, depth)
+            deep = self._search_across(u, rows, depth)
             old = (np.linalg.norm(known.u[:, rows] - deep.u, axis=-1) < _SAME_POINT).any(0)
-            new = (abs(deep.beta) < self.reach) & ~old
+            new = (abs(deep.beta) < self.max_distance) & ~old
             place, rows, u = place[new], rows[new], deep.u[new]
             if not len(rows):
                 return found
@@ -140,48 +145,48 @@ class Probes:
         return found
 
     def design_points(self, known: DesignPoints) -> DesignPoints:
-        """With those that strays lead to. It goes on while new ones that matter appear."""
+        """The known points, and those found from probes until no new one matters."""
         for _ in range(_MOST_ROUNDS):
-            found = self._follow(self._strays(known), known)
-            matters = abs(found.beta) < self._horizon(known)
+            found = self._search_from(self._unexplained(known), known)
+            matters = abs(found.beta) < self._search_radius(known)
             known = distinct(known, found)
             if not matters.any():
                 break
         return known
 
-    def _drift(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """From each stray to the mean of what lies beyond around it, by the sign of g alone.
-
-        It is the cross-entropy method, with the largest weights capped.
-        """
-        centre, capped = self._drawn_in(u, rows), max(self.size, 10)
-        for _ in range(_DRIFT_STEPS):
+    def _cross_entropy(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Move each probe to the mean of the failure region near it. Large weights are capped."""
+        centre, capped = self._first_crossing(u, rows), max(self.size, 10)
+        for _ in range(_CROSS_ENTROPY_STEPS):
             step = self.rng.standard_normal((8 * capped, self.size))
             step = np.vstack([step, -step])
-            beyond = self._beyond(centre[:, None] + step, rows)
-            log_weight = np.where(beyond, -centre @ step.T, -1e9)
+            across = self._across(centre[:, None] + step, rows)
+            log_weight = np.where(across, -centre @ step.T, -1e9)
             cap = np.sort(log_weight)[:, -capped, None]
-            weight = beyond * np.exp(np.minimum(log_weight - cap, 0))
+            weight = across * np.exp(np.minimum(log_weight - cap, 0))
             centre = centre + weight @ step / np.maximum(weight.sum(1, keepdims=True), 1)
         return centre
 
     def centres(self, known: DesignPoints, rounds: int) -> DesignPoints:
         """Where else to sample: a corner, a jump or a strong curve has no useful design point."""
-        drifted = DesignPoints.none(1, self.count, self.size)
+        adapted = DesignPoints.none(1, self.count, self.size)
         for _ in range(rounds):
-            strays = self._strays(both := joined(known, drifted))
-            place, rows = np.nonzero(np.isfinite(strays[..., 0]))
+            unexplained = self._unexplained(both := concatenated(known, adapted))
+            place, rows = np.nonzero(np.isfinite(unexplained[..., 0]))
             if not len(rows):
                 break
-            lost = np.flatnonzero(~both.converged[0, rows])
-            some = np.union1d(spread(np.arange(len(rows)), self.effort), spread(lost, self.effort))
+            unsolved = np.flatnonzero(~both.converged[0, rows])
+            some = np.union1d(
+                evenly_spaced(np.arange(len(rows)), self.effort),
+                evenly_spaced(unsolved, self.effort),
+            )
             place, rows = place[some], rows[some]
-            centre = self._drift(strays[place, rows], rows)
+            centre = self._cross_entropy(unexplained[place, rows], rows)
             beta = self.side[rows] * np.linalg.norm(centre, axis=1)
-            found = DesignPoints.none(*strays.shape)
+            found = DesignPoints.none(*unexplained.shape)
             found[place, rows] = DesignPoints(beta, centre / beta[:, None])
-            drifted = distinct(drifted, found)
+            adapted = distinct(adapted, found)
             new = self._past_planes(both, found.u.swapaxes(0, 1)).T < -_NEAR_PLANE
-            if not np.any(new & (abs(found.beta) < self._horizon(both))):
+            if not np.any(new & (abs(found.beta) < self._search_radius(both))):
                 break
-        return drifted
+        return adapted

@@ -20,7 +20,7 @@ class Problem(ABC):
     modes: int = 1
     modes_alike: bool = False
     """Whether the modes differ only in degree, so that probing the first serves for all."""
-    reach: float = BETA_LIMIT + 1
+    max_distance: float = BETA_LIMIT + 1
     """How far from the origin to search. FORM may be a little out, so this is past the limit."""
 
     @property

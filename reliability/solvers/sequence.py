@@ -21,7 +21,7 @@ SEARCHES: dict[str, Callable[..., DesignPoints]] = {
 MAX_SAMPLES = 100_000_000
 _BLOCK = 50_000
 _FIRST_BLOCK = 10_000
-_MIN_HITS = 10
+_MIN_EFFECTIVE_SAMPLES = 10
 """With fewer effective samples in a tail, their scatter says too little about the error."""
 
 
@@ -45,13 +45,15 @@ class Curve(NamedTuple):
 
 
 def _tail(sums: np.ndarray, count: int, mixture: Mixture) -> tuple[np.ndarray, ...]:
-    """A rising probability: its estimate, error, whether that is sound, and an upper bound."""
+    """A rising probability: its estimate, error, whether that is reliable, and an upper bound."""
     mean = sums[0] / count
     error = np.sqrt(np.maximum(sums[1] / count - mean**2, 0) / max(count - 1, 1))
-    sound = (sums[0] ** 2 >= (_MIN_HITS - 1e-6) * sums[1]) & (sums[1] > 0)
+    reliable = (sums[0] ** 2 >= (_MIN_EFFECTIVE_SAMPLES - 1e-6) * sums[1]) & (sums[1] > 0)
     plain = count * mixture.shares[0]
-    ceiling = np.where(sound, mean + 2 * error, special.gammaincinv(mean * plain + 1, 0.95) / plain)
-    return mean, error, sound, np.minimum.accumulate(ceiling[::-1])[::-1]
+    upper_bound = np.where(
+        reliable, mean + 2 * error, special.gammaincinv(mean * plain + 1, 0.95) / plain
+    )
+    return mean, error, reliable, np.minimum.accumulate(upper_bound[::-1])[::-1]
 
 
 def _curve(sums: np.ndarray, count: int, mixture: Mixture, limit: float) -> Curve:
@@ -59,10 +61,10 @@ def _curve(sums: np.ndarray, count: int, mixture: Mixture, limit: float) -> Curv
     failed = np.array(_tail(sums.cumsum(1)[:, :-1], count, mixture))
     survived = np.array(_tail(sums[:, :0:-1].cumsum(1), count, mixture))[:, ::-1]
     side = np.where(failed[0] <= survived[0], 1.0, -1.0)
-    mean, error, sound, ceiling = np.where(side > 0, failed, survived)
-    beta = -side * special.ndtri(np.minimum(np.where(sound, mean, ceiling), 1.0))
+    mean, error, reliable, upper_bound = np.where(side > 0, failed, survived)
+    beta = -side * special.ndtri(np.minimum(np.where(reliable, mean, upper_bound), 1.0))
     beta = np.clip(beta, -limit, limit)
-    bound = np.where((sound > 0) & (abs(beta) < limit), 0.0, side)
+    bound = np.where((reliable > 0) & (abs(beta) < limit), 0.0, side)
     return Curve(beta, np.where(bound == 0, beta_error(beta, error), np.nan), bound)
 
 

@@ -61,7 +61,9 @@ class SeriesBounds:
 def series_bounds(beta: ArrayLike, alpha: ArrayLike) -> SeriesBounds:
     """The simple bounds and those of Ditlevsen (1979), with ρ_ij = α_i·α_j.
 
-    `beta` is (…, modes) and `alpha` is (…, modes, variables), over the variables of all modes.
+    Args:
+        beta: The reliability index of each mode, as (…, modes).
+        alpha: Their direction cosines over the variables of all modes, as (…, modes, variables).
     """
     beta, alpha = np.asarray(beta, float), np.asarray(alpha, float)
     if not beta.ndim or not beta.shape[-1] or alpha.shape[:-1] != beta.shape:

@@ -57,7 +57,7 @@ def subset(state: LimitState, seed: int, target_cov: float, max_evaluations: int
     scatter between runs, or the runs' own estimate where that is larger.
     """
     rng, runs = np.random.default_rng(seed), []
-    g = state.in_like_units(rng)
+    g = state.standardised(rng)
     while True:
         run = _run(g, state.size, rng)
         if isinstance(run, Estimate):

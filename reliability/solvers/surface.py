@@ -46,7 +46,7 @@ class _Surfaces:
 
 
 def surface_design_points(
-    g: LimitStates, start: np.ndarray, *, reach: float = 30.0, iterations: int = 100
+    g: LimitStates, start: np.ndarray, *, max_distance: float = 30.0, iterations: int = 100
 ) -> DesignPoints:
     """As `design_points`, but g is only sampled, never differentiated.
 
@@ -60,12 +60,12 @@ def surface_design_points(
     with np.errstate(all="ignore"):
         for _ in range(iterations):
             surfaces = _Surfaces.fit(g, centre, live, step)
-            found = design_points(surfaces, centre, reach=reach, iterations=12)
+            found = design_points(surfaces, centre, max_distance=max_distance, iterations=12)
             plane = surfaces.plane_points()
             move = np.where(found.converged[:, None], found.u, plane) - centre
             length, radius = np.linalg.norm(move, axis=1), np.linalg.norm(centre, axis=1)
             done = (length < _TOLERANCE) & (step <= 0.1) & found.converged
-            done |= np.isinf(found.beta) & (radius > reach)
+            done |= np.isinf(found.beta) & (radius > max_distance)
             beta[live[done]], alpha[live[done]] = found.beta[done], found.alpha[done]
 
             far = np.maximum(radius, np.linalg.norm(plane, axis=1))

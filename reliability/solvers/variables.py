@@ -34,7 +34,10 @@ def _check_tied(table: Table, key: str, name: str, means: np.ndarray) -> None:
 
 @dataclass(frozen=True)
 class Variables:
-    """Quantities that cannot be negative. A normal one's tail below zero counts as next to zero."""
+    """The random variables of a limit state. A value below zero counts as next to zero.
+
+    A quantity is tied if a posterior gives its mean, which then differs from draw to draw.
+    """
 
     quantities: Mapping[str, Quantity]
     means: Values

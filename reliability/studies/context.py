@@ -103,5 +103,5 @@ class Context:
 
 
 def draw_count(sources: Iterable[Source], wanted: int) -> int:
-    """How many draws to carry: 1 where there are only point values."""
+    """How many draws to use: 1 where there are only point values."""
     return min(wanted, max((source.size for source in sources), default=1))

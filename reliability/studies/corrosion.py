@@ -16,7 +16,7 @@ _DIFFUSION = (
     "threshold_chloride_kg_m3",
 )
 _GROWTH = ("rate_mm_per_year", "current_density_uA_cm2", "pitting_factor", "model_error")
-HASTENS = {
+FASTER_CORROSION = {
     "corrosion.initiation_years": -1.0,
     "corrosion.cover_mm": -1.0,
     "corrosion.diffusion_mm2_per_year": 0.5,

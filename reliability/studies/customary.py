@@ -1,4 +1,4 @@
-"""US customary twins of the SI keys of study files: `span_ft` for `span_m`."""
+"""The US customary equivalents of the SI keys of study files: `span_ft` for `span_m`."""
 
 from typing import Any
 
@@ -78,7 +78,7 @@ def is_used(data: Any) -> bool:
 
 
 def in_us_units(variables: Any) -> dict[str, Any]:
-    """A customary twin of each of a dataset's variables whose name ends in an SI unit."""
+    """A customary copy of each of a dataset's variables whose name ends in an SI unit."""
     found = {}
     for name, values in variables.items():
         for twin, factor in [*twins(name).items()][:1]:

@@ -68,7 +68,14 @@ def from_normal(family: Family, mean: Any, sd: Any, u: Any) -> Any:
 def distribution(
     family: Family, *, mean: float, cov: float | None = None, sd: float | None = None
 ) -> Any:
-    """A frozen scipy distribution from its mean and one of `cov` or `sd`."""
+    """A frozen scipy distribution from its mean and scatter.
+
+    Args:
+        family: "normal", "lognormal", "gumbel" (of maxima), "weibull" or "uniform".
+        mean: The mean.
+        cov: The standard deviation over the mean. Give either this or `sd`.
+        sd: The standard deviation.
+    """
     try:
         numbers = {"mean": mean, "cov": cov, "sd": sd}
         given = {key: float(value) for key, value in numbers.items() if value is not None}

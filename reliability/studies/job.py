@@ -77,8 +77,8 @@ def _schema(data: Mapping[str, Any], name: str) -> type[Study]:
         return kind_module(kind).Study
     cause = "missing" if kind is None else f"{kind!r} is unknown"
     meant = validation.suggest(str(kind), list(KINDS))
-    mend = f'Did you mean "{meant}"?' if meant else f"Use one of {', '.join(KINDS)}."
-    raise InputError(f"{name}: kind: {cause}. {mend}")
+    advice = f'Did you mean "{meant}"?' if meant else f"Use one of {', '.join(KINDS)}."
+    raise InputError(f"{name}: kind: {cause}. {advice}")
 
 
 def _refuse(name: str, lines: list[str]) -> InputError:

@@ -16,7 +16,7 @@ MAX_DRAW_YEARS = 50_000_000
 
 Place = tuple[str | int, ...]
 Problem = tuple[Place, str]
-"""Where in the study, such as ("tendons", 0, "depth_mm"), and what is wrong and how to mend it."""
+"""Where in the study, such as ("tendons", 0, "depth_mm"), and what is wrong and how to fix it."""
 
 
 class Table(BaseModel):

@@ -1,4 +1,4 @@
-"""Validate a study's data, and word every error with its place, cause and mend."""
+"""Validate a study's data, and word every error with its place, cause and remedy."""
 
 import difflib
 from collections.abc import Iterator, Mapping
@@ -91,7 +91,7 @@ def _field_problems(table: type[Table], error: ValidationError) -> tuple[list[Pr
     return problems, explained
 
 
-def _salvage(table: type[Table], data: Any) -> Table:
+def _valid_part(table: type[Table], data: Any) -> Table:
     """The table with only its valid keys, on which the rules that span keys can still run."""
     data = table.in_si(data) if isinstance(data, dict) else {}
     partial = table.model_construct()
@@ -106,9 +106,9 @@ def _salvage(table: type[Table], data: Any) -> Table:
             if inner is None or "tie" in inner.model_fields or key == "years":
                 continue
             if isinstance(data[key], list):
-                values[key] = [_salvage(inner, item) for item in data[key][:1000]]
+                values[key] = [_valid_part(inner, item) for item in data[key][:1000]]
             elif isinstance(data[key], dict):
-                values[key] = _salvage(inner, data[key])
+                values[key] = _valid_part(inner, data[key])
     return partial
 
 
@@ -135,7 +135,7 @@ def validate(kind: type[Study], data: dict[str, Any]) -> tuple[Any, list[str]]:
         problems = [problem for check in kind.checks() for problem in check(study)]
     except ValidationError as error:
         problems, misspelt = _field_problems(kind, error)
-        study = _salvage(kind, data)
+        study = _valid_part(kind, data)
         for check in kind.checks():
             with suppress(AttributeError, TypeError):
                 for problem in check(study):

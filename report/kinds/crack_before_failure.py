@@ -65,7 +65,13 @@ def _conditions(section: xr.Dataset) -> list[str]:
 
 
 def plot_indices(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """β against failure, and against failure before cracking, for each section and case."""
+    """β against failure, and against failure before cracking, for each section and case.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.among(result, case)
     rows = [(one, name) for one in chosen.each() for name in _names(chosen)]
     if len(rows) > _MOST_ROWS:
@@ -103,7 +109,14 @@ def plot_indices(result: ResultLike, ax: "Axes | None" = None, *, case: Where = 
 def plot_moment_curvature(
     result: ResultLike, ax: "Axes | None" = None, *, section: str | None = None, case: Where = None
 ) -> "Axes":
-    """Moment against curvature, intact and at the first crack, of a section (the first)."""
+    """Moment against curvature, intact and at the first crack.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        section: "sagging" or "hogging"; by default, the first.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     section = _section(chosen, section)
     root, ax = chosen.root.sel(section=section), style.axes(ax, HALF)
@@ -119,7 +132,14 @@ def plot_moment_curvature(
 def plot_load_ratio(
     result: ResultLike, ax: "Axes | None" = None, *, section: str | None = None, case: Where = None
 ) -> "Axes":
-    """Mean-value β for each design criterion, as in Asp and Laaksonen (2024), Fig. 7."""
+    """Mean-value β for each design criterion, as in Asp and Laaksonen (2024), Fig. 7.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        section: "sagging" or "hogging"; by default, the first.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     section = _section(chosen, section)
     beta, ax = chosen.root["criterion_beta"].sel(section=section), style.axes(ax, HALF)
@@ -135,7 +155,13 @@ def plot_load_ratio(
 
 
 def plot_tendon_loss(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """The share of the tendon that corrosion leaves, against each section's k_RED."""
+    """The share of the tendon that corrosion leaves, against each section's k_RED.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     data = chosen.group("corrosion").dropna("time", subset=["remaining_share"])
     ax, time = style.axes(ax), data["time"].values

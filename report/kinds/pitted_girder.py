@@ -33,7 +33,13 @@ def _is_repaired(case: Case) -> bool:
 
 
 def plot_repair(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """β(t) without repair, and after it with and without ageing of the laminate."""
+    """β(t) without repair, and after it with and without ageing of the laminate.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     if not _is_repaired(chosen):
         raise InputError("This result holds no repair. Use plot_beta.")
@@ -53,7 +59,13 @@ def plot_repair(result: ResultLike, ax: "Axes | None" = None, *, case: Where = N
 def plot_system_bounds(
     result: ResultLike, ax: "Axes | None" = None, *, case: Where = None
 ) -> "Axes":
-    """β(t) of the unstrengthened girder among the first-order bounds of its series of segments."""
+    """β(t) of the unstrengthened girder among the first-order bounds of its series of segments.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     bounds, ax = chosen.group("system").sel(stage="unstrengthened"), style.axes(ax)
     draw_beta(ax, chosen.root, "β of the girder", color=BLUE)

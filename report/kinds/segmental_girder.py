@@ -60,7 +60,12 @@ def _by_section_loss(case: Case) -> tuple[dict[str, xr.Dataset], str]:
 
 
 def plot_section_loss(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
-    """β(t) under uniform and under localised section loss, on the same parameters."""
+    """β(t) under uniform and under localised section loss, on the same parameters.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+    """
     case, looks = Case.of(result), ((BLUE, "-"), (RED, "--"))
     curves, ax = _by_section_loss(case)[0], style.axes(ax)
     for (label, curve), (colour, line) in zip(curves.items(), looks, strict=False):
@@ -96,7 +101,12 @@ def _places(geometry: xr.Dataset) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def plot_section(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
-    """The equivalent T-section to scale, with each tendon at its depth."""
+    """The equivalent T-section to scale, with each tendon at its depth.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+    """
     case = Case.of(result)
     geometry = case.group("geometry")
     keys = ("flange_width_mm", "flange_thickness_mm", "web_width_mm", "depth_mm")
@@ -129,7 +139,12 @@ def plot_section(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_strand_capacity(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
-    """The mean capacity of a strand in each exposure, with the tested times shaded."""
+    """The mean capacity of a strand in each exposure, with the tested times shaded.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+    """
     case = Case.of(result)
     data = case.group("strand_capacity")
     ax, years = style.axes(ax), data["exposure_years"].values

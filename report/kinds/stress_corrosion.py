@@ -23,7 +23,13 @@ _SHARES = [0.01, 0.05, 0.5, 0.95]
 
 
 def plot_intensity(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """The stress intensity K_I against age, beside the threshold K_ISCC."""
+    """The stress intensity K_I against age, beside the threshold K_ISCC.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     data = chosen.group("intensity").drop_vars("intensity").dropna("age", subset=["pit_depth"])
     ax, age, spread = style.axes(ax), data["age"].values, data["intensity_quantiles"].values
@@ -41,7 +47,13 @@ def plot_intensity(result: ResultLike, ax: "Axes | None" = None, *, case: Where 
 def plot_service_life(
     result: ResultLike, ax: "Axes | None" = None, *, case: Where = None
 ) -> "Axes":
-    """The distributions of a wire's service life and of its two parts."""
+    """The distributions of a wire's service life and of its two parts.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     data, ax = chosen.group("service_life"), style.axes(ax)
     for (name, label), dash, colour in zip(

@@ -28,7 +28,7 @@ def _over(top: Any, bottom: Any) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     """The sagging or the hogging section, with its inputs."""
 
     name: str
@@ -39,7 +39,7 @@ class Place:
     design: Values
 
     @classmethod
-    def of(cls, study: Study, name: str, inputs: Inputs) -> "Place":
+    def of(cls, study: Study, name: str, inputs: Inputs) -> "Location":
         """Gather one section's inputs from the tables of the study."""
         own, code = inputs.table(name), ("frequent_kNm", "frequent_factor")
         design = (inputs.table("design") | own.only(code)).drawn
@@ -51,19 +51,19 @@ class Place:
             | own.only(key for key in keys if not key.endswith("_kNm"))
         ).including("strands", study.sections[name].strands)
         moments = own.only(key for key in keys if key.endswith("_kNm"))
-        place = cls(
+        location = cls(
             name,
             variables,
             loads.with_yearly_traffic(moments, design["traffic_days_per_year"]),
             section.characteristic_values(variables, inputs.table("characteristic").drawn),
             design,
         )
-        if np.any(place.beam(place.characteristic).decompression() <= 0):
+        if np.any(location.beam(location.characteristic).decompression() <= 0):
             raise InputError(
                 f"{name}.tendon_depth_mm: a tendon there does not compress the face that {name} "
                 "cracks. Measure it from the top fibre."
             )
-        return place
+        return location
 
     def beam(self, values: Values, share: Any = 1.0) -> Beam:
         """The section with these values, and this share of its tendon."""
@@ -78,12 +78,12 @@ class Place:
         return self.variables.including("share", np.clip(share, 0, 1))
 
 
-def _nominal_moments(place: Place, shares: np.ndarray) -> Arrays:
+def _nominal_moments(location: Location, shares: np.ndarray) -> Arrays:
     """The moments at nominal values, and the residual safety factor, for each condition."""
-    values, design, acting = place.characteristic, place.design, place.moments.drawn
-    beam = place.beam(values, shares)
-    residual = section.residual_values(values, place.variables.drawn)
-    capacity = place.beam(residual, shares).ultimate()
+    values, design, acting = location.characteristic, location.design, location.moments.drawn
+    beam = location.beam(values, shares)
+    residual = section.residual_values(values, location.variables.drawn)
+    capacity = location.beam(residual, shares).ultimate()
     return {
         "tendon_share": shares,
         "decompression_moment": beam.decompression(),
@@ -91,14 +91,14 @@ def _nominal_moments(place: Place, shares: np.ndarray) -> Arrays:
         "crack_width_moment_dc2": beam.at_crack_width(design["crack_width_dc2_mm"]),
         "crack_width_moment_dc3": beam.at_crack_width(design["crack_width_dc3_mm"]),
         "ultimate_moment": beam.ultimate(),
-        "design_moment": place.beam(section.design_values(values, design), shares).ultimate(),
+        "design_moment": location.beam(section.design_values(values, design), shares).ultimate(),
         "residual_moment": capacity,
         "gamma_q": equations.residual_safety_factor(
             capacity,
             acting["self_weight_kNm"],
             acting["secondary_kNm"],
             acting["thermal_kNm"],
-            loads.yearly_traffic(place.moments)[0],
+            loads.yearly_traffic(location.moments)[0],
             design["residual_permanent_factor"],
         ),
         "steel_ratio": equations.steel_ratio(
@@ -110,20 +110,22 @@ def _nominal_moments(place: Place, shares: np.ndarray) -> Arrays:
     }
 
 
-def _simulated(place: Place, moment: Any, shares: Any, u: np.ndarray) -> list[np.ndarray]:
+def _simulated(location: Location, moment: Any, shares: Any, u: np.ndarray) -> list[np.ndarray]:
     """The mean and SD of a method of `Beam`, at each share."""
     found = [
-        simulation.simulate(lambda values: moment(place.beam(values)), place.reduced(share), u)
+        simulation.simulate(
+            lambda values: moment(location.beam(values)), location.reduced(share), u
+        )
         for share in shares
     ]
     return [_stack(parts) for parts in zip(*found, strict=True)]
 
 
-def _statistics(place: Place, found: Arrays, u: np.ndarray) -> Arrays:
+def _statistics(location: Location, found: Arrays, u: np.ndarray) -> Arrays:
     """Bias and COV of the capacities (Eq. 20), and the indices of Eqs. 2, 18 and 21."""
     new = {}
     for name, moment in (("ultimate", Beam.ultimate), ("cracking", Beam.cracking)):
-        mean, sd = _simulated(place, moment, found["tendon_share"], u)
+        mean, sd = _simulated(location, moment, found["tendon_share"], u)
         new |= {f"{name}_mean": mean, f"{name}_sd": sd, f"{name}_cov": _over(sd, mean)}
         new[f"{name}_bias"] = _over(mean, found[f"{name}_moment"])
     resistance = new["ultimate_mean"], new["ultimate_sd"]
@@ -141,9 +143,9 @@ def _statistics(place: Place, found: Arrays, u: np.ndarray) -> Arrays:
     }
 
 
-def _design_points(place: Place, found: Arrays, ratios: np.ndarray, u: np.ndarray) -> Arrays:
+def _design_points(location: Location, found: Arrays, ratios: np.ndarray, u: np.ndarray) -> Arrays:
     """β against the load ratio, with the loads scaled until a criterion is just met (Eq. 19)."""
-    design, ratios = place.design, ratios.reshape(-1, 1, 1)
+    design, ratios = location.design, ratios.reshape(-1, 1, 1)
     scatter = [design[key] for key in ("self_weight_bias", "self_weight_cov", "variable_load_cov")]
 
     def load(moment: np.ndarray, permanent_factor: Any, variable_factor: Any) -> tuple[Any, Any]:
@@ -152,7 +154,7 @@ def _design_points(place: Place, found: Arrays, ratios: np.ndarray, u: np.ndarra
 
     names = ("decompression_moment", "crack_width_moment_dc2", "crack_width_moment_dc3")
     allowed = _stack(found[name][0] for name in names)
-    k_red = place.k_red(allowed)
+    k_red = location.k_red(allowed)
     service = load(allowed[:, None], 1.0, design["frequent_factor"] / design["rare_factor"])
     ultimate = load(
         found["design_moment"][0], design["permanent_factor"], design["variable_factor"]
@@ -163,7 +165,7 @@ def _design_points(place: Place, found: Arrays, ratios: np.ndarray, u: np.ndarra
         design["residual_traffic_factor"],
     )
     intact, damaged = zip(found["ultimate_mean"], found["ultimate_sd"], strict=True)
-    mean, sd = _simulated(place, Beam.ultimate, np.nan_to_num(k_red, nan=1.0), u)
+    mean, sd = _simulated(location, Beam.ultimate, np.nan_to_num(k_red, nan=1.0), u)
     before = equations.margin_index(intact, service)
     after = equations.margin_index((mean[:, None], sd[:, None]), service)
     # An uncorroded section is the intact one, to the last digit.
@@ -179,41 +181,41 @@ def _design_points(place: Place, found: Arrays, ratios: np.ndarray, u: np.ndarra
     }
 
 
-def analyse(place: Place, study: Study, seed: int) -> Arrays:
+def analyse(location: Location, study: Study, seed: int) -> Arrays:
     """The paper's whole procedure for one section."""
-    k_red = place.k_red(place.design["frequent_kNm"])
-    load_mean, load_sd = loads.combined(place.moments, loads.PERMANENT)
-    variable_mean, variable_sd = loads.combined(place.moments, ())
-    found = _nominal_moments(place, _stack([1.0, np.clip(k_red, 0, 1)])) | {
+    k_red = location.k_red(location.design["frequent_kNm"])
+    load_mean, load_sd = loads.combined(location.moments, loads.PERMANENT)
+    variable_mean, variable_sd = loads.combined(location.moments, ())
+    found = _nominal_moments(location, _stack([1.0, np.clip(k_red, 0, 1)])) | {
         "k_red": k_red,
-        "frequent_moment": place.design["frequent_kNm"],
-        "gamma_q_required": place.design["residual_traffic_factor"],
-        "traffic_extreme": loads.traffic_extremes(place.moments),
+        "frequent_moment": location.design["frequent_kNm"],
+        "gamma_q_required": location.design["residual_traffic_factor"],
+        "traffic_extreme": loads.traffic_extremes(location.moments),
         "load_mean": load_mean,
         "load_sd": load_sd,
         "load_cov": _over(load_sd, load_mean),
         "variable_load_mean": variable_mean,
         "variable_load_cov": _over(variable_sd, variable_mean),
     }
-    u = simulation.scores(len(place.variables.random), study.analysis.samples, seed)
-    found |= _statistics(place, found, u)
-    return found | _design_points(place, found, np.array(study.analysis.load_ratios), u)
+    u = simulation.scores(len(location.variables.random), study.analysis.samples, seed)
+    found |= _statistics(location, found, u)
+    return found | _design_points(location, found, np.array(study.analysis.load_ratios), u)
 
 
 def solve_limit_states(
-    place: Place, shares: np.ndarray, study: Study, seed: int
+    location: Location, shares: np.ndarray, study: Study, seed: int
 ) -> dict[str, list[limit_states.Solved]]:
     """Failure within a year, and failure before cracking, for each condition."""
-    own = (*place.variables.quantities, "share")
+    own = (*location.variables.quantities, "share")
 
     def under(names: tuple[str, ...]) -> limit_states.Margin:
-        return lambda x: place.beam(x).capacity() - sum(x[name] for name in names)
+        return lambda x: location.beam(x).capacity() - sum(x[name] for name in names)
 
     def warning(x: Values) -> np.ndarray:
-        return place.beam(x).capacity() - place.beam(x).cracking()
+        return location.beam(x).capacity() - location.beam(x).cracking()
 
     def each_condition(cases: list[Any]) -> list[limit_states.Solved]:
-        intact, damaged = (place.reduced(share) | place.moments for share in shares)
+        intact, damaged = (location.reduced(share) | location.moments for share in shares)
         first = limit_states.solve(cases, intact, study.analysis, seed)
         same = np.all(shares == 1)
         return [first, first if same else limit_states.solve(cases, damaged, study.analysis, seed)]
@@ -224,7 +226,7 @@ def solve_limit_states(
     }
 
 
-def moment_curvature(place: Place, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def moment_curvature(location: Location, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Curvature and moment, as condition × point, at characteristic values and median draws."""
-    values = {name: np.median(value) for name, value in place.characteristic.items()}
-    return place.beam(values, np.median(shares, (1, 2))).moment_curvature()
+    values = {name: np.median(value) for name, value in location.characteristic.items()}
+    return location.beam(values, np.median(shares, (1, 2))).moment_curvature()

@@ -15,7 +15,7 @@ from ....models import strand
 from ...solvers.variables import Values
 from ...studies.context import Context
 from ...studies.posteriors import Source
-from .analysis import Place
+from .analysis import Location
 from .inputs import Inputs, pick
 from .study import Study
 
@@ -127,21 +127,23 @@ class Corrosion:
         """The share of the tendon that is left, for each draw, with the strands at their mean."""
         return self._share(year, self.exposure.drawn, self.parameters)
 
-    def scattered_years(self, place: Place, samples: int, last: float, seed: int) -> np.ndarray:
+    def scattered_years(
+        self, location: Location, samples: int, last: float, seed: int
+    ) -> np.ndarray:
         """Years of the first crack, with the section, the exposure and the strands all random."""
         rng = np.random.default_rng(seed)
-        draws = max(len(self.parameters["sigma"]), (place.variables | self.exposure).draws)
-        frequent = place.design["frequent_kNm"]
+        draws = max(len(self.parameters["sigma"]), (location.variables | self.exposure).draws)
+        frequent = location.design["frequent_kNm"]
         index = rng.integers(max(draws, len(frequent)), size=samples)
 
         def sampled(inputs: Inputs) -> Values:
             return inputs.of_draws(index).at(rng.standard_normal((samples, len(inputs.random))))
 
-        limit = place.beam(sampled(place.variables)).remaining_share(pick(frequent, index))
+        limit = location.beam(sampled(location.variables)).remaining_share(pick(frequent, index))
         exposure = sampled(self.exposure)
         parameters = {name: pick(values, index) for name, values in self.parameters.items()}
         count = max(
-            round(place.variables.means["strands"] * self.exposure.means["exposed_share"]), 1
+            round(location.variables.means["strands"] * self.exposure.means["exposed_share"]), 1
         )
         if "nu" in parameters:
             total = sum(rng.standard_t(parameters["nu"], samples) for _ in range(count))

@@ -9,7 +9,7 @@ from ....common.notices import Notice, note, warning
 from ....models import concrete as en1992
 from ...studies import plausibility
 from . import loads
-from .analysis import Place
+from .analysis import Location
 from .inputs import Inputs
 from .loads import TRAFFIC
 from .study import RANGES, Study
@@ -27,9 +27,9 @@ _DEFAULTS = (
 _LOAD_RATIO_KEYS = ("rare_factor", "self_weight_bias", "self_weight_cov", "variable_load_cov")
 
 
-def _section(place: Place) -> Iterator[str]:
-    x, name = place.variables.means, place.name
-    beam = place.beam(x)
+def _section(location: Location) -> Iterator[str]:
+    x, name = location.variables.means, location.name
+    beam = location.beam(x)
     stress = beam.tendon_area * beam.prestress / beam.concrete_area
     if not 0.5 <= stress <= 0.4 * x["concrete_strength_MPa"]:
         yield (
@@ -51,11 +51,11 @@ def _section(place: Place) -> Iterator[str]:
         )
 
 
-def _moments(place: Place) -> Iterator[str]:
-    x, name = place.moments.means, place.name
-    frequent = float(np.mean(place.design["frequent_kNm"]))
+def _moments(location: Location) -> Iterator[str]:
+    x, name = location.moments.means, location.name
+    frequent = float(np.mean(location.design["frequent_kNm"]))
     permanent = sum(x[key] for key in loads.PERMANENT)
-    yearly = float(loads.combined(place.moments, loads.PERMANENT)[0].max(0).mean())
+    yearly = float(loads.combined(location.moments, loads.PERMANENT)[0].max(0).mean())
     if frequent > 1.15 * yearly:
         yield (
             f"{name}.frequent_kNm is {frequent:,.0f}, above the largest moment of a year, "
@@ -78,7 +78,7 @@ def _moments(place: Place) -> Iterator[str]:
             "sagging.secondary_kNm is negative, so it relieves the span, which prestress seldom "
             "does. A sagging moment is positive there."
         )
-    if TRAFFIC[0] not in place.moments.random:
+    if TRAFFIC[0] not in location.moments.random:
         yield f"The largest traffic moment in {name} has no scatter, so β is too high."
 
 
@@ -110,7 +110,7 @@ def overdue(study: Study, data: xr.Dataset, corrosion: xr.Dataset) -> Iterator[N
 
 
 def study_notices(
-    study: Study, inputs: Inputs, places: list[Place], data: xr.Dataset
+    study: Study, inputs: Inputs, locations: list[Location], data: xr.Dataset
 ) -> Iterator[Notice]:
     """What β leaves out, inputs that look mistyped or have no effect, and the defaults."""
     yield note(
@@ -123,7 +123,7 @@ def study_notices(
         "section with more tendon left, and so raises γ_Q and β when cracked. Do not round them "
         "as you would in a design."
     )
-    if "model_factor" not in places[0].variables.random:
+    if "model_factor" not in locations[0].variables.random:
         yield note(
             "The ultimate moment has no model uncertainty, so every β is on the high side. "
             "Give girder.model_factor a distribution to include it."
@@ -138,14 +138,14 @@ def study_notices(
         )
     yield from map(warning, plausibility.unusual(inputs.means, RANGES))
     yield from map(warning, plausibility.odd_scatter(inputs.quantities))
-    for place in places:
-        yield from map(warning, [*_section(place), *_moments(place)])
-        if place.variables.means["bar_area_mm2"] == 0:
-            yield note(f"The {place.name} section has no bars, so DC2 and DC3 are undefined.")
-        if place.moments.quantities[TRAFFIC[0]].distribution != "gumbel":
+    for location in locations:
+        yield from map(warning, [*_section(location), *_moments(location)])
+        if location.variables.means["bar_area_mm2"] == 0:
+            yield note(f"The {location.name} section has no bars, so DC2 and DC3 are undefined.")
+        if location.moments.quantities[TRAFFIC[0]].distribution != "gumbel":
             yield note(
-                f"The yearly traffic moment in {place.name} is not a gumbel distribution, but its "
-                "extremes over longer periods are extrapolated as if it were."
+                f"The yearly traffic moment in {location.name} is not a gumbel distribution, but "
+                "its extremes over longer periods are extrapolated as if it were."
             )
     yield from map(warning, _unused(study))
     names = [f"{name}.{key}" for name in study.sections for key in _SECTION_DEFAULTS]

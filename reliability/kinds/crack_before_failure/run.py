@@ -14,7 +14,7 @@ from ...solvers.draws import PosteriorCurve
 from ...solvers.sequence import Curve, estimator_notices
 from ...studies.context import Context, draw_count
 from . import analysis, loads, wording
-from .analysis import CONDITIONS, CRITERIA, Arrays, Place
+from .analysis import CONDITIONS, CRITERIA, Arrays, Location
 from .corrosion import Corrosion, first_year, strand_posterior
 from .inputs import Inputs, check_draws
 from .labelling import Label, summarise, summarise_all
@@ -42,24 +42,24 @@ def _probabilities(name: str, curve: Curve, found: Fields) -> Fields:
 
 
 def _assess_section(
-    place: Place, study: Study, seed: int, level: float | None
+    location: Location, study: Study, seed: int, level: float | None
 ) -> tuple[Arrays, Fields, list[Notice]]:
     """The arrays of one section, its variables, and what must be said of them."""
-    arrays = analysis.analyse(place, study, seed)
-    solved = analysis.solve_limit_states(place, arrays["tendon_share"], study, seed)
+    arrays = analysis.analyse(location, study, seed)
+    solved = analysis.solve_limit_states(location, arrays["tendon_share"], study, seed)
     notices = []
     if any(np.isnan(arrays[name]).any() for name in _CAPACITIES):
         text = (
-            f"The {place.name} section has no equilibrium for some of its strengths: the concrete "
-            "cannot hold the prestress. Check the sizes, the strands and the scatter."
+            f"The {location.name} section has no equilibrium for some of its strengths: the "
+            "concrete cannot hold the prestress. Check the sizes, the strands and the scatter."
         )
         notices.append(failure(text))
     curves = {}
     for name, cases in solved.items():
         for condition, (case, warnings) in zip(CONDITIONS, cases, strict=True):
-            where = f"In {place.name}, against {_EVENTS[name]}"
+            where = f"In {location.name}, against {_EVENTS[name]}"
             notices += [warning(f"{where}: {each.text}") for each in warnings]
-            what = f"β against {_EVENTS[name]} of the {condition} {place.name} section"
+            what = f"β against {_EVENTS[name]} of the {condition} {location.name} section"
             if case is None:
                 notices.append(note(f"{what} is undefined: none of its inputs has any scatter."))
             elif np.isnan(case.beta_draws).any():
@@ -88,14 +88,19 @@ def _quantile_error(years: np.ndarray, probability: float) -> float:
 
 
 def _crack_years(
-    corrosion: Corrosion, place: Place, k_red: np.ndarray, study: Study, seed: int, banded: bool
+    corrosion: Corrosion,
+    location: Location,
+    k_red: np.ndarray,
+    study: Study,
+    seed: int,
+    banded: bool,
 ) -> tuple[Fields, Fields]:
     """The year of the first crack for the root, and its distribution for the corrosion group."""
     time, level = study.analysis.time, study.analysis.credible_level
     years = first_year(corrosion.share, k_red, time[-1])
     year = np.quantile(years, 0.5, method="lower")
     samples = min(study.analysis.samples, _MAX_YEAR_SAMPLES)
-    scattered = corrosion.scattered_years(place, samples, time[-1], seed)
+    scattered = corrosion.scattered_years(location, samples, time[-1], seed)
     # A sample whose tendon no longer compresses the face has no k_RED, and gives no warning.
     scattered = np.sort(np.where(np.isnan(scattered), np.inf, scattered))
     fields: dict[str, tuple[Any, str]] = {
@@ -165,18 +170,18 @@ def run(study: Study, context: Context) -> Outcome:
     inputs = Inputs.of(study, context, wanted)
     check_draws(study, inputs)
     level = study.analysis.credible_level if inputs.draws > 1 else None
-    places = [Place.of(study, name, inputs) for name in study.sections]
+    locations = [Location.of(study, name, inputs) for name in study.sections]
     corrosion, draws = None, inputs.draws
     if source:
         draws = draws if draws > 1 else draw_count([source], wanted)
         corrosion = Corrosion(source, source.draws(draws), inputs.table("exposure"))
 
     roots, curves, cracks, notices = [], [], [], []
-    for done, place in enumerate(places):
-        context.progress("Assessing sections", done, len(places))
-        arrays, found, of_section = _assess_section(place, study, context.seed, level)
+    for done, location in enumerate(locations):
+        context.progress("Assessing sections", done, len(locations))
+        arrays, found, of_section = _assess_section(location, study, context.seed, level)
         notices += of_section
-        curvature, moment = analysis.moment_curvature(place, arrays["tendon_share"])
+        curvature, moment = analysis.moment_curvature(location, arrays["tendon_share"])
         curves.append(
             {
                 "curvature": variable(("condition", "point"), curvature, "curvature", "1/m"),
@@ -185,11 +190,11 @@ def run(study: Study, context: Context) -> Outcome:
         )
         if corrosion:
             years, crack = _crack_years(
-                corrosion, place, arrays["k_red"], study, context.seed, draws > 1
+                corrosion, location, arrays["k_red"], study, context.seed, draws > 1
             )
             found, cracks = found | years, [*cracks, crack]
         roots.append(found)
-    context.progress("Assessing sections", len(places), len(places))
+    context.progress("Assessing sections", len(locations), len(locations))
 
     data = _by_section(roots, study).assign_attrs(
         table_dims="condition section",
@@ -199,7 +204,7 @@ def run(study: Study, context: Context) -> Outcome:
         method=study.analysis.method,
     )
     groups = {"moment_curvature": _by_section(curves, study)}
-    notices[:0] = study_notices(study, inputs, places, data)
+    notices[:0] = study_notices(study, inputs, locations, data)
     if corrosion:
         curve = _corrosion_curve(corrosion, study, draws > 1)
         groups["corrosion"] = curve.assign(_by_section(cracks, study))

@@ -24,7 +24,7 @@ class Segments(Problem):
     """
 
     modes_alike = True
-    reach = 12.0
+    max_distance = 12.0
 
     def __init__(self, girder: Girder, conditions: States, variables: Variables) -> None:
         self.girder, self.conditions, self._pit = girder, conditions, variables.value
@@ -54,10 +54,12 @@ class Segments(Problem):
         Where corrosion alone fails the segment at the origin, that point is on g = 0. Elsewhere the
         pit is halfway through a wire, or as near to that as is likely.
         """
-        direction = self.variables.direction(corrosion.HASTENS)
+        direction = self.variables.direction(corrosion.FASTER_CORROSION)
         low, high = np.full(len(state), -6.0), np.full(len(state), 4.0)
-        sound = low[:, None] * direction
-        fails = (self.margin(0 * sound, state, mode) <= 0) & (self.margin(sound, state, mode) > 0)
+        uncorroded = low[:, None] * direction
+        fails = (self.margin(0 * uncorroded, state, mode) <= 0) & (
+            self.margin(uncorroded, state, mode) > 0
+        )
         for _ in range(12):
             middle = (low + high) / 2
             u = middle[:, None] * direction
@@ -65,7 +67,7 @@ class Segments(Problem):
             deep = corrosion.pit_depth(x, self.conditions.age[state]) > pitted_diameter(x) / 2
             deep[fails] = self.margin(u[fails], state[fails], mode[fails]) <= 0
             low, high = np.where(deep, low, middle), np.where(deep, middle, high)
-        return np.array([0 * sound, low[:, None] * direction])
+        return np.array([0 * uncorroded, low[:, None] * direction])
 
     def along_span(self, scores: np.ndarray) -> np.ndarray:
         """From (…, place, variable) to (…, segment, dimension), each pit in a column of its own."""
@@ -83,7 +85,7 @@ class Segments(Problem):
         points, shares = self.along_span(points[:, some])[shares > 0], shares[shares > 0]
         # Heavy corrosion under a lesser load can matter without being any segment's design point.
         corroded = 0.7 * points
-        corroded[:, : self.size] += self.variables.direction(corrosion.HASTENS)
+        corroded[:, : self.size] += self.variables.direction(corrosion.FASTER_CORROSION)
         return np.vstack([points, corroded]), np.append(shares, shares / 4)
 
     def first_order(self, points: DesignPoints) -> np.ndarray:
@@ -140,16 +142,16 @@ class FirstOrder:
         A segment without a design point widens them: it is left out of the lower bounds on Pf. In
         the upper it is as weak as the next with more load and no shallower a pit, if there is one.
         """
-        beta, alpha, lost = self.beta.copy(), self.alpha.copy(), np.isnan(self.beta)
+        beta, alpha, unsolved = self.beta.copy(), self.alpha.copy(), np.isnan(self.beta)
         pits = self.segments.girder.pit_scores
         for i in range(1, beta.shape[1]):
             weaker = i - 1 if pits is None else max(np.flatnonzero(pits[:i] >= pits[i]), default=i)
-            rows = lost[:, i]
+            rows = unsolved[:, i]
             beta[rows, i], alpha[rows, i] = beta[rows, weaker], alpha[rows, weaker]
         correlated, independent, least, most = self._series(beta, alpha)
-        rows = lost.any(1) & ~np.isnan(beta).any(1)
+        rows = unsolved.any(1) & ~np.isnan(beta).any(1)
         if rows.any():
-            least[rows] = self._series(np.where(lost, np.inf, beta)[rows], alpha[rows])[2]
+            least[rows] = self._series(np.where(unsolved, np.inf, beta)[rows], alpha[rows])[2]
         # Segments are positively correlated, so the independent case also bounds Pf.
         most = np.minimum(most, independent)
         found = {

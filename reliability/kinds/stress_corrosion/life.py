@@ -38,7 +38,7 @@ def with_ages_between(time: np.ndarray) -> np.ndarray:
     return np.union1d(time, np.geomspace(later[0], later[-1], 24)[1:-1]) if len(later) else time
 
 
-class Life(Problem):
+class ServiceLife(Problem):
     """One wire, whose states are its ages."""
 
     def __init__(self, variables: Variables, time: np.ndarray) -> None:
@@ -59,7 +59,7 @@ class Life(Problem):
 
     def starts(self, state: np.ndarray, mode: np.ndarray) -> np.ndarray:
         """The origin, or where corrosion never starts there, a point at which it does."""
-        trials = np.arange(10.0)[:, None] * self.variables.direction(corrosion.HASTENS)
+        trials = np.arange(10.0)[:, None] * self.variables.direction(corrosion.FASTER_CORROSION)
         return np.tile(trials[np.isfinite(self.years(trials)).argmax()], (1, len(state), 1))
 
     def certain(self) -> np.ndarray:
@@ -68,6 +68,6 @@ class Life(Problem):
             return np.where(self.years(np.empty((1, 0))) <= self.time, -np.inf, np.inf)
         # t_i falls and the rate rises along each of these axes, so this corner bounds all points
         # within reach of the origin, and less than Φ(−8) lies beyond it.
-        corner = self.reach * np.sign(self.variables.direction(corrosion.HASTENS))
+        corner = self.max_distance * np.sign(self.variables.direction(corrosion.FASTER_CORROSION))
         depth = corrosion.pit_depth(self.variables.at(corner[None]), self.time)
         return np.where(depth > 0, np.nan, np.inf)

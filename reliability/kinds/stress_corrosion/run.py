@@ -125,7 +125,7 @@ def run(study: Study, context: Context) -> Outcome:
     time = analysis.time
     ages = life.with_ages_between(time) if analysis.method == "importance" else time
     driver = Driver(
-        partial(life.Life, time=ages), variables, analysis.method, analysis.samples, seed
+        partial(life.ServiceLife, time=ages), variables, analysis.method, analysis.samples, seed
     )
     result = over_draws(
         lambda draw: Curve(*np.array(driver.curve(draw))[:, np.searchsorted(ages, time)]),

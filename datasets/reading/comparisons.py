@@ -1,4 +1,4 @@
-"""What the numbers say about the columns beside a capacity, where their headings leave a doubt."""
+"""What the numbers say about the columns beside a capacity, where their headings are ambiguous."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from .conditions import FILLER
 from .grid import Grid
-from .headings import Head, Heading, is_unit
+from .headings import Heading, SplitGrid, is_unit
 from .meanings import STATISTIC, meaning_of, stated_unit
 from .values import rough_numbers
-from .vocabulary import CAPACITY, UNITS, Header
+from .vocabulary import CAPACITY, UNITS, Meaning
 
 Floats = NDArray[np.float64]
 _SAMPLE_ROWS = 200
@@ -43,7 +43,7 @@ def differ_throughout(ratio: Floats) -> bool:
     return bool(abs(logs.mean()) > max(0.04, 4 * logs.std(ddof=1) / np.sqrt(len(logs))))
 
 
-def is_worked_out(numbers: Floats, results: Floats) -> bool:
+def is_derived(numbers: Floats, results: Floats) -> bool:
     """Whether a column is constant, a multiple of each row's mean result, or alone unrounded."""
     ratio, own = ratios(numbers, results.mean(axis=1)), numbers[numbers > 0]
     is_rounded = [np.allclose(x.round(4), x, 0, 1e-9, equal_nan=True) for x in (results, own)]
@@ -54,10 +54,10 @@ def is_worked_out(numbers: Floats, results: Floats) -> bool:
     )
 
 
-def are_one_force(head: Head, columns: Mapping[int, Header]) -> bool:
+def are_one_force(table: SplitGrid, columns: Mapping[int, Meaning]) -> bool:
     """Whether one heading stands over these columns, which repeat its results in other units."""
-    body, units = head.body, {found.unit for found in columns.values()}
-    above = {head.headings[index].parts[:-1] for index in columns}
+    body, units = table.body, {found.unit for found in columns.values()}
+    above = {table.headings[index].parts[:-1] for index in columns}
     if len(above) > 1 or () in above:
         return False
     if len(units) < max(len(columns), 2) or not units <= CAPACITY.units.keys():
@@ -74,22 +74,22 @@ def _group(heading: Heading) -> list[str]:
     return [part for part in heading.parts if not is_unit(part)][:-1]
 
 
-def weaker_rivals(head: Head, index: int, unit: str) -> list[int]:
+def possible_residual_columns(table: SplitGrid, index: int, unit: str) -> list[int]:
     """The columns that may hold what was left after exposure, if column `index` is from before.
 
     Such a column has somewhat lower forces, and some heading hints at it: its own, the group of
     the other, or a title, which is what CSV makes of a lone heading merged from column A.
     """
-    chosen, capacities = head.headings[index], numbers_of(head.body, index)
+    chosen, capacities = table.headings[index], numbers_of(table.body, index)
     if _words(chosen.parts) & _AFTER or unit not in CAPACITY.units:
         return []
-    title = _words(head.above.row(-1) if len(head.above.rows) else [])
+    title = _words(table.above.row(-1) if len(table.above.rows) else [])
     is_before = any(w & _BEFORE and w <= _BEFORE | _PLAIN for w in (title, _words(chosen.parts)))
     has_odd_group = bool(_words(_group(chosen)) - _PLAIN)
     # A testing machine reports a final load beside its peak.
     after = _AFTER - {"final"} if _words(chosen.parts) & {"peak", "max", "maximum"} else _AFTER
     found = []
-    for other, heading in enumerate(head.headings):
+    for other, heading in enumerate(table.headings):
         meaning = meaning_of(heading.parts, heading.has_text)
         its_unit = stated_unit(heading.parts, CAPACITY)
         if other == index or its_unit not in CAPACITY.units:
@@ -101,7 +101,7 @@ def weaker_rivals(head: Head, index: int, unit: str) -> list[int]:
         is_plain = own_words <= _PLAIN | _AFTER
         if not (is_plain and (is_before or is_apart or own_words & after)):
             continue
-        forces = CAPACITY.units[its_unit](numbers_of(head.body, other))
+        forces = CAPACITY.units[its_unit](numbers_of(table.body, other))
         ratio = ratios(forces, CAPACITY.units[unit](capacities))
         if len(ratio) and 0.5 < np.median(ratio) < 0.998:
             found.append(other)

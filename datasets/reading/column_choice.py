@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from ...common.errors import InputError
 from ...common.notices import Notices
 from . import vocabulary as words
-from .cells import is_number, quoted, squashed
+from .cells import is_number, normalised, quoted
+from .comparisons import are_one_force, possible_residual_columns
 from .conditions import only_conditions
-from .headings import Head, Heading
+from .headings import Heading, SplitGrid
 from .meanings import OTHER_FORCE, REPLICATE, STATISTIC, UNCLEAR, meaning_of, stated_unit
 from .request import as_capacity, listed, mapped_columns, only_one
-from .rivals import are_one_force, weaker_rivals
-from .vocabulary import CAPACITY, Header, Quantity, header_meaning, standard_names
+from .vocabulary import CAPACITY, Meaning, Quantity, header_meaning, standard_names
 
 _RESHAPE = (
     "Give one row for each specimen, with a column for its exposure time and one for its "
@@ -30,18 +30,18 @@ _COUNTS = (
 )
 
 
-def _requested(name: str) -> Header:
+def _requested(name: str) -> Meaning:
     meaning = header_meaning(name)
     if meaning is None:
         quantities = (*words.QUANTITIES, *words.AUXILIARY)
         names = [name for quantity in quantities for name in standard_names(quantity)]
         close = difflib.get_close_matches(name, names, n=1)
-        mend = f"Did you mean {close[0]}?" if close else f"The names are {', '.join(names)}."
-        raise InputError(f"--column {name}: not a standard name. Write NAME=HEADER. {mend}")
+        advice = f"Did you mean {close[0]}?" if close else f"The names are {', '.join(names)}."
+        raise InputError(f"--column {name}: not a standard name. Write NAME=HEADER. {advice}")
     return meaning
 
 
-def _requested_unit(source: str, name: str, meaning: Header, heading: Heading) -> str:
+def _requested_unit(source: str, name: str, meaning: Meaning, heading: Heading) -> str:
     """The unit of `--column`, which may supply one that the heading lacks, but not overrule it."""
     quantity, own = meaning.quantity, meaning_of(heading.parts, heading.has_text)
     is_own = own and own.quantity is quantity and own.unit in quantity.units
@@ -52,33 +52,33 @@ def _requested_unit(source: str, name: str, meaning: Header, heading: Heading) -
         return stated or meaning.unit
     if stated in quantity.units:
         right = f"{quantity.stem}_{stated.replace(' ', '_')}"
-        mend = f"Name the unit that the column is in ({right}), or correct the header."
+        advice = f"Name the unit that the column is in ({right}), or correct the header."
     else:
-        mend = f"That unit is not read. Convert the column to {quantity.name}, and head it so."
+        advice = f"That unit is not read. Convert the column to {quantity.name}, and head it so."
     raise InputError(
-        f"{source}: --column {name} disagrees with the unit of {quoted(heading.label)}. {mend}"
+        f"{source}: --column {name} disagrees with the unit of {quoted(heading.label)}. {advice}"
     )
 
 
 @dataclass
-class Choice:
+class ColumnChoice:
     """Finds the standard columns among a table's headings."""
 
-    head: Head
+    table: SplitGrid
     notices: Notices
-    candidates: dict[Quantity, dict[int, Header]] = field(default_factory=dict)
+    candidates: dict[Quantity, dict[int, Meaning]] = field(default_factory=dict)
     given: set[Quantity] = field(default_factory=set)
     """The quantities that `--column` names."""
 
     @property
     def source(self) -> str:
         """The file and sheet."""
-        return self.head.body.source
+        return self.table.body.source
 
     @property
     def headings(self) -> Sequence[Heading]:
         """One for each column."""
-        return self.head.headings
+        return self.table.headings
 
     def gather(self, columns: Mapping[str, str]) -> None:
         """Find each column that could hold each quantity."""
@@ -91,12 +91,14 @@ class Choice:
             if quantity is not CAPACITY:
                 indices = [only_one(self.source, self.headings, indices, wanted)]
             for index in indices:
-                heading, found = self.headings[index], Header(quantity)
+                heading, found = self.headings[index], Meaning(quantity)
                 own = meaning_of(heading.parts, heading.has_text)
                 if len(indices) > 1:
                     found = as_capacity(heading, wanted)
                 elif own and own.quantity is quantity:
-                    found = found._replace(conditions=own.conditions, clash=own.clash)
+                    found = found._replace(
+                        conditions=own.conditions, units_conflict=own.units_conflict
+                    )
                 unit = _requested_unit(self.source, name, meanings[name], heading)
                 self.candidates.setdefault(quantity, {})[index] = found._replace(unit=unit)
         taken = {index for found in self.candidates.values() for index in found}
@@ -110,14 +112,14 @@ class Choice:
                     continue
                 self.candidates.setdefault(found.quantity, {})[index] = found
 
-    def _ask(self, rivals: Mapping[int, Header], mend: str = "") -> InputError:
-        headings, found = [self.headings[i] for i in rivals], next(iter(rivals.values()))
+    def _ambiguous(self, competing: Mapping[int, Meaning], advice: str = "") -> InputError:
+        headings, found = [self.headings[i] for i in competing], next(iter(competing.values()))
         quantity = found.quantity
         names = [
             f"{quantity.stem}_{each.unit.replace(' ', '_')}"
             if each.unit and each.unit in quantity.units
             else quantity.name
-            for each in rivals.values()
+            for each in competing.values()
         ]
         if len({heading.label for heading in headings}) < len(headings):
             how = (
@@ -131,12 +133,12 @@ class Choice:
             how = f"Choose one: {' or '.join(options)}{' or …' * (len(headings) > 4)}."
         return InputError(
             f"{self.source}: the columns {listed(headings)} could each be the "
-            f"{quantity.stem.replace('_', ' ')}. {how} {mend}".rstrip()
+            f"{quantity.stem.replace('_', ' ')}. {how} {advice}".rstrip()
         )
 
-    def _took(self, quantity: Quantity, chosen: Mapping[int, Header]) -> dict[int, Header]:
+    def _accept(self, quantity: Quantity, chosen: Mapping[int, Meaning]) -> dict[int, Meaning]:
         for index, found in chosen.items():
-            if found.clash:
+            if found.units_conflict:
                 raise InputError(
                     f"{self.source}, column {quoted(self.headings[index].label)}: the header and "
                     "the units row disagree. Correct one of them."
@@ -148,30 +150,32 @@ class Choice:
             self.notices.note(f"Took {quantity.name} from {taken}{rest}.")
         return dict(chosen)
 
-    def _best(self, rivals: Mapping[int, Header]) -> dict[int, Header]:
+    def _best(self, competing: Mapping[int, Meaning]) -> dict[int, Meaning]:
         """Those whose heading is clearest."""
 
-        def rank(found: Header) -> tuple[bool, bool, bool]:
+        def rank(found: Meaning) -> tuple[bool, bool, bool]:
             units = found.quantity.units
             usable = not units or (found.unit in units and found.unit not in words.MPA_PER)
             return found.role != UNCLEAR, usable, not found.loose
 
-        top = max(map(rank, rivals.values()))
-        best = {index: found for index, found in rivals.items() if rank(found) == top}
-        # A firm header without a unit is not overruled by a loose one that happens to have one.
+        top = max(map(rank, competing.values()))
+        best = {index: found for index, found in competing.items() if rank(found) == top}
+        # A specific header without a unit is not overruled by a vague one that happens to have one.
         if not top[2] and next(iter(best.values())).quantity is CAPACITY:
-            best |= {i: found for i, found in rivals.items() if not found.loose and not found.role}
+            best |= {
+                i: found for i, found in competing.items() if not found.loose and not found.role
+            }
         return best
 
-    def one(self, quantity: Quantity) -> dict[int, Header]:
+    def one(self, quantity: Quantity) -> dict[int, Meaning]:
         """The column for a quantity, if any. Between equals, the user must choose."""
         if quantity not in self.candidates:
             return {}
         best = self._best(self.candidates[quantity])
         index, found = next(iter(best.items()))
         if len(best) > 1 and not (quantity is words.SPECIMEN and (found.loose or found.role)):
-            raise self._ask(best)
-        return self._took(quantity, {index: found})
+            raise self._ambiguous(best)
+        return self._accept(quantity, {index: found})
 
     def _no_capacity(self) -> InputError:
         over_time = [h for h in self.headings if h.parts and _is_a_time(h)]
@@ -185,7 +189,7 @@ class Choice:
             'or capacity_kips, or name it, as in --column "capacity_kN=HEADER".'
         )
 
-    def _below_title(self, indices: Sequence[int]) -> dict[int, Header]:
+    def _below_title(self, indices: Sequence[int]) -> dict[int, Meaning]:
         """Read them without a top row that spans the conditions too, as "Initial tests" may."""
         spanned = [
             *self.candidates.get(words.EXPOSURE, ()),
@@ -199,25 +203,33 @@ class Choice:
         }
         return {i: m for i, m in found.items() if m and m.quantity is CAPACITY and not m.role}
 
-    def _only(self, index: int, found: Header) -> dict[int, Header]:
+    def _only(self, index: int, found: Meaning) -> dict[int, Meaning]:
         """The one column of capacities, unless another may hold those after the exposure."""
-        weaker = [] if CAPACITY in self.given else weaker_rivals(self.head, index, found.unit)
+        weaker = (
+            []
+            if CAPACITY in self.given
+            else possible_residual_columns(self.table, index, found.unit)
+        )
         if weaker:
             units = {i: stated_unit(self.headings[i].parts, CAPACITY) for i in weaker}
-            raise self._ask({index: found} | {i: Header(CAPACITY, u) for i, u in units.items()})
-        return self._took(CAPACITY, {index: found})
+            raise self._ambiguous(
+                {index: found} | {i: Meaning(CAPACITY, u) for i, u in units.items()}
+            )
+        return self._accept(CAPACITY, {index: found})
 
-    def capacities(self) -> dict[int, Header]:
+    def capacities(self) -> dict[int, Meaning]:
         """The column of capacities, or several: replicates, or one for each condition."""
         found = self.candidates.get(CAPACITY, {})
-        rivals = {i: each for i, each in found.items() if each.role not in (OTHER_FORCE, STATISTIC)}
-        if not (rivals := rivals or self._below_title(list(found))):
+        competing = {
+            i: each for i, each in found.items() if each.role not in (OTHER_FORCE, STATISTIC)
+        }
+        if not (competing := competing or self._below_title(list(found))):
             raise self._no_capacity()
-        best = self._best(rivals)
-        if len(best) == 1 or are_one_force(self.head, best):
+        best = self._best(competing)
+        if len(best) == 1 or are_one_force(self.table, best):
             index, first = next(iter(best.items()))
             if first.role == UNCLEAR and len(found) > 1:
-                raise self._ask(found)
+                raise self._ambiguous(found)
             return self._only(index, first)
         plain = {
             index: each
@@ -229,7 +241,7 @@ class Choice:
         is_first = following.shared or bool(re.search(r"(?<!\d)2\b|\.1$", following.label))
         if len(plain) == 1 and not (index in plain and index + 1 in best and is_first):
             if next(iter(plain.values())).role == UNCLEAR and len(found) > 1:
-                raise self._ask(found)
+                raise self._ambiguous(found)
             return self._only(*next(iter(plain.items())))
         counted = [
             self.headings[i]
@@ -237,30 +249,32 @@ class Choice:
             if i not in plain and not (each.conditions or self.headings[i].shared)
         ]
         if not _are_counted(counted, len(plain)):
-            raise self._ask(best, f"{_NUMBER_THEM} If they are exposure times: {_RESHAPE}")
+            raise self._ambiguous(best, f"{_NUMBER_THEM} If they are exposure times: {_RESHAPE}")
         stated = {frozenset(dict(each.conditions)) for each in best.values()}
         labels = [self.headings[i].label for i in best if not self.headings[i].shared]
         if len(plain) > 1 or len(stated) > 1 or len(set(labels)) < len(labels):
-            raise self._ask(best, _NUMBER_THEM)
+            raise self._ambiguous(best, _NUMBER_THEM)
         vary = len({each.conditions for each in best.values()}) > 1
         if vary and any(quantity in self.candidates for quantity in stated.pop()):
-            raise self._ask(best, "Or delete the column that their headings contradict.")
+            raise self._ambiguous(best, "Or delete the column that their headings contradict.")
         units = {each.unit for each in best.values()}
         if len(units) > 1:
-            raise self._ask(best, "Or give them all one unit.")
-        return self._took(CAPACITY, best)
+            raise self._ambiguous(best, "Or give them all one unit.")
+        return self._accept(CAPACITY, best)
 
-    def remark_on_unused(self, used: Mapping[int, Header]) -> None:
+    def note_unused(self, used: Mapping[int, Meaning]) -> None:
         """A misspelt optional column would otherwise give way to its default unnoticed."""
         present = [found.quantity for found in used.values()]
         absent = {
-            squashed(q.stem.removesuffix("_type")): q for q in words.QUANTITIES if q not in present
+            normalised(q.stem.removesuffix("_type")): q
+            for q in words.QUANTITIES
+            if q not in present
         }
         known = {index for found in self.candidates.values() for index in found}
         for index, heading in enumerate(self.headings):
             if index in known or heading.shared:
                 continue
-            key = squashed(heading.name)
+            key = normalised(heading.name)
             close = [stem for stem in absent if len(stem) > 3 and stem in key]
             if close := close or difflib.get_close_matches(key, absent, n=1, cutoff=0.8):
                 self.notices.note(
