@@ -51,12 +51,22 @@ def linear_terms(x: Columns) -> list[Any]:
 
 
 def linear_mean(theta: Theta, x: Columns) -> Any:
-    """Mean of R in the six linear models (Gardoni et al. 2009, Eq. 5); it may pass below 0."""
+    """Mean of R in the six linear models (Gardoni et al. 2009, Eq. 5); it may pass below 0.
+
+    Args:
+        theta: θ1 to θ4.
+        x: Arrays of `exposure_years`, `chloride_pct` and `wet_fraction`.
+    """
     return sum(t * term for t, term in zip(theta, linear_terms(x), strict=True))
 
 
 def model1_log_mean(theta: Theta, x: Columns) -> Any:
-    """Mean of ln R for an as-received strand (Pillai et al. 2014, Eq. 6)."""
+    """Mean of ln R for an as-received strand (Pillai et al. 2014, Eq. 6).
+
+    Args:
+        theta: θ1 alone, in a sequence.
+        x: Holds `exposure_years`, which gives only the shape.
+    """
     return theta[0] * np.ones(np.shape(x["exposure_years"]))
 
 
@@ -79,7 +89,12 @@ def model2_ageing(x: Columns) -> Any:
 
 
 def model2_mean(theta: Theta, x: Columns) -> Any:
-    """Mean of R in a void under atmospheric exposure (Pillai et al. 2014, Eq. 7)."""
+    """Mean of R in a void under atmospheric exposure (Pillai et al. 2014, Eq. 7).
+
+    Args:
+        theta: θ1 to θ5.
+        x: Arrays of `exposure_years`, `rh_pct`, `temperature_C` and `grout_chloride_pct`.
+    """
     return theta[0] * _positive_power(model2_bracket(theta, x), theta[4]) * model2_ageing(x)
 
 
@@ -94,7 +109,12 @@ def model3_bracket(theta: Theta, x: Columns) -> Any:
 
 
 def model3_mean(theta: Theta, x: Columns) -> Any:
-    """Mean of R in full grout under wet-dry cycles (Pillai et al. 2014, Eq. 8)."""
+    """Mean of R in full grout under wet-dry cycles (Pillai et al. 2014, Eq. 8).
+
+    Args:
+        theta: θ1 to θ4.
+        x: Arrays of `exposure_years`, `chloride_pct` and `wet_fraction`.
+    """
     return theta[0] * _positive_power(model3_bracket(theta, x), theta[3])
 
 
@@ -111,7 +131,12 @@ def model4_bracket(theta: Theta, x: Columns) -> Any:
 
 
 def model4_mean(theta: Theta, x: Columns) -> Any:
-    """Mean of R in a void under wet-dry cycles (Pillai et al. 2014, Eq. 9)."""
+    """Mean of R in a void under wet-dry cycles (Pillai et al. 2014, Eq. 9).
+
+    Args:
+        theta: θ1 to θ5.
+        x: Arrays of `exposure_years`, `chloride_pct` and `wet_fraction`.
+    """
     return theta[0] * _positive_power(model4_bracket(theta, x), theta[4])
 
 

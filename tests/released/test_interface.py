@@ -13,7 +13,7 @@ def released(request):
     return json.loads(request.param.read_text(encoding="utf-8"))
 
 
-def test_functions_take_what_they_took(released, interface):
+def test_functions_methods_and_constructors_take_what_they_took(released, interface):
     for name, arguments in released["functions"].items():
         now = interface["functions"][name]
         positional = [argument for argument in arguments if "POSITIONAL" in argument[1]]

@@ -12,6 +12,7 @@ from strandcal import calib, datasets, reliability, report
 from strandcal.reliability.results.result import notes, targets
 
 FILES = Path(__file__).with_name("3d8d5f9")
+LATER = Path(__file__).with_name("49d48b7")
 KINDS = ["crack-before-failure", "pitted-girder", "segmental-girder", "stress-corrosion"]
 
 
@@ -96,10 +97,73 @@ def test_a_girder_s_result_keeps_its_study_and_targets():
     assert [record["target"] for record in targets(result)] == [3.5]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_study_still_gives_its_result(kind):
-    kept = reliability.load_result(FILES / f"{kind}.nc")
-    again = reliability.assess(FILES / f"{kind}.toml")
+def variance(curve):
+    """Of β, from the samples and from the number of draws. A bound has none."""
+    errors = [curve[name].values for name in ("beta_se", "beta_se_posterior") if name in curve]
+    return np.nansum(np.square(errors), axis=0)
+
+
+def assert_within_sampling_error(again, kept):
+    """Two runs may share no random numbers, so both have their own error."""
+    allowed = 3.5 * np.sqrt(variance(again) + variance(kept))
+    assert np.all(abs(again["beta"].values - kept["beta"].values) <= allowed)
+
+
+def rerun(study):
+    kept, again = reliability.load_result(study.with_suffix(".nc")), reliability.assess(study)
     assert set(kept.data_vars) <= set(again.data_vars)
     assert set(kept.children) <= set(again.children)
+    return again, kept
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "segmental-girder"])
+def test_a_study_still_gives_its_result(kind):
+    again, kept = rerun(FILES / f"{kind}.toml")
     assert again["beta"].values == pytest.approx(kept["beta"].values, abs=0.05)
+
+
+def test_a_girder_still_gives_its_result():
+    assert_within_sampling_error(*rerun(FILES / "segmental-girder.toml"))
+
+
+def test_a_girder_with_a_log_and_a_grouped_posterior_still_gives_its_result():
+    again, kept = rerun(LATER / "girder-with-findings.toml")
+    assert again.attrs["trusted"]
+    assert_within_sampling_error(again, kept)
+    assert_within_sampling_error(again["before_findings"], kept["before_findings"])
+    assert notes(again)["attachments"].keys() == notes(kept)["attachments"].keys()
+    for name in ("tendon", "year", "quantity", "observed"):
+        assert again["inspections"][name].equals(kept["inspections"][name]), name
+    for node in kept.subtree:
+        assert set(node.data_vars) <= set(again[node.path].data_vars), node.path
+
+
+def test_a_result_with_findings_is_opened_reported_and_compared(tmp_path):
+    path = LATER / "girder-with-findings.nc"
+    assert_whole(result := reliability.load_result(path), path)
+    page = report.write_report(result, tmp_path, earlier=FILES / "segmental-girder.nc")
+    text = page.read_text(encoding="utf-8")
+    assert all(words in text for words in ("12% section loss", "What changed", "inspections.csv"))
+    assert 15 < targets(result)[0]["year"] < 20
+
+
+def test_a_grouped_posterior_is_opened_reported_and_updated(tmp_path):
+    assert_whole(posterior := calib.load(LATER / "grouped.nc"), LATER / "grouped.nc")
+    page = report.write_report(LATER / "grouped.nc", tmp_path).read_text(encoding="utf-8")
+    assert "group_log_sd" in page
+    known, new = (calib.predict(posterior, years=[3], group=name) for name in ("A", None))
+    known, new = ((each["credible_high"] - each["credible_low"]).sum() for each in (known, new))
+    assert known < new
+    batch = datasets.synthetic_table("model4", size=10, seed=1).assign(lab="E")
+    updated = calib.update(posterior, batch)
+    assert calib.summary(updated).rows_used == 42
+    assert updated["posterior"]["group"].values.tolist() == list("ABCDE")
+
+
+def test_a_posterior_of_a_written_formula_is_opened_and_updated():
+    assert_whole(posterior := calib.load(LATER / "formula.nc"), LATER / "formula.nc")
+    first, second = (datasets.synthetic_table("AV", size=20, seed=seed) for seed in (0, 1))
+    both = pd.concat([first, second])
+    line = np.polyfit(both["exposure_years"], both["capacity_kN"], 1)[::-1]
+    updated = calib.summary(calib.update(posterior, second))
+    np.testing.assert_allclose(updated.parameters["mean"][:2], line)
