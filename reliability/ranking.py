@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .results.result import notes, targets
+from ..common.notices import Level, texts
+from .results.result import notes, notices_of, targets
 from .results.wording import assessed_years, beta_text
 
 Row = dict[str, Any]
@@ -61,14 +62,16 @@ def row_of(result: xr.DataTree) -> Row:
     stored, root = notes(result), result.to_dataset()
     row = {"title": result.attrs["title"], "synthetic": bool(result.attrs["synthetic"])}
     row["caveats"] = " ".join(stored["caveats"])
+    notices = notices_of(result)
+    warnings = texts(notices, Level.WARNING)
     if not result.attrs["trusted"]:
-        return row | {"status": "untrusted", "message": " ".join(stored["failures"])}
+        return row | {"status": "untrusted", "message": " ".join(texts(notices, Level.FAILURE))}
     records = [record for record in targets(result) if record["target_number"] == 1]
     if not records or any(np.isnan(record["year"]) for record in records):
         message = "It gives no year in which a target is reached. See its own result."
-        return row | {"status": "unranked", "message": " ".join([message, *stored["alerts"]])}
+        return row | {"status": "unranked", "message": " ".join([message, *warnings])}
     row |= min((_case_row(result, record, stored["sweep"]) for record in records), key=_urgency)
-    warnings = stored["alerts"] + [
+    warnings += [
         f"It rests on {s['name']}, which failed its checks."
         for s in stored["posteriors"]
         if not s["trusted"]

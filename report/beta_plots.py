@@ -106,15 +106,8 @@ def _target_years(ax: "Axes", curve: xr.Dataset, colour: str = INK, intervals: b
     time = years_for_targets(curve)
     for i, target in enumerate(curve["target"].values):
         if time[0] < (year := curve["target_year"].values[i]) < np.inf:
-            ax.plot(
-                year,
-                target,
-                "o",
-                ms=4.5,
-                color=colour,
-                zorder=4,
-                label="target reached" * intervals,
-            )
+            label = "target reached" if intervals else ""
+            ax.plot(year, target, "o", ms=4.5, color=colour, zorder=4, label=label)
         if intervals and "target_year_lower" in curve:
             first, last = (curve[f"target_year_{end}"].values[i] for end in ("lower", "upper"))
             if first < last:
@@ -142,9 +135,8 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
             beta = earlier.root[f"beta_{measure}"]
             ax.plot(beta["time"], beta, "-.", color=RED, lw=1, label=f"earlier {measure} β")
     elif case.has("before_findings"):
-        _beside(
-            ax, before := case.group("before_findings"), "β before findings", "band before findings"
-        )
+        before = case.group("before_findings")
+        _beside(ax, before, "β before findings", "band before findings")
         if (measure := measure_of(before)) != "beta":
             label = f"{measure} β before findings"
             ax.plot(time, before[f"beta_{measure}"], "-.", color=RED, lw=1, label=label)
@@ -283,11 +275,8 @@ def plot_sweep(
         from matplotlib import pyplot
 
         size = (style.WIDE[0], style.WIDE[1] * len(parts))
-        ax = list(
-            pyplot.figure(figsize=size, layout="constrained")
-            .subplots(len(parts), squeeze=False)
-            .flat
-        )
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        ax = list(figure.subplots(len(parts), squeeze=False).flat)
     given = np.ravel(np.array(ax, dtype=object))
     if len(given) != len(parts):
         raise InputError(f"This sweep has {len(parts)} panels. Give as many axes, or none.")

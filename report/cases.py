@@ -1,9 +1,9 @@
 """One case of a result: the whole of it, or one combination of a sweep."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import xarray as xr
@@ -11,6 +11,8 @@ import xarray as xr
 from ..common.errors import InputError
 from ..common.files import PathLike
 from ..reliability.results.result import load_result, notes
+from .page import Plot
+from .style import WIDE, Size
 
 ResultLike = PathLike | xr.DataTree
 Where = Mapping[str, Any] | None
@@ -98,6 +100,10 @@ class Case:
                 "It comes from another kind of study, or from other settings."
             )
         return self._chosen(self.result.children[name])
+
+    def plot(self, draw: Callable[..., Any], caption: str, size: Size = WIDE, **more: Any) -> Plot:
+        """One of the plot functions for this case, as a part of a page."""
+        return Plot(partial(draw, self.result, case=self.where, **more), caption, size)
 
     def _chosen(self, node: xr.DataTree) -> xr.Dataset:
         data = node.to_dataset()

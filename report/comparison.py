@@ -7,29 +7,23 @@ from functools import partial
 import xarray as xr
 
 from ..common.errors import InputError
-from ..common.files import PathLike
 from ..reliability.results.result import notes
 from . import rerun
 from .beta_plots import plot_beta
-from .cases import Case
+from .cases import Case, ResultLike
 from .kinds.answers import Answers, answers_of
 from .page import Block, Items, Plot, Table, Text
 from .style import number
 
 
-def _require_same_kind(earlier: Case, kind: str) -> None:
-    """Refuse to compare results that answer different questions."""
-    if earlier.about["kind"] != kind:
+def read_earlier(earlier: ResultLike, kind: str) -> xr.DataTree:
+    """An earlier result, refused if it answers another question."""
+    before = Case.among(earlier)
+    if before.about["kind"] != kind:
         raise InputError(
-            f"The earlier result is of a {earlier.about['kind']} study, and this one is {kind}. "
+            f"The earlier result is of a {before.about['kind']} study, and this one is {kind}. "
             "Give an earlier result of the same structure."
         )
-
-
-def read_earlier(earlier: PathLike, kind: str) -> xr.DataTree:
-    """An earlier result, checked for its kind before anything is computed or overwritten."""
-    before = Case.among(earlier)
-    _require_same_kind(before, kind)
     return before.result
 
 
@@ -69,7 +63,6 @@ def _causes(earlier: Case, whole: Case) -> Iterator[str]:
 
 def changes(earlier: Case, whole: Case, answers: Answers) -> Iterator[Block]:
     """What differs between two runs, and what that did to the answer."""
-    _require_same_kind(earlier, whole.about["kind"])
     yield Items([*_causes(earlier, whole)])
     before = {
         (frozenset(case.where.items()), item.label): item

@@ -1,6 +1,5 @@
 """FORM's direction cosines over time: which input drives β."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,4 +68,4 @@ def cosines_plot(case: Case) -> Plot:
         "The largest direction cosines, by FORM. The square of each is that input's share of the "
         "uncertainty; it is positive for a load and negative for a resistance."
     )
-    return Plot(partial(plot_cosines, case.result, case=case.where), caption)
+    return case.plot(plot_cosines, caption)

@@ -68,7 +68,12 @@ def _points(ax: "Axes", check: Check, x: Any, y: Any, by_group: bool) -> None:
 
 
 def plot_fit(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
-    """Observed against predicted with the ±σ band, as in Gardoni et al. (2009), Fig. 6."""
+    """Observed against predicted with the ±σ band, as in Gardoni et al. (2009), Fig. 6.
+
+    Args:
+        fit: A check, or a posterior or its file, which is then checked anew.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+    """
     check = checked(fit)
     found, ax = check.specimens, style.axes(ax, HALF)
     _points(ax, check, found["predicted"], found["observed"], by_group=True)
@@ -93,7 +98,13 @@ def plot_fit(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_residuals(fit: FitLike, ax: "Axes | None" = None, *, against: str | None = None) -> "Axes":
-    """Residuals in σ against a predictor, or against the predicted value."""
+    """Residuals in σ against a predictor, or against the predicted value.
+
+    Args:
+        fit: A check, or a posterior or its file, which is then checked anew.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        against: The name of a predictor; by default, the predicted value.
+    """
     check = checked(fit)
     if against is not None and against not in check.predictors:
         names = ", ".join(check.predictors) or "none"
@@ -126,7 +137,12 @@ def plot_residuals(fit: FitLike, ax: "Axes | None" = None, *, against: str | Non
 
 
 def plot_pit(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
-    """How far the PIT values are from uniform, within Kolmogorov's 95% limits."""
+    """How far the PIT values are from uniform, within Kolmogorov's 95% limits.
+
+    Args:
+        fit: A check, or a posterior or its file, which is then checked anew.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+    """
     from scipy import special
 
     check = checked(fit)
@@ -141,7 +157,12 @@ def plot_pit(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_p_values(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
-    """Each posterior-predictive p-value, by group or predictor, on a logarithmic scale."""
+    """Each posterior-predictive p-value, by group or predictor, on a logarithmic scale.
+
+    Args:
+        fit: A check, or a posterior or its file, which is then checked anew.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+    """
     check = checked(fit)
     tests, ax = check.p_values, style.axes(ax)
     groups, names = (list(dict.fromkeys(tests[key])) for key in ("group", "statistic"))

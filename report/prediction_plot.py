@@ -37,7 +37,9 @@ def _conditions(data: xr.Dataset, index: int, varied: bool) -> list[str]:
 def plot_prediction(prediction: xr.Dataset | PosteriorLike, ax: "Axes | None" = None) -> "Axes":
     """Capacity against time with both bands, as in Gardoni et al. (2009), Fig. 7.
 
-    It takes what `calib.predict` returns, or a posterior for that function's defaults.
+    Args:
+        prediction: What `calib.predict` returns, or a posterior for that function's defaults.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
     """
     data = prediction if isinstance(prediction, xr.Dataset) else calib.predict(prediction)
     if "row" in data.dims:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -18,7 +17,7 @@ from .comparison import changes
 from .cosines import leading_inputs
 from .kinds import crack_before_failure
 from .kinds.answers import Answers, answers_of, kind_of
-from .page import Block, Headline, Headlines, Items, Page, Plot, Section, Table, Text
+from .page import Block, Headline, Headlines, Items, Page, Section, Table, Text
 from .style import model_name
 
 _MOST_DETAILED_CASES = 3
@@ -140,11 +139,8 @@ def _curves(whole: Case) -> Iterator[Block]:
     for part in parts[:MAX_PANELS]:
         where = f" where {part.label}" if part.label else ""
         caption = f"Against age{where}, by {' and '.join(part.free)}: {measure_in(part)}."
-        yield Plot(
-            partial(plot_beta, whole.result, case=part.where),
-            caption if part.free else _curve_caption(part),
-            (6.0, 4.6 if part.free else 3.8),
-        )
+        caption = caption if part.free else _curve_caption(part)
+        yield part.plot(plot_beta, caption, (6.0, 4.6 if part.free else 3.8))
     if len(parts) > MAX_PANELS:
         yield Text(f"These are the first {MAX_PANELS} of {len(parts)} panels.", "aside")
 
@@ -161,16 +157,17 @@ def _details(whole: Case, answers: Answers) -> Iterator[Section]:
             )
 
 
-def result_page(result: xr.DataTree, earlier: Case | None, checks: Sequence[Check]) -> Page:
+def result_page(result: xr.DataTree, earlier: xr.DataTree | None, checks: Sequence[Check]) -> Page:
     """The page of any kind of study. `checks` are those of the fits to show with it."""
     whole, stored = Case.among(result), notes(result)
     answers = answers_of(whole)
     used = {source["model"] for source in stored["posteriors"]}
     behind = [check for check in checks if check.model in used]
+    changed = [] if earlier is None else [*changes(Case.among(earlier), whole, answers)]
     sections = [
         Section("The answer", [*_answer(whole, answers, stored)]),
         Section("What limits the answer", [*_limits(result, behind)]),
-        Section("What changed", [*changes(earlier, whole, answers)] if earlier else []),
+        Section("What changed", changed),
         Section("Reliability over time", [*_curves(whole)]),
         *_details(whole, answers),
         Section(

@@ -101,10 +101,10 @@ def write_report(
     fits = [fits] if isinstance(fits, str | Path | xr.DataTree | Check) else list(fits)
     tree = subject.posterior if isinstance(subject, Check) else _opened(subject)
     if tree.attrs["strandcal_format"] == "result":
-        from .cases import Case
+        from .comparison import read_earlier
         from .result_page import result_page
 
-        before = None if earlier is None else Case.among(earlier)
+        before = None if earlier is None else read_earlier(earlier, tree.attrs["kind"])
         files.write_text(path, result_page(tree, before, [*map(checked, fits)]).html())
     elif earlier is not None or fits:
         raise InputError(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -12,6 +12,7 @@ from ...common.errors import InputError
 from ..studies.context import Context, draw_count
 from ..studies.distributions import Quantity
 from ..studies.schema import Study, Table, walk
+from ..studies.validation import annotation_of
 
 Values = dict[str, Any]
 """Numbers or arrays, by `table.key`."""
@@ -19,11 +20,9 @@ Values = dict[str, Any]
 
 def _check_tied(table: Table, key: str, name: str, means: np.ndarray) -> None:
     """The limits on a key hold for every draw of the posterior that it is tied to."""
-    field: Any = type(table).model_fields[key]
-    rule: Any = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
     for mean in (means.min(), means.max()):
         try:
-            TypeAdapter[Any](rule).validate_python(float(mean))
+            TypeAdapter[Any](annotation_of(type(table), key)).validate_python(float(mean))
         except ValidationError as error:
             cause = error.errors()[0]["msg"].removeprefix("Value error, ")
             raise InputError(

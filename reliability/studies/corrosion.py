@@ -5,8 +5,8 @@ from typing import Any
 
 from ...common.notices import Notice, note, warning
 from ...models import chloride, pitting
-from .distributions import NonNegative, Positive, Quantity, fixed, stated_mean
-from .plausibility import MODEL_ERROR, Range
+from .distributions import NonNegative, Positive, Quantity, fixed
+from .plausibility import MODEL_ERROR, Range, calendar_year
 from .schema import Problem, Table
 
 _DIFFUSION = (
@@ -93,14 +93,7 @@ def slow_diffusion(study: Any) -> Iterator[Problem]:
         yield ("corrosion", "diffusion_mm2_per_year"), cause
 
 
-def calendar_start(study: Any) -> Iterator[Problem]:
-    """A calendar year would pass as corrosion that never starts."""
-    if 1800 < (year := stated_mean(study.corrosion.initiation_years)) < 2300:
-        cause = f"{year:g} looks like a calendar year. Give the structure's age then"
-        yield ("corrosion", "initiation_years"), cause
-
-
-CHECKS = (one_rate, one_initiation, slow_diffusion, calendar_start)
+CHECKS = (one_rate, one_initiation, slow_diffusion, calendar_year("corrosion", "initiation_years"))
 
 
 def initiation(x: Mapping[str, Any]) -> Any:

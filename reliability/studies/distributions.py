@@ -145,13 +145,12 @@ class Quantity(Table):
             return mean + np.zeros(np.shape(u))
         return from_normal(self.distribution, mean, self._sd(mean), u)
 
-    def frozen(self, mean: float | None = None) -> Any:
+    def frozen(self) -> Any:
         """The same distribution as a frozen scipy one."""
         from scipy import stats
 
-        mean = self.mean if mean is None else mean
         family = self.distribution or "normal"
-        first, scale = _parameters(family, mean, self._sd(mean))
+        first, scale = _parameters(family, self.mean, self._sd(self.mean))
         return {
             "normal": stats.norm,
             "lognormal": stats.lognorm,

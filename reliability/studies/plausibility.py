@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...common.notices import Notice, note
 from .distributions import Quantity, stated_mean
-from .schema import Problem, Study, Table, walk
+from .schema import Problem, Rule, Study, Table, walk
 
 
 class Range(NamedTuple):
@@ -30,6 +30,17 @@ def impossible(study: Study, ranges: Mapping[str, Range]) -> Iterator[Problem]:
             if mean < low or mean > high:
                 size = f"less than {low:g}" if mean < low else f"more than {high:g}"
                 yield place, f"no structure has {size}, and this is {mean:.4g}. {known.advice}"
+
+
+def calendar_year(table: str, key: str) -> Rule:
+    """The rule for a key that is an age. A calendar year would pass as a start that never comes."""
+
+    def rule(study: Study) -> Iterator[Problem]:
+        if 1800 < (year := stated_mean(getattr(getattr(study, table), key, None))) < 2300:
+            cause = f"{year:g} looks like a calendar year. Give the structure's age then"
+            yield (table, key), cause
+
+    return rule
 
 
 def unusual(means: Mapping[str, float], ranges: Mapping[str, Range]) -> Iterator[str]:

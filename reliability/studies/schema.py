@@ -17,6 +17,8 @@ MAX_DRAW_YEARS = 50_000_000
 Place = tuple[str | int, ...]
 Problem = tuple[Place, str]
 """Where in the study, such as ("tendons", 0, "depth_mm"), and what is wrong and how to fix it."""
+Rule = Callable[[Any], Iterable[Problem]]
+"""Takes a study, and gives what is wrong between its keys."""
 
 
 class Table(BaseModel):
@@ -124,6 +126,7 @@ def _distinct(values: list[float]) -> list[float]:
     return list(dict.fromkeys(values))
 
 
+Beta = Annotated[float, Field(gt=-8, lt=8)]
 Year = Annotated[float, Field(ge=0, le=10_000)]
 Age = Annotated[float, Field(ge=0), AfterValidator(_age)]
 Years = Annotated[
@@ -140,9 +143,9 @@ class Analysis(Table):
     """The keys of `[analysis]` that all kinds share."""
 
     years: Years = Field(default_factory=YearRange(stop=75).points)
-    target_betas: Annotated[
-        list[Annotated[float, Field(gt=-8, lt=8)]], Field(max_length=20), AfterValidator(_distinct)
-    ] = Field(default_factory=lambda: [3.5, 3.1])
+    target_betas: Annotated[list[Beta], Field(max_length=20), AfterValidator(_distinct)] = Field(
+        default_factory=lambda: [3.5, 3.1]
+    )
     current_year: Age | None = None
     """The age of the structure today, for "β now". The first year if left out."""
     credible_level: float = Field(default=0.9, gt=0, lt=1)
@@ -181,7 +184,7 @@ class Study(Table):
         return data, {}
 
     @classmethod
-    def checks(cls) -> Sequence[Callable[[Any], Iterable[Problem]]]:
+    def checks(cls) -> Sequence[Rule]:
         """Rules that span several keys.
 
         They also run on a study that has other errors, so that all are reported at once. There

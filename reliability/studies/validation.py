@@ -18,7 +18,8 @@ def _tables_in(annotation: Any) -> Iterator[type[Table]]:
         yield from _tables_in(argument)
 
 
-def _annotation(table: type[Table], key: str) -> Any:
+def annotation_of(table: type[Table], key: str) -> Any:
+    """The type of a key, with its limits."""
     field = table.model_fields[key]
     return Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
 
@@ -31,7 +32,7 @@ def _keys_at(table: type[Table], place: Place) -> list[str]:
             found
             for outer in tables
             if key in outer.model_fields
-            for found in _tables_in(_annotation(outer, str(key)))
+            for found in _tables_in(annotation_of(outer, str(key)))
         ]
         tables = inner or tables
     return [key for found in tables for key in found.model_fields if key != "tie"]
@@ -98,7 +99,7 @@ def _valid_part(table: type[Table], data: Any) -> Table:
     values = vars(partial)
     for key in data.keys() & table.model_fields.keys():
         values.pop(key, None)
-        annotation = _annotation(table, key)
+        annotation = annotation_of(table, key)
         try:
             values[key] = TypeAdapter(annotation).validate_python(data[key], strict=True)
         except ValidationError:

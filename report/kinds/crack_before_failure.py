@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from .. import style
 from ..beta_plots import AGE, BETA
 from ..cases import Case, ResultLike, Where, label_text
 from ..headlines import estimate, year
-from ..page import Block, Headline, Plot, Plots, Section, Table
+from ..page import Block, Headline, Plots, Section, Table
 from ..style import BLUE, GREY, HALF, INK, RED
 
 if TYPE_CHECKING:
@@ -224,7 +223,7 @@ def overview(case: Case) -> Iterator[Block]:
             "bound, and a bar a credible band."
         )
         size = (6.0, 1.9 + min(0.4 * rows, 7))
-        yield Plot(partial(plot_indices, case.result, case=case.where), caption, size)
+        yield case.plot(plot_indices, caption, size)
 
 
 def _figures(case: Case) -> Table:
@@ -257,7 +256,7 @@ def sections(case: Case) -> Iterator[Section]:
             "The frequent moment cracks a section once the tendon has fallen to k_RED. The "
             "probability of a crack adds the scatter of the section, the exposure and the strands."
         )
-        plot = Plot(partial(plot_tendon_loss, case.result, case=case.where), caption, (6.0, 3.4))
+        plot = case.plot(plot_tendon_loss, caption, (6.0, 3.4))
         yield Section("When a crack would warn", [plot])
     for title, draw, caption in (
         ("Moment and curvature", plot_moment_curvature, "In {}, at characteristic strengths."),
@@ -267,12 +266,5 @@ def sections(case: Case) -> Iterator[Section]:
             "In {}, under loads that just meet each criterion. These are not the study's loads.",
         ),
     ):
-        plots = [
-            Plot(
-                partial(draw, case.result, section=name, case=case.where),
-                caption.format(name),
-                HALF,
-            )
-            for name in _names(case)
-        ]
+        plots = [case.plot(draw, caption.format(name), HALF, section=name) for name in _names(case)]
         yield Section(title, [Plots(plots)])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame
 from ..cases import Case, ResultLike, Where
 from ..cosines import cosines_plot
 from ..headlines import year
-from ..page import Block, Headline, Plot, Section, Table
+from ..page import Block, Headline, Section, Table
 from ..style import BLUE, GREEN, GREY, INK, RED, number
 
 if TYPE_CHECKING:
@@ -96,10 +95,8 @@ def headlines(case: Case) -> list[Headline]:
         return [Headline(label, "none suffices" if area == math.inf else "unknown")]
     found = [Headline(label, number(area, ".0f"), f"bonded in year {due:.1f}", area)]
     if case.has("strengthened_aged"):
-        again, time = (
-            float(case.group("strengthened_aged")["target_year"]),
-            case.root["time"].values,
-        )
+        again = float(case.group("strengthened_aged")["target_year"])
+        time = case.root["time"].values
         found.append(year("Year of the next repair", again, time, "with ageing of the laminate"))
     return found
 
@@ -107,7 +104,7 @@ def headlines(case: Case) -> list[Headline]:
 def _repair(case: Case) -> Iterator[Block]:
     if _is_repaired(case):
         caption = "β without repair, and with the laminate from the year of the repair on."
-        yield Plot(partial(plot_repair, case.result, case=case.where), caption)
+        yield case.plot(plot_repair, caption)
     if case.has("sizing"):
         tried = case.group("sizing").dropna("area", subset=["beta_bound"])
         near = abs(tried["beta"].values - case.about.get("target_beta", 0)).argsort()[:_MOST_AREAS]
@@ -120,12 +117,8 @@ def _repair(case: Case) -> Iterator[Block]:
             )
         ]
         header = ["Laminate (mm²)", "β", "Sampling error"]
-        yield Table(
-            "β just after the repair, for the areas tried that come nearest the target.",
-            header,
-            rows,
-            left=0,
-        )
+        caption = "β just after the repair, for the areas tried that come nearest the target."
+        yield Table(caption, header, rows, left=0)
 
 
 def sections(case: Case) -> Iterator[Section]:
@@ -135,6 +128,6 @@ def sections(case: Case) -> Iterator[Section]:
         "The unstrengthened girder fails if any of its segments does. The bounds rest on FORM for "
         "each segment."
     )
-    bounds = Plot(partial(plot_system_bounds, case.result, case=case.where), caption)
+    bounds = case.plot(plot_system_bounds, caption)
     yield Section("The segments as a system", [bounds])
     yield Section("What drives β", [cosines_plot(case)])

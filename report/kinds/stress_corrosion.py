@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from .. import style
 from ..beta_plots import AGE
 from ..cases import Case, ResultLike, Where
 from ..cosines import cosines_plot
-from ..page import Headline, Plot, Section, Table
+from ..page import Headline, Section, Table
 from ..style import BLUE, GREY, RED, number
 
 if TYPE_CHECKING:
@@ -84,7 +83,7 @@ def headlines(case: Case) -> list[Headline]:
 def sections(case: Case) -> Iterator[Section]:
     """Stress intensity, service life, and what drives β."""
     caption = "The stress intensity at the pit. The wire cracks once K_I reaches K_ISCC."
-    plot = Plot(partial(plot_intensity, case.result, case=case.where), caption, (6.0, 3.4))
+    plot = case.plot(plot_intensity, caption, (6.0, 3.4))
     yield Section("Stress intensity", [plot])
     lives = case.group("service_life").sel(probability=_SHARES)
     names = _TIMES | {"life_se": "sampling error of the life"}
@@ -94,7 +93,7 @@ def sections(case: Case) -> Iterator[Section]:
     yield Section(
         "Service life",
         [
-            Plot(partial(plot_service_life, case.result, case=case.where), caption, (6.0, 3.2)),
+            case.plot(plot_service_life, caption, (6.0, 3.2)),
             Table("Quantiles, in years.", ["", *(f"{share:.0%}" for share in _SHARES)], rows),
         ],
     )

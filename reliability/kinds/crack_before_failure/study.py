@@ -1,7 +1,7 @@
 """The keys of a crack-before-failure study."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
@@ -174,9 +174,7 @@ class Models(Table):
 class Analysis(schema.Analysis):
     """`years` serves the corrosion alone."""
 
-    target_betas: Annotated[list[Annotated[float, Field(gt=-8, lt=8)]], Field(max_length=20)] = (
-        Field(default_factory=lambda: [3.0])
-    )
+    target_betas: list[schema.Beta] = Field(default_factory=lambda: [3.0], max_length=20)
     draws: int = Field(default=1000, ge=2, le=10_000)
     method: Method = "importance"
     samples: int = Field(default=8192, ge=256, le=2**20)
@@ -274,12 +272,6 @@ def _moments(study: "Study") -> Iterator[Problem]:
                 yield (name, key), f"{cause}. Check the units of both"
 
 
-def _calendar_start(study: "Study") -> Iterator[Problem]:
-    if study.exposure and 1800 < (year := stated_mean(study.exposure.start_year)) < 2300:
-        cause = f"{year:g} looks like a calendar year. Give the structure's age then"
-        yield ("exposure", "start_year"), cause
-
-
 def _traffic(study: "Study") -> Iterator[Problem]:
     for name, section in study.sections.items():
         daily, yearly = section.traffic_daily_kNm, section.traffic_yearly_kNm
@@ -313,8 +305,8 @@ class Study(schema.Study):
         return {name: section for name in SECTIONS if (section := getattr(self, name))}
 
     @classmethod
-    def checks(cls) -> Sequence[Callable[[Any], Iterable[Problem]]]:
+    def checks(cls) -> Sequence[schema.Rule]:
         """The rules that span keys."""
         section = (_has_a_section, _flange, _stresses, _characteristic, _depths, _steel)
-        rest = (_moments, _traffic, _calendar_start)
+        rest = (_moments, _traffic, plausibility.calendar_year("exposure", "start_year"))
         return (lambda study: plausibility.impossible(study, RANGES), *section, *rest)

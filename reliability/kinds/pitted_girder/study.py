@@ -1,7 +1,7 @@
 """The keys of a pitted-girder study."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -24,8 +24,6 @@ from ...studies.plausibility import Range
 
 MAX_SEGMENTS = 200
 MAX_SEGMENT_YEARS = 100_000
-
-Beta = Annotated[float, Field(gt=-8, lt=8)]
 
 _ONE_STRAND = "Check its unit, and that it is that of one strand"
 _NO_FORCE = "Check its unit, and that it is no force"
@@ -108,8 +106,8 @@ class Loads(schema.Table):
 class Repair(schema.Table):
     """A laminate on the soffit, over the whole span."""
 
-    minimum_beta: Beta = 2.5
-    target_beta: Beta = 3.8
+    minimum_beta: schema.Beta = 2.5
+    target_beta: schema.Beta = 3.8
     strength_MPa: Positive
     modulus_MPa: Modulus
     debonding_strain: Annotated[Strain, within(0, 0.2)] | None = None
@@ -218,7 +216,7 @@ class Study(schema.Study):
     analysis: Analysis = Field(default_factory=Analysis)
 
     @classmethod
-    def checks(cls) -> Sequence[Callable[[Any], Iterable[schema.Problem]]]:
+    def checks(cls) -> Sequence[schema.Rule]:
         section = (_flanges, _strand_inside, _prestress, _wires, _stresses)
         rest = (_size, _loaded, _repair_helps, *corrosion.CHECKS)
         return (lambda study: plausibility.impossible(study, RANGES), *section, *rest)

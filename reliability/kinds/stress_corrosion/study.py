@@ -1,7 +1,7 @@
 """The keys of a stress-corrosion study."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Annotated
 
 from pydantic import Field
 
@@ -46,5 +46,5 @@ class Study(schema.Study):
     analysis: Analysis = Field(default_factory=Analysis)
 
     @classmethod
-    def checks(cls) -> Sequence[Callable[[Any], Iterable[schema.Problem]]]:
+    def checks(cls) -> Sequence[schema.Rule]:
         return (lambda study: plausibility.impossible(study, RANGES), *corrosion.CHECKS)
