@@ -1,14 +1,14 @@
-"""Carry a curve through every posterior draw, solving only as many as it takes."""
+"""β for every posterior draw: some are solved, and a spline interpolates the rest."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.spatial import KDTree
 
 from ...common.progress import Progress, silent
 from .beta import BETA_LIMIT, beta_error, predictive_beta
-from .interpolation import Interpolator, Solved, spread_out
 from .sequence import Curve
 from .variables import Variables
 
@@ -37,6 +37,23 @@ def _whitened(variables: Variables) -> np.ndarray:
     # Draws that repeat must stay one point, whatever the rounding.
     _, first, repeats = np.unique(points, axis=0, return_index=True, return_inverse=True)
     return left[first[repeats.ravel()]][:, sizes > 1e-6 * sizes[0]] * np.sqrt(len(points))
+
+
+def _farthest(points: np.ndarray, solved: list[int], count: int) -> list[int]:
+    """Up to `count` new points, each the farthest from those solved or chosen before it."""
+    gaps, chosen = KDTree(points[solved]).query(points)[0], []
+    while len(chosen) < count and np.any(gaps):
+        chosen.append(int(np.argmax(gaps)))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return chosen
+
+
+def _spline(known: np.ndarray, beta: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """β at the `wanted` points from β at the `known` ones. A NaN spreads to all points."""
+    from scipy.interpolate import RBFInterpolator
+
+    # Relative to the first, so that a β that is the same everywhere gains no rounding error.
+    return beta[0] + RBFInterpolator(known, beta - beta[0], kernel="cubic")(wanted)
 
 
 def _agrees(guess: np.ndarray, direct: Curve, matters_up_to: float) -> bool:
@@ -79,26 +96,26 @@ def over_draws(
     points = _whitened(variables)
     if not points.shape[1]:
         points = np.zeros((len(points), 1))
-    size, done = points.shape[1], 0
+    size, solved, curves = points.shape[1], [], []
 
-    def solve_each(batch: np.ndarray) -> Solved:
-        nonlocal done
-        curves = []
+    def solve_each(batch: list[int]) -> Curve:
         for index in batch:
-            progress(label, done + len(curves), done + len(batch))
+            progress(label, len(curves), len(solved) + len(batch))
             curves.append(solve(variables.in_draw(index)))
-        done += len(batch)
-        return tuple(np.array(curves).transpose(1, 0, 2))
+        solved.extend(batch)
+        return Curve(*np.stack(curves, axis=1))
 
     middle = int(np.linalg.norm(points, axis=1).round(9).argmin())
-    around = spread_out(points, np.linalg.norm(points - points[middle], axis=1), 2 * size + 2)
-    surface = Interpolator(points, solve_each, [middle, *around])
-    surface.refine(
-        lambda: np.array(spread_out(points, surface.gaps, max(done // 2, 2 * size + 1))),
-        lambda guess, direct: _agrees(guess, Curve(*direct), matters_up_to),
-    )
-    progress(label, done, done)
-    beta, nearest = surface.everywhere()
-    _, se, bound = surface.solved
-    draws = Curve(np.clip(beta, -BETA_LIMIT, BETA_LIMIT), se[nearest], bound[nearest])
-    return PosteriorCurve(_predictive(draws), draws.beta, done)
+    known = solve_each([middle, *_farthest(points, [middle], 2 * size + 2)])
+    while batch := _farthest(points, solved, max(len(solved) // 2, 2 * size + 1)):
+        guess = _spline(points[solved], known.beta, points[batch])
+        known = solve_each(batch)
+        if _agrees(guess, Curve(*(part[-len(batch) :] for part in known)), matters_up_to):
+            break
+    progress(label, len(solved), len(solved))
+    gaps, nearest = KDTree(points[solved]).query(points)
+    draws, between = Curve(*(part[nearest] for part in known)), np.flatnonzero(gaps)
+    if len(between):
+        guess = _spline(points[solved], known.beta, points[between])
+        draws.beta[between] = np.clip(guess, -BETA_LIMIT, BETA_LIMIT)
+    return PosteriorCurve(_predictive(draws), draws.beta, len(solved))

@@ -187,14 +187,15 @@ def run(study: Study, context: Context) -> Outcome:
     data = curve_dataset(analysis, first.result).assign(labelled(bounds).data_vars)
     prefix = "Without repair: " if repair else ""
     sentences = [prefix + line for line in curve_findings(data)]
-    notices = [*study_notices(study, variables, solver.girder)]
-    outcome = Outcome(data.assign_attrs(method=analysis.method), sentences, notices)
+    outcome = Outcome(data.assign_attrs(method=analysis.method), sentences)
     solved = {"unstrengthened": first}
     if repair:
         solved |= _repair(solver, repair, first, outcome)
-    # One warning that FORM is off is enough, and it comes first.
-    notices[:0] = [notice for stage in solved.values() for notice in stage.notices][:1]
+    # One warning that FORM is off is enough.
+    notices = [notice for stage in solved.values() for notice in stage.notices][:1]
+    notices += study_notices(study, variables, solver.girder)
     for name, stage in solved.items():
-        notices.extend(_stage_notices(name, stage, analysis.method))
+        notices += _stage_notices(name, stage, analysis.method)
+    outcome.notices[:0] = notices  # before those of the repair
     outcome.groups["system"] = _system(solver, solved)
     return outcome
