@@ -12,9 +12,10 @@ from pydantic import ValidationError
 from ..common import outputs
 from ..common.errors import InputError, StrandcalWarning
 from ..common.files import PathLike
+from ..common.notices import Level, texts
 from ..common.progress import Progress, silent
-from .results.result import assemble, notes, own_files, result_folder, write_result
-from .results.wording import curve_caveats
+from .results.result import assemble, notices_of, own_files, result_folder, write_result
+from .results.wording import curve_notices
 from .studies import customary
 from .studies.context import Context
 from .studies.job import Job, kind_module, read_job
@@ -103,7 +104,7 @@ def run_job(
         for outcome in outcomes:
             outcome.note(*_unused(context))
             if "target_year" in outcome.data:
-                outcome.note(*curve_caveats(outcome.data))
+                outcome.notices.extend(curve_notices(outcome.data))
         return assemble(job, outcomes, context.used, {"seed": seed, **options})
     except (InputError, SweepError) as error:
         raise InputError(f"{job.name}: {error}") from None
@@ -111,8 +112,8 @@ def run_job(
 
 def warn_of_failures(result: xr.DataTree) -> None:
     """Warn the caller of a public function of what did not converge."""
-    for failure in notes(result)["failures"]:
-        warnings.warn(failure, StrandcalWarning, stacklevel=3)
+    for text in texts(notices_of(result), Level.FAILURE):
+        warnings.warn(text, StrandcalWarning, stacklevel=3)
 
 
 def assess(
@@ -127,14 +128,19 @@ def assess(
     allow_untrusted: bool = False,
     progress: Progress = silent,
 ) -> xr.DataTree:
-    """Assess a study, given as a TOML file or as the mapping that it would hold.
+    """Assess a study. If a solver fails, the result has `attrs["trusted"] == 0`, with a warning.
 
-    Each of `posteriors` takes the place of the role that its model fits. One that failed its
-    diagnostics raises `UntrustedError`, unless `allow_untrusted` is set. `draws` and `method`
-    replace those keys of `[analysis]`. With `out`, that folder gets `result.nc` and `result.csv`,
-    and loses the report of any earlier result.
-
-    Where a solver did not converge, the result has `attrs["trusted"] == 0`, with a warning.
+    Args:
+        study: A TOML file, or the mapping that it would hold.
+        posteriors: Files or trees. Each replaces the study's posterior of the same role.
+        out: A folder for `result.nc` and `result.csv`. It loses the report of any earlier result.
+        force: Whether to replace files in `out` that strandcal did not write.
+        seed: Of the random numbers. The same seed gives the same result.
+        draws: How many posterior draws to use, in place of `analysis.draws`.
+        method: The estimator, in place of `analysis.method`.
+        allow_untrusted: Whether to use a posterior that failed its diagnostics.
+            Without it, such a posterior raises `UntrustedError`.
+        progress: Called with a label, the steps done and the steps in all.
     """
     if isinstance(posteriors, str | os.PathLike | xr.DataTree):
         posteriors = [posteriors]

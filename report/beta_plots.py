@@ -106,15 +106,8 @@ def _target_years(ax: "Axes", curve: xr.Dataset, colour: str = INK, intervals: b
     time = years_for_targets(curve)
     for i, target in enumerate(curve["target"].values):
         if time[0] < (year := curve["target_year"].values[i]) < np.inf:
-            ax.plot(
-                year,
-                target,
-                "o",
-                ms=4.5,
-                color=colour,
-                zorder=4,
-                label="target reached" * intervals,
-            )
+            label = "target reached" if intervals else ""
+            ax.plot(year, target, "o", ms=4.5, color=colour, zorder=4, label=label)
         if intervals and "target_year_lower" in curve:
             first, last = (curve[f"target_year_{end}"].values[i] for end in ("lower", "upper"))
             if first < last:
@@ -142,9 +135,8 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
             beta = earlier.root[f"beta_{measure}"]
             ax.plot(beta["time"], beta, "-.", color=RED, lw=1, label=f"earlier {measure} β")
     elif case.has("before_findings"):
-        _beside(
-            ax, before := case.group("before_findings"), "β before findings", "band before findings"
-        )
+        before = case.group("before_findings")
+        _beside(ax, before, "β before findings", "band before findings")
         if (measure := measure_of(before)) != "beta":
             label = f"{measure} β before findings"
             ax.plot(time, before[f"beta_{measure}"], "-.", color=RED, lw=1, label=label)
@@ -236,8 +228,12 @@ def plot_beta(
 ) -> "Axes":
     """β(t) with its band, the targets, and the probability of failure on the right.
 
-    `earlier` is a result to draw beside it. `case` chooses labels of a sweep, as in
-    `{"loading": "HS20"}`; up to two sweeps that it leaves free are drawn together.
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        earlier: A result to draw beside it.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+            Up to two sweeps that it leaves free are drawn together.
     """
     chosen = Case.among(result, case) if earlier is None else Case.of(result, case)
     before = None if earlier is None else Case.of(earlier, case)
@@ -263,9 +259,14 @@ def panels(sweep: Case) -> list[Case]:
 def plot_sweep(
     result: ResultLike, ax: "Sequence[Axes] | None" = None, *, case: Where = None
 ) -> "list[Axes]":
-    """Every β(t) of a sweep, as in Pillai et al. (2014), Fig. 7. `ax` is one axes for each panel.
+    """Every β(t) of a sweep, as in Pillai et al. (2014), Fig. 7.
 
     Markers tell the longest sweep apart, line styles the shortest, and panels the others.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: One axes for each panel; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
     """
     parts = panels(Case.among(result, case))
     if ax is None:
@@ -274,11 +275,8 @@ def plot_sweep(
         from matplotlib import pyplot
 
         size = (style.WIDE[0], style.WIDE[1] * len(parts))
-        ax = list(
-            pyplot.figure(figsize=size, layout="constrained")
-            .subplots(len(parts), squeeze=False)
-            .flat
-        )
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        ax = list(figure.subplots(len(parts), squeeze=False).flat)
     given = np.ravel(np.array(ax, dtype=object))
     if len(given) != len(parts):
         raise InputError(f"This sweep has {len(parts)} panels. Give as many axes, or none.")

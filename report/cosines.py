@@ -1,6 +1,5 @@
 """FORM's direction cosines over time: which input drives β."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +28,13 @@ def _cosines(case: Case) -> xr.DataArray:
 
 
 def plot_cosines(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """The seven largest direction cosines against age, of a wire or an unstrengthened girder."""
+    """The seven largest direction cosines against age, of a wire or an unstrengthened girder.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     alpha, ax = _cosines(chosen), style.axes(ax)
     for i, name in enumerate(alpha["variable"].values[:_MOST_LINES]):
@@ -40,7 +45,7 @@ def plot_cosines(result: ResultLike, ax: "Axes | None" = None, *, case: Where = 
     return style.finish(ax, chosen.about, (AGE, "Direction cosine"))
 
 
-def driver(case: Case) -> list[str]:
+def leading_inputs(case: Case) -> list[str]:
     """The inputs that matter most when the first target is reached, or else in the last year."""
     if not (case.has("system") or case.has("cosines")):
         return []
@@ -63,4 +68,4 @@ def cosines_plot(case: Case) -> Plot:
         "The largest direction cosines, by FORM. The square of each is that input's share of the "
         "uncertainty; it is positive for a load and negative for a resistance."
     )
-    return Plot(partial(plot_cosines, case.result, case=case.where), caption)
+    return case.plot(plot_cosines, caption)

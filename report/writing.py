@@ -88,21 +88,23 @@ def write_report(
 ) -> Path:
     """Write the report of a result, a posterior or a check, and return its path.
 
-    `subject` is what `assess`, `fit`, `update` or `check` returns, or the file or folder that
-    holds it. A posterior is checked on its own specimens. `out` is an HTML file, or a folder that
-    exists, for its `report.html`.
-
-    For a result, `earlier` is one to compare it with, and `fits` are posteriors or checks to show
-    with it. A failed check among them is named with the limits of the answer.
+    Args:
+        subject: What `assess`, `fit`, `update` or `check` returns, or the file or folder that
+            holds it. A posterior is checked on its own specimens.
+        out: An HTML file, or a folder that exists, for its `report.html`.
+        earlier: For a result, one to compare it with.
+        fits: For a result, posteriors or checks to show with it. A failed check among them is
+            named with the limits of the answer.
+        force: Whether to replace a file that is not a report.
     """
     path = report_path(out, force)
     fits = [fits] if isinstance(fits, str | Path | xr.DataTree | Check) else list(fits)
     tree = subject.posterior if isinstance(subject, Check) else _opened(subject)
     if tree.attrs["strandcal_format"] == "result":
-        from .cases import Case
+        from .comparison import read_earlier
         from .result_page import result_page
 
-        before = None if earlier is None else Case.among(earlier)
+        before = None if earlier is None else read_earlier(earlier, tree.attrs["kind"])
         files.write_text(path, result_page(tree, before, [*map(checked, fits)]).html())
     elif earlier is not None or fits:
         raise InputError(

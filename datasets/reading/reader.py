@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...common.notices import Notices
 from ...models import strand
 from . import plausibility, reshaping, values
 from .cells import UNCALCULATED, is_error, quoted
 from .grid import Column, Grid
-from .headings import Head, Heading
+from .headings import Heading, SplitGrid
 from .limits import check_size
 from .request import Request, listed
 from .rows import RECALCULATE, LeftOut, report_titles, specimen_rows
@@ -44,7 +45,7 @@ class Reader(ABC):
     """Reads one grid, and keeps what the user should be told."""
 
     request: Request
-    notes: list[str] = field(default_factory=list)
+    notices: Notices = field(default_factory=Notices)
     left_out: LeftOut = field(default_factory=list)
     kept: dict[str, int] = field(default_factory=dict)
     """The columns that were given no meaning: name in the table to index in the grid."""
@@ -54,10 +55,10 @@ class Reader(ABC):
 
     def read(self, grid: Grid) -> pd.DataFrame:
         """One row a specimen."""
-        self.notes += grid.notes
-        head = self.request.head(grid)
-        report_titles(head, self.notes, self.left_out)
-        found, rows = self._columns(head)
+        self.notices.note(*grid.notes)
+        table = self.request.split(grid)
+        report_titles(table, self.notices, self.left_out)
+        found, rows = self._columns(table)
         check_size(grid.source, len(rows), margin=0)
         found.setdefault("specimen", np.full(len(rows), "", object))
         for name, default in DEFAULTS.items():
@@ -67,14 +68,14 @@ class Reader(ABC):
         return pd.DataFrame(found, index=pd.Index(rows, name="row"))
 
     @abstractmethod
-    def _columns(self, head: Head) -> tuple[Arrays, NDArray[Any]]:
+    def _columns(self, table: SplitGrid) -> tuple[Arrays, NDArray[Any]]:
         """The table's columns by name, and each specimen's row number."""
 
     def _specimens(
-        self, head: Head, measured: list[int], numeric: list[int], name: int | None
+        self, table: SplitGrid, measured: list[int], numeric: list[int], name: int | None
     ) -> tuple[Grid, dict[int, str]]:
-        body = reshaping.fill_merged(head.body, measured)
-        return specimen_rows(head, body, measured, numeric, name, self.request, self.left_out)
+        body = reshaping.fill_merged(table.body, measured)
+        return specimen_rows(table, body, measured, numeric, name, self.request, self.left_out)
 
     def _stack(
         self, grid: Grid, headings: Sequence[Heading], measured: list[int], censoring: int | None
@@ -93,15 +94,15 @@ class Reader(ABC):
         under = listed(headed) + " and the unheaded columns beside it" * (
             len(headed) < len(measured)
         )
-        self.notes.append(
+        self.notices.note(
             f"Each result under {under} is a specimen: {len(which):,} from {len(grid.rows):,} rows."
         )
         return stacked, which, np.array([f"/{i + 1}" for i in range(len(measured))], object)[which]
 
-    def _remark_on_errors(self, column: Column) -> None:
+    def _warn_of_formula_errors(self, column: Column) -> None:
         if any(map(is_error, column.distinct)):
             rows = column.rows[column.map(is_error, bool)]
-            self.notes.append(
-                f"Warning: column {quoted(column.header)} has a failed or uncalculated formula in "
+            self.notices.warn(
+                f"column {quoted(column.header)} has a failed or uncalculated formula in "
                 f"{plausibility.rows_text(rows)}, so there is no value there."
             )

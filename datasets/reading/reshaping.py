@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
+from ...common.notices import Notices
 from . import vocabulary as words
 from .cells import Cell, Formatted, quoted
+from .comparisons import differ_throughout, is_derived, numbers_of, ratios
 from .conditions import Conditions, only_conditions
 from .grid import Grid
-from .headings import Head
-from .rivals import differ_throughout, is_worked_out, numbers_of, ratios
-from .vocabulary import Header, Quantity
+from .headings import SplitGrid
+from .vocabulary import Meaning, Quantity
 
 Stated = dict[Quantity, tuple[list[Cell], NDArray[np.intp]]]
 """For each quantity, some cells ("" among them), and each row's place among those."""
@@ -32,48 +33,50 @@ def fill_merged(body: Grid, measured: Sequence[int]) -> Grid:
     return replace(body, codes=codes)
 
 
-def with_unheaded_replicates(head: Head, measured: Sequence[int], notes: list[str]) -> list[int]:
+def with_unheaded_replicates(
+    table: SplitGrid, measured: Sequence[int], notices: Notices
+) -> list[int]:
     """The measured columns, and those to their right with no heading and with like values.
 
     That is how CSV holds a heading that was merged across replicates. A column without a heading
-    of its own is left out if it was evidently worked out.
+    of its own is left out if it was evidently derived from the others.
     """
-    headings, found, unheaded = head.headings, [], []
+    headings, found, unheaded = table.headings, [], []
     for index in range(measured[-1] + 1, len(headings)):
         if headings[index].parts:
             break
         unheaded.append(index)
     for index in (*measured, *unheaded):
         if found and (index in unheaded or headings[index].shared):
-            earlier = np.column_stack([numbers_of(head.body, i) for i in found])
-            own = numbers_of(head.body, index)
+            earlier = np.column_stack([numbers_of(table.body, i) for i in found])
+            own = numbers_of(table.body, index)
             ratio = ratios(own, earlier.mean(axis=1))
             is_like = len(ratio) and 2 / 3 < np.median(ratio) < 3 / 2
             if index in unheaded and not (is_like and len(ratio) * 2 >= (earlier[:, 0] > 0).sum()):
                 break
-            if len(ratio) and (not is_like or is_worked_out(own, earlier)):
+            if len(ratio) and (not is_like or is_derived(own, earlier)):
                 continue
             if differ_throughout(ratio):
-                doubt = (
+                problem = (
                     f"column {index + 1} has no heading of its own, and differs too steadily "
                     f"from {quoted(headings[found[0]].label)} to be a replicate"
                 )
                 if index not in unheaded:
-                    raise InputError(f"{head.body.source}: {doubt}. Give each a heading.")
-                notes.append(f"Warning: {doubt}. It is not used; if it should be, head it.")
+                    raise InputError(f"{table.body.source}: {problem}. Give each a heading.")
+                notices.warn(f"{problem}. It is not used; if it should be, head it.")
                 break
         found.append(index)
     return found
 
 
-def question_replicates(head: Head, measured: Sequence[int], notes: list[str]) -> None:
+def check_replicates(table: SplitGrid, measured: Sequence[int], notices: Notices) -> None:
     """Columns headed 1 and 2 may also be before and after, or two exposure times."""
     for index in measured[1:]:
-        ratio = ratios(numbers_of(head.body, index), numbers_of(head.body, measured[0]))
+        ratio = ratios(numbers_of(table.body, index), numbers_of(table.body, measured[0]))
         if differ_throughout(ratio):
-            first, other = (quoted(head.headings[i].label) for i in (measured[0], index))
-            notes.append(
-                f"Warning: {other} is steadily about {np.median(ratio):.0%} of {first}, which "
+            first, other = (quoted(table.headings[i].label) for i in (measured[0], index))
+            notices.warn(
+                f"{other} is steadily about {np.median(ratio):.0%} of {first}, which "
                 "is unlike replicates. If only one is the result, choose it with --column."
             )
             return
@@ -89,7 +92,7 @@ def stack(grid: Grid, measured: Sequence[int]) -> tuple[Grid, NDArray[np.intp]]:
     return stacked, which
 
 
-def stated_by_columns(measured: Sequence[Header], which: NDArray[np.intp]) -> Stated:
+def stated_by_columns(measured: Sequence[Meaning], which: NDArray[np.intp]) -> Stated:
     """The conditions in the headings of the columns that were stacked."""
     return {
         quantity: ([dict(each.conditions).get(quantity, "") for each in measured], which)
@@ -98,7 +101,7 @@ def stated_by_columns(measured: Sequence[Header], which: NDArray[np.intp]) -> St
 
 
 def stated_by_subheadings(
-    subheadings: Mapping[int, str], rows: NDArray[np.integer], notes: list[str]
+    subheadings: Mapping[int, str], rows: NDArray[np.integer], notices: Notices
 ) -> Stated:
     """The conditions in rows such as "Stressed strands", for the specimens below each.
 
@@ -119,22 +122,22 @@ def stated_by_subheadings(
         in_force = [*in_force[: next(ended, None)], *([stated] if stated else [])]
         after_each.append({q: cell for each in in_force for q, cell in each.items()})
     if unread:
-        notes.append(unused_subheadings(unread))
+        notices.warn(unused_subheadings(unread))
     places = np.searchsorted(list(subheadings), rows)
     quantities = dict.fromkeys(quantity for each in after_each for quantity in each)
     return {q: ([each.get(q, "") for each in after_each], places) for q in quantities}
 
 
 def unused_subheadings(labels: Sequence[str]) -> str:
-    """The note that says so."""
+    """The warning that says so."""
     shown = ", ".join(labels[:5]) + ", …" * (len(labels) > 5)
     return (
-        f"Warning: text between the specimens is not used: {shown}. If it states a condition of "
+        f"text between the specimens is not used: {shown}. If it states a condition of "
         "the rows below it, give that a column."
     )
 
 
-def in_unit_of(column: Header, cell: Cell) -> Cell:
+def in_unit_of(column: Meaning, cell: Cell) -> Cell:
     """A stated condition as a cell of the table's own column."""
     units = column.quantity.units
     if not isinstance(cell, Formatted) or column.unit not in units:

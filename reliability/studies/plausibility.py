@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from ...common.notices import Notice, note
 from .distributions import Quantity, stated_mean
-from .schema import Problem, Study, Table, walk
+from .schema import Problem, Rule, Study, Table, walk
 
 
 class Range(NamedTuple):
@@ -31,6 +32,17 @@ def impossible(study: Study, ranges: Mapping[str, Range]) -> Iterator[Problem]:
                 yield place, f"no structure has {size}, and this is {mean:.4g}. {known.advice}"
 
 
+def calendar_year(table: str, key: str) -> Rule:
+    """The rule for a key that is an age. A calendar year would pass as a start that never comes."""
+
+    def rule(study: Study) -> Iterator[Problem]:
+        if 1800 < (year := stated_mean(getattr(getattr(study, table), key, None))) < 2300:
+            cause = f"{year:g} looks like a calendar year. Give the structure's age then"
+            yield (table, key), cause
+
+    return rule
+
+
 def unusual(means: Mapping[str, float], ranges: Mapping[str, Range]) -> Iterator[str]:
     """A warning for each key that may be meant, but more likely is not."""
     for name, known in ranges.items():
@@ -52,8 +64,8 @@ def odd_scatter(quantities: Mapping[str, Quantity]) -> Iterator[str]:
             )
 
 
-def defaults(study: Study, names: Iterable[str]) -> list[str]:
-    """One sentence with those of these keys that the study leaves out, if there are any."""
+def defaults(study: Study, names: Iterable[str]) -> list[Notice]:
+    """One note with those of these keys that the study leaves out, if there are any."""
     taken = []
     for name in names:
         table_name, key = name.split(".")
@@ -61,4 +73,4 @@ def defaults(study: Study, names: Iterable[str]) -> list[str]:
         if table is not None and key not in table.model_fields_set:
             value = getattr(table, key)
             taken.append(f"{name} = {value.mean if isinstance(value, Quantity) else value:g}")
-    return [f"Not given, and so taken as: {', '.join(taken)}."] if taken else []
+    return [note(f"Not given, and so taken as: {', '.join(taken)}.")] if taken else []

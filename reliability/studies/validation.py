@@ -1,4 +1,4 @@
-"""Validate a study's data, and word every error with its place, cause and mend."""
+"""Validate a study's data, and word every error with its place, cause and remedy."""
 
 import difflib
 from collections.abc import Iterator, Mapping
@@ -18,7 +18,8 @@ def _tables_in(annotation: Any) -> Iterator[type[Table]]:
         yield from _tables_in(argument)
 
 
-def _annotation(table: type[Table], key: str) -> Any:
+def annotation_of(table: type[Table], key: str) -> Any:
+    """The type of a key, with its limits."""
     field = table.model_fields[key]
     return Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
 
@@ -31,7 +32,7 @@ def _keys_at(table: type[Table], place: Place) -> list[str]:
             found
             for outer in tables
             if key in outer.model_fields
-            for found in _tables_in(_annotation(outer, str(key)))
+            for found in _tables_in(annotation_of(outer, str(key)))
         ]
         tables = inner or tables
     return [key for found in tables for key in found.model_fields if key != "tie"]
@@ -91,14 +92,14 @@ def _field_problems(table: type[Table], error: ValidationError) -> tuple[list[Pr
     return problems, explained
 
 
-def _salvage(table: type[Table], data: Any) -> Table:
+def _valid_part(table: type[Table], data: Any) -> Table:
     """The table with only its valid keys, on which the rules that span keys can still run."""
     data = table.in_si(data) if isinstance(data, dict) else {}
     partial = table.model_construct()
     values = vars(partial)
     for key in data.keys() & table.model_fields.keys():
         values.pop(key, None)
-        annotation = _annotation(table, key)
+        annotation = annotation_of(table, key)
         try:
             values[key] = TypeAdapter(annotation).validate_python(data[key], strict=True)
         except ValidationError:
@@ -106,9 +107,9 @@ def _salvage(table: type[Table], data: Any) -> Table:
             if inner is None or "tie" in inner.model_fields or key == "years":
                 continue
             if isinstance(data[key], list):
-                values[key] = [_salvage(inner, item) for item in data[key][:1000]]
+                values[key] = [_valid_part(inner, item) for item in data[key][:1000]]
             elif isinstance(data[key], dict):
-                values[key] = _salvage(inner, data[key])
+                values[key] = _valid_part(inner, data[key])
     return partial
 
 
@@ -135,7 +136,7 @@ def validate(kind: type[Study], data: dict[str, Any]) -> tuple[Any, list[str]]:
         problems = [problem for check in kind.checks() for problem in check(study)]
     except ValidationError as error:
         problems, misspelt = _field_problems(kind, error)
-        study = _salvage(kind, data)
+        study = _valid_part(kind, data)
         for check in kind.checks():
             with suppress(AttributeError, TypeError):
                 for problem in check(study):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from .. import style
 from ..beta_plots import AGE, BETA
 from ..cases import Case, ResultLike, Where, label_text
 from ..headlines import estimate, year
-from ..page import Block, Headline, Plot, Plots, Section, Table
+from ..page import Block, Headline, Plots, Section, Table
 from ..style import BLUE, GREY, HALF, INK, RED
 
 if TYPE_CHECKING:
@@ -65,7 +64,13 @@ def _conditions(section: xr.Dataset) -> list[str]:
 
 
 def plot_indices(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """β against failure, and against failure before cracking, for each section and case."""
+    """β against failure, and against failure before cracking, for each section and case.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.among(result, case)
     rows = [(one, name) for one in chosen.each() for name in _names(chosen)]
     if len(rows) > _MOST_ROWS:
@@ -103,7 +108,14 @@ def plot_indices(result: ResultLike, ax: "Axes | None" = None, *, case: Where = 
 def plot_moment_curvature(
     result: ResultLike, ax: "Axes | None" = None, *, section: str | None = None, case: Where = None
 ) -> "Axes":
-    """Moment against curvature, intact and at the first crack, of a section (the first)."""
+    """Moment against curvature, intact and at the first crack.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        section: "sagging" or "hogging"; by default, the first.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     section = _section(chosen, section)
     root, ax = chosen.root.sel(section=section), style.axes(ax, HALF)
@@ -119,7 +131,14 @@ def plot_moment_curvature(
 def plot_load_ratio(
     result: ResultLike, ax: "Axes | None" = None, *, section: str | None = None, case: Where = None
 ) -> "Axes":
-    """Mean-value β for each design criterion, as in Asp and Laaksonen (2024), Fig. 7."""
+    """Mean-value β for each design criterion, as in Asp and Laaksonen (2024), Fig. 7.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        section: "sagging" or "hogging"; by default, the first.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     section = _section(chosen, section)
     beta, ax = chosen.root["criterion_beta"].sel(section=section), style.axes(ax, HALF)
@@ -135,7 +154,13 @@ def plot_load_ratio(
 
 
 def plot_tendon_loss(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """The share of the tendon that corrosion leaves, against each section's k_RED."""
+    """The share of the tendon that corrosion leaves, against each section's k_RED.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     data = chosen.group("corrosion").dropna("time", subset=["remaining_share"])
     ax, time = style.axes(ax), data["time"].values
@@ -198,7 +223,7 @@ def overview(case: Case) -> Iterator[Block]:
             "bound, and a bar a credible band."
         )
         size = (6.0, 1.9 + min(0.4 * rows, 7))
-        yield Plot(partial(plot_indices, case.result, case=case.where), caption, size)
+        yield case.plot(plot_indices, caption, size)
 
 
 def _figures(case: Case) -> Table:
@@ -231,7 +256,7 @@ def sections(case: Case) -> Iterator[Section]:
             "The frequent moment cracks a section once the tendon has fallen to k_RED. The "
             "probability of a crack adds the scatter of the section, the exposure and the strands."
         )
-        plot = Plot(partial(plot_tendon_loss, case.result, case=case.where), caption, (6.0, 3.4))
+        plot = case.plot(plot_tendon_loss, caption, (6.0, 3.4))
         yield Section("When a crack would warn", [plot])
     for title, draw, caption in (
         ("Moment and curvature", plot_moment_curvature, "In {}, at characteristic strengths."),
@@ -241,12 +266,5 @@ def sections(case: Case) -> Iterator[Section]:
             "In {}, under loads that just meet each criterion. These are not the study's loads.",
         ),
     ):
-        plots = [
-            Plot(
-                partial(draw, case.result, section=name, case=case.where),
-                caption.format(name),
-                HALF,
-            )
-            for name in _names(case)
-        ]
+        plots = [case.plot(draw, caption.format(name), HALF, section=name) for name in _names(case)]
         yield Section(title, [Plots(plots)])

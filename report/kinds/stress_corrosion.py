@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from .. import style
 from ..beta_plots import AGE
 from ..cases import Case, ResultLike, Where
 from ..cosines import cosines_plot
-from ..page import Headline, Plot, Section, Table
+from ..page import Headline, Section, Table
 from ..style import BLUE, GREY, RED, number
 
 if TYPE_CHECKING:
@@ -23,7 +22,13 @@ _SHARES = [0.01, 0.05, 0.5, 0.95]
 
 
 def plot_intensity(result: ResultLike, ax: "Axes | None" = None, *, case: Where = None) -> "Axes":
-    """The stress intensity K_I against age, beside the threshold K_ISCC."""
+    """The stress intensity K_I against age, beside the threshold K_ISCC.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     data = chosen.group("intensity").drop_vars("intensity").dropna("age", subset=["pit_depth"])
     ax, age, spread = style.axes(ax), data["age"].values, data["intensity_quantiles"].values
@@ -41,7 +46,13 @@ def plot_intensity(result: ResultLike, ax: "Axes | None" = None, *, case: Where 
 def plot_service_life(
     result: ResultLike, ax: "Axes | None" = None, *, case: Where = None
 ) -> "Axes":
-    """The distributions of a wire's service life and of its two parts."""
+    """The distributions of a wire's service life and of its two parts.
+
+    Args:
+        result: What `assess` returns, or its file or folder.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        case: Chooses among a sweep's cases, as in `{"loading": "HS20"}`.
+    """
     chosen = Case.of(result, case)
     data, ax = chosen.group("service_life"), style.axes(ax)
     for (name, label), dash, colour in zip(
@@ -72,7 +83,7 @@ def headlines(case: Case) -> list[Headline]:
 def sections(case: Case) -> Iterator[Section]:
     """Stress intensity, service life, and what drives β."""
     caption = "The stress intensity at the pit. The wire cracks once K_I reaches K_ISCC."
-    plot = Plot(partial(plot_intensity, case.result, case=case.where), caption, (6.0, 3.4))
+    plot = case.plot(plot_intensity, caption, (6.0, 3.4))
     yield Section("Stress intensity", [plot])
     lives = case.group("service_life").sel(probability=_SHARES)
     names = _TIMES | {"life_se": "sampling error of the life"}
@@ -82,7 +93,7 @@ def sections(case: Case) -> Iterator[Section]:
     yield Section(
         "Service life",
         [
-            Plot(partial(plot_service_life, case.result, case=case.where), caption, (6.0, 3.2)),
+            case.plot(plot_service_life, caption, (6.0, 3.2)),
             Table("Quantiles, in years.", ["", *(f"{share:.0%}" for share in _SHARES)], rows),
         ],
     )

@@ -10,11 +10,12 @@ import numpy as np
 
 from ....calib.model import extrapolation, variation
 from ....common.errors import InputError
+from ....common.notices import Notice, note, warning
 from ....models import strand
 from ...solvers.variables import Values
 from ...studies.context import Context
 from ...studies.posteriors import Source
-from .analysis import Place
+from .analysis import Location
 from .inputs import Inputs, pick
 from .study import Study
 
@@ -126,21 +127,23 @@ class Corrosion:
         """The share of the tendon that is left, for each draw, with the strands at their mean."""
         return self._share(year, self.exposure.drawn, self.parameters)
 
-    def scattered_years(self, place: Place, samples: int, last: float, seed: int) -> np.ndarray:
+    def scattered_years(
+        self, location: Location, samples: int, last: float, seed: int
+    ) -> np.ndarray:
         """Years of the first crack, with the section, the exposure and the strands all random."""
         rng = np.random.default_rng(seed)
-        draws = max(len(self.parameters["sigma"]), (place.variables | self.exposure).draws)
-        frequent = place.design["frequent_kNm"]
+        draws = max(len(self.parameters["sigma"]), (location.variables | self.exposure).draws)
+        frequent = location.design["frequent_kNm"]
         index = rng.integers(max(draws, len(frequent)), size=samples)
 
         def sampled(inputs: Inputs) -> Values:
             return inputs.of_draws(index).at(rng.standard_normal((samples, len(inputs.random))))
 
-        limit = place.beam(sampled(place.variables)).remaining_share(pick(frequent, index))
+        limit = location.beam(sampled(location.variables)).remaining_share(pick(frequent, index))
         exposure = sampled(self.exposure)
         parameters = {name: pick(values, index) for name, values in self.parameters.items()}
         count = max(
-            round(place.variables.means["strands"] * self.exposure.means["exposed_share"]), 1
+            round(location.variables.means["strands"] * self.exposure.means["exposed_share"]), 1
         )
         if "nu" in parameters:
             total = sum(rng.standard_t(parameters["nu"], samples) for _ in range(count))
@@ -157,30 +160,30 @@ class Corrosion:
         outside = extrapolation.beyond_tests(self.source.header, x)
         return np.any(np.broadcast_arrays(np.zeros(len(years), bool), *outside.values()), axis=0)
 
-    def alerts(self, last_year: float) -> Iterator[str]:
-        """Keys of `[exposure]` that are not taken as given, or that switch corrosion off."""
+    def notices(self, years: np.ndarray) -> Iterator[Notice]:
+        """Keys of `[exposure]` that are ignored or switch corrosion off, and the model's limits."""
         x, model = self.exposure.means, strand.MODELS[self.source.model]
         unused = [key for column, (key, *_) in _COLUMNS.items() if column not in model.columns]
         if ignored := [f"exposure.{key}" for key in unused if key in x]:
-            yield f"{model.name} ({model.description}) takes no account of {', '.join(ignored)}."
+            yield warning(
+                f"{model.name} ({model.description}) takes no account of {', '.join(ignored)}."
+            )
         if "chloride_pct" in model.columns and x["solution_chloride_pct"] < self._chloride_floor:
-            yield (
+            yield warning(
                 f"exposure.solution_chloride_pct is taken as {self._chloride_floor:g}, the "
                 "cleanest water tested. Cleaner water corrodes strands too."
             )
         dry = "wet_fraction" in model.columns and x["wet_months_per_year"] == 0
-        if dry or x["exposed_share"] == 0 or x["start_year"] >= last_year:
+        if dry or x["exposed_share"] == 0 or x["start_year"] >= years[-1]:
             key = "wet_months_per_year" if dry else "start_year"
             key = key if x["exposed_share"] else "exposed_share"
-            yield f"With exposure.{key} = {x[key]:g}, nothing corrodes in the years assessed."
-
-    def caveats(self, years: np.ndarray) -> list[str]:
-        """How the years go beyond the tests, and what the translation into area assumes."""
-        return [
-            *extrapolation.describe_extrapolation(
-                self.source.header, self._columns(years, self.exposure.means)
-            ),
+            yield warning(
+                f"With exposure.{key} = {x[key]:g}, nothing corrodes in the years assessed."
+            )
+        tested = extrapolation.describe_extrapolation(self.source.header, self._columns(years, x))
+        yield from map(note, tested)
+        yield note(
             "The year of the first crack takes a strand's loss of capacity as an equal loss of "
             "area and prestress. Pitted strands may keep their prestress until they break, and "
-            "then the crack comes later, with less capacity left.",
-        ]
+            "then the crack comes later, with less capacity left."
+        )
