@@ -97,7 +97,6 @@ def run_job(
     outcomes = []
     try:
         for number, study in enumerate(studies):
-            context.case = number
             if job.swept:
                 progress("Assessing cases", number, len(studies))
             outcomes.append(run(study, context))

@@ -39,7 +39,7 @@ def _whitened(variables: Variables) -> np.ndarray:
     return left[first[repeats.ravel()]][:, sizes > 1e-6 * sizes[0]] * np.sqrt(len(points))
 
 
-def _farthest(points: np.ndarray, solved: list[int], count: int) -> list[int]:
+def farthest(points: np.ndarray, solved: list[int], count: int) -> list[int]:
     """Up to `count` new points, each the farthest from those solved or chosen before it."""
     gaps, chosen = KDTree(points[solved]).query(points)[0], []
     while len(chosen) < count and np.any(gaps):
@@ -106,8 +106,8 @@ def over_draws(
         return Curve(*np.stack(curves, axis=1))
 
     middle = int(np.linalg.norm(points, axis=1).round(9).argmin())
-    known = solve_each([middle, *_farthest(points, [middle], 2 * size + 2)])
-    while batch := _farthest(points, solved, max(len(solved) // 2, 2 * size + 1)):
+    known = solve_each([middle, *farthest(points, [middle], 2 * size + 2)])
+    while batch := farthest(points, solved, max(len(solved) // 2, 2 * size + 1)):
         guess = _spline(points[solved], known.beta, points[batch])
         known = solve_each(batch)
         if _agrees(guess, Curve(*(part[-len(batch) :] for part in known)), matters_up_to):

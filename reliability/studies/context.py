@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -23,13 +22,9 @@ class Context:
     overrides: Sequence[Source] = ()
     allow_untrusted: bool = False
     cases: Sequence[Study] = ()
-    """Every case of the study, so that a kind can share work between them."""
+    """Every case of the study, so that a kind can leave out of a sweep what one case would have."""
     us_units: bool = False
     """Whether the study is written in them."""
-    case: int = 0
-    """The place in `cases` of the one that is being assessed."""
-    solved_ahead: dict[int, Any] = field(default_factory=dict)
-    """What was solved for later cases, by their place."""
     used: list[Source] = field(default_factory=list)
     spare: list[Source] = field(default_factory=list)
     """Overrides that fit a role which this structure does not need."""

@@ -2,6 +2,7 @@
 
 from ....common.errors import InputError
 from ....common.notices import note
+from ...mechanics.threads import one_blas_thread
 from ...results.outcome import Outcome
 from ...studies.context import Context
 from .answers import curves, drawings, findings, variants
@@ -92,6 +93,7 @@ def _updated(engine: Engine, posteriors: Posteriors, context: Context) -> tuple[
     return outcome, solution
 
 
+@one_blas_thread()
 def run(study: Study, context: Context) -> Outcome:
     """β(t) with its band, and what lies behind it."""
     posteriors, engine = posteriors_for(study, context), Engine(study, context.progress)

@@ -23,7 +23,7 @@ MOST_SHARE = 1.25
 BIN_WIDTH = 0.25
 _CONCRETE_BINS = np.arange(-10, 10, BIN_WIDTH) + BIN_WIDTH / 2
 _SHARES = np.linspace(0, MOST_SHARE, 51)
-_EARLIER_AXES = (0.2, 0.45, 0.75)  # over the depth of the tendons
+_EARLIER_AXES = (0.2, 0.45, 0.75, 1.1, 1.6)  # over the depth of the tendons
 _STRAND_COV, _OWN_ERROR = 0.05, 0.004
 _LEAST_STEPS, _MOST_STEPS = 150, 2000
 
@@ -111,6 +111,9 @@ def approximate(study: Study, localised: bool, demand: Quantiles) -> Approximati
     earlier = np.array(_EARLIER_AXES) * np.average(girder.depths, weights=strands)
     axes = np.append(crushing, earlier[localised & (earlier > crushing)])
     added, one_strand = strand_moments(girder, study.strand.prestress_loss_MPa.mean, axes)
+    # An axis below the tendons matters only if it can carry a high demand.
+    useful = (added.max(axis=1) > 0) | (one_strand @ strands > high) | (axes == crushing)
+    added, one_strand = added[useful], one_strand[useful]
     all_strands = one_strand @ strands
 
     # What the tables leave out is added to the demand's scatter, so that they rule out no failure.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ....solvers.beta import BETA_LIMIT
-from ....solvers.interpolation import spread_out
+from ....solvers.draws import farthest
 from .correction import correct
 from .girders import Girders, Rows
 
@@ -68,14 +68,12 @@ def corrected_samples(
 
     def next_batch(solved: np.ndarray) -> np.ndarray:
         """Half of it is far from all that was solved, and half is typical."""
-        gaps = np.linalg.norm(features[pool, None] - features[solved], axis=2).min(
-            axis=1, initial=9
-        )
-        far = pool[spread_out(features[pool], gaps, _BATCH // 2 if len(solved) else _BATCH)]
+        far = pool[farthest(features[pool], np.searchsorted(pool, solved).tolist(), _BATCH // 2)]
         typical = rng.permutation(np.setdiff1d(pool, [*solved, *far]))[: _BATCH // 2]
-        return np.concatenate([far, typical])
+        return np.concatenate([far, typical]).astype(int)
 
-    solved, miss = next_batch(np.zeros(0, int)), 0.0
+    solved, miss = np.unique(extremes), 0.0
+    solved = np.append(solved, next_batch(solved))
     changes, errors = solve(solved)
     while len(solved) < min(_MOST_SOLVED, len(pool)) and np.isfinite(changes).all():
         batch = next_batch(solved)

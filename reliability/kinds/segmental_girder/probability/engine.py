@@ -186,8 +186,8 @@ def _mixed(parts: Sequence[Solved], draws: np.ndarray | None) -> Estimates:
     smaller = np.where(beta >= 0, tails[:, FAILURE], tails[:, 1 - FAILURE])
     bounded = (smaller * [part.is_bound for part in parts]).sum(axis=0) > 0.1 * smaller.sum(axis=0)
     beta_draws = beta[None] if draws is None else np.vstack([p.beta_draws for p in parts])[draws]
-    of_samples = _jackknife(parts, probabilities)
-    return Estimates(beta, beta_error(beta, error), beta_draws, of_samples, np.sign(beta) * bounded)
+    of_samples, side = _jackknife(parts, probabilities), np.where(beta < 0, -1, 1)
+    return Estimates(beta, beta_error(beta, error), beta_draws, of_samples, side * bounded)
 
 
 def estimates_of(solved: Sequence[Sequence[Solved]], draws: np.ndarray | None = None) -> Estimates:
