@@ -37,7 +37,7 @@ def _tame(log_weights: np.ndarray) -> bool:
 
 def _smoothed(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Log weights (draws × rows) that leave each row out, and each row's Pareto k."""
-    from arviz_stats.base.array import array_stats
+    from arviz_stats.base import array_stats
 
     stats: Any = array_stats
     weights, shape = -log_likelihood, np.zeros(log_likelihood.shape[1])

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from arviz_stats.base import array_stats
 
 from ...common.errors import UntrustedError
 from ...common.progress import Progress
 from ..model.problem import Problem
 from ..posterior.draws import Draws
 from ..posterior.layout import CHAINS
-from . import mixing
 from .kernel import Machine
 from .whitening import whiten
 
@@ -34,9 +34,25 @@ class Run:
     """Empty if the diagnostics pass."""
 
 
+def _r_hat_and_ess(chains: np.ndarray) -> dict[str, float]:
+    """Of chains × draws (Vehtari et al. 2021). What cannot be computed gets the worst value."""
+    if not np.isfinite(chains).all():
+        return {"r_hat": np.inf, "ess_bulk": 0.0, "ess_tail": 0.0, "ess_mean": 0.0}
+    stats: Any = array_stats
+    with np.errstate(all="ignore"):
+        r_hat = float(stats.rhat(chains))
+        sizes = {
+            "ess_bulk": stats.ess(chains, method="bulk"),
+            "ess_tail": stats.ess(chains, method="tail", prob=(0.05, 0.95)),
+            "ess_mean": stats.ess(chains, method="mean"),
+        }
+    sizes = {name: float(np.nan_to_num(size)) for name, size in sizes.items()}
+    return {"r_hat": np.inf if np.isnan(r_hat) else r_hat} | sizes
+
+
 def measure(values: Mapping[str, np.ndarray], divergences: int) -> dict[str, Any]:
     """R̂ and effective sample sizes of each variable, and the worst."""
-    each = {name: mixing.measures(draws.reshape(CHAINS, -1)) for name, draws in values.items()}
+    each = {name: _r_hat_and_ess(draws.reshape(CHAINS, -1)) for name, draws in values.items()}
     return {
         "r_hat": max(found["r_hat"] for found in each.values()),
         "ess_bulk": min(found["ess_bulk"] for found in each.values()),

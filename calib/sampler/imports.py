@@ -1,17 +1,13 @@
-"""Importing PyMC, ArviZ and nutpie: without a writable home, and without what a fit never uses."""
+"""Importing PyMC, ArviZ and nutpie, even where the home folder cannot be written."""
 
 import atexit
 import os
 import shutil
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 
 def _writable(folder: str) -> bool:
@@ -45,30 +41,3 @@ def importing() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         yield
-
-
-class _DeferredArviz(ModuleType):
-    """Passes for ArviZ, and imports it when something in it is first asked for."""
-
-    InferenceData = Any  # nutpie names it in annotations, which Python evaluates at import
-
-    def __getattr__(self, name: str) -> Any:
-        if sys.modules.get("arviz") is self:
-            del sys.modules["arviz"]
-        with importing():
-            return getattr(import_module("arviz"), name)
-
-
-@contextmanager
-def deferring_arviz() -> Iterator[None]:
-    """For the import of nutpie, which imports ArviZ and so matplotlib: a quarter of a fit's time.
-
-    It needs them only to convert a trace. A program that has it do so later still gets them.
-    """
-    deferred = _DeferredArviz("arviz")
-    sys.modules.setdefault("arviz", deferred)
-    try:
-        yield
-    finally:
-        if sys.modules.get("arviz") is deferred:
-            del sys.modules["arviz"]

@@ -1,7 +1,7 @@
 """Gives a problem's numbers to its tape, and runs nutpie on that density."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,12 @@ from ..model.problem import Problem
 from ..posterior.draws import group_index
 from ..posterior.layout import CHAINS
 from . import cache
-from .imports import deferring_arviz
+from .imports import importing
 from .kernel import Machine
 from .tape import Shape
 from .whitening import Whitening
 
-with deferring_arviz():
+with importing():
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -116,9 +116,9 @@ def machine_for(problem: Problem, space: Whitening) -> Machine:
     return Machine(cache.tape_of(shape), inputs, len(space.origin))
 
 
-def _by_chain(tables: Sequence[Any], name: str) -> np.ndarray:
-    """One column of each chain's Arrow table: chains × draws."""
-    return np.array([np.array(table.column(name).to_pylist()) for table in tables])
+def thread_count(machine: Machine) -> int | None:
+    """How many threads run the chains. None lets nutpie take one for each, if it has the cores."""
+    return None if machine.work > _WORTH_THREADS else 1
 
 
 def run(
@@ -157,12 +157,11 @@ def run(
         draws=draws,
         tune=tune,
         chains=CHAINS,
-        cores=None if machine.work > _WORTH_THREADS else 1,
+        cores=thread_count(machine),
         seed=seed,
         target_accept=target_accept,
         save_warmup=False,
         progress_bar=False,
-        return_raw_trace=True,
         blocking=False,  # a blocking call would answer Ctrl-C with a partial result
     )
     try:
@@ -170,7 +169,5 @@ def run(
     except KeyboardInterrupt:
         running.cancel()
         raise
-    z, statistics = trace.get_arrow_trace()  # an Arrow table for each chain
-    kept = np.logical_not(_by_chain(statistics, "tuning")[0])
-    named = {new: _by_chain(statistics, old)[:, kept] for old, new in _STATISTICS.items()}
-    return _by_chain(z, "z")[:, kept], named
+    statistics = {new: trace["sample_stats"][old].values for old, new in _STATISTICS.items()}
+    return trace["posterior"]["z"].values, statistics

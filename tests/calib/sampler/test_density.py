@@ -190,31 +190,11 @@ def test_a_damaged_cache_is_rebuilt_and_a_whole_one_is_read(mixed, tmp_path, mon
 
 
 @pytest.mark.slow
-def test_a_second_process_fits_without_pymc_or_arviz():
+def test_a_second_process_fits_without_pymc():
     calib.fit(datasets.synthetic_table("model3"), "model3")
     code = (
         "import sys; from strandcal import calib, datasets;"
         "assert calib.fit(datasets.synthetic_table('model3'), 'model3').attrs['trusted'];"
-        "assert not {'pymc', 'pytensor', 'arviz', 'arviz_stats', 'matplotlib'} & set(sys.modules)"
+        "assert not {'pymc', 'pytensor'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code], check=True)
-
-
-@pytest.mark.slow
-def test_nutpie_still_gives_a_program_its_arviz_trace_after_a_fit():
-    calib.fit(datasets.synthetic_table("model3"), "model3")
-    code = """
-import numpy as np
-from strandcal import calib, datasets
-calib.fit(datasets.synthetic_table("model3"), "model3")
-import nutpie
-normal = nutpie.compiled_pyfunc.from_pyfunc(
-    1, lambda: lambda z: (-z @ z / 2, -z), lambda *seeds: lambda z: {"z": z.copy()},
-    [np.dtype(float)], [(1,)], ["z"],
-)
-trace = nutpie.sample(normal, draws=100, chains=2, seed=1, progress_bar=False)
-import arviz
-assert isinstance(trace, type(arviz.from_dict({})))
-assert trace["posterior"]["z"].shape == (2, 100, 1)
-"""
     subprocess.run([sys.executable, "-c", code], check=True)

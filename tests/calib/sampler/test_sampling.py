@@ -1,4 +1,5 @@
 import os
+import threading
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,7 @@ from scipy import optimize, stats
 
 from strandcal import calib, datasets
 from strandcal.calib.model import coordinates
-from strandcal.calib.sampler import convergence, imports
+from strandcal.calib.sampler import convergence, imports, kernel, nuts
 from strandcal.datasets import StrandcalWarning
 from strandcal.models import strand
 
@@ -257,11 +258,28 @@ def test_a_published_curve_is_updated_from_a_centred_prior_and_says_so():
 
 
 def test_one_core_gives_the_same_draws_as_several(model4, monkeypatch):
+    evaluate, threads = kernel._with_gradient, set()
+
+    def watched(*arguments):
+        threads.add(threading.get_ident())
+        return evaluate(*arguments)
+
+    monkeypatch.setattr(kernel, "_with_gradient", watched)
+    used = {}
     for count in (1, 4):
-        for name in ("cpu_count", "process_cpu_count"):  # how nutpie chooses its threads
-            monkeypatch.setattr(os, name, lambda count=count: count, raising=False)
+        threads.clear()
+        monkeypatch.setattr(nuts, "thread_count", lambda _, count=count: count)
         again = calib.fit(datasets.example_path("synthetic-model4"), "model4")
         assert again["posterior"].equals(model4["posterior"])
+        used[count] = len(threads)
+    assert used[1] < used[4]
+
+
+@pytest.mark.parametrize("odd", [np.nan, np.inf])
+def test_a_draw_that_is_no_number_fails(odd):
+    draws = np.append(np.random.default_rng(0).standard_normal(3999), odd)
+    found = convergence.measure({"a": draws}, 0)
+    assert (found["r_hat"], found["ess_bulk"]) == (np.inf, 0)
 
 
 def test_the_diagnostics_catch_each_kind_of_failure():
