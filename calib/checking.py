@@ -68,7 +68,10 @@ def _predictors(draws: Draws, found: Specimens) -> dict[str, np.ndarray]:
     """Whatever varies among the specimens and might explain their residuals."""
     exposed = found.x.get("void_type", np.array([])) != ""
     columns = {name: values for name, values in found.x.items() if len(set(values)) > 1}
-    if draws.model.bundled and len(set(found.x["void_type"][exposed])) < 2:
+    if (
+        "void_type" in draws.model.kind.label_columns
+        and len(set(found.x["void_type"][exposed])) < 2
+    ):
         columns.pop("void_type", None)
     if draws.joint:
         columns["stressed"] = found.stressed.astype(float)
@@ -88,8 +91,8 @@ def _groupings(
     columns = {}
     for name in dict.fromkeys(filter(None, [*asked, model.group, *unused])):
         values, labels = found.columns[name], found.groups(name)
-        if model.bundled and name == "stressed":
-            labels = np.where(found.x["exposure_years"] > 0, labels, "")
+        if name == "stressed":
+            labels = np.where(model.kind.exposed(found.x), labels, "")
         many = values.dtype != object and len(set(labels)) > _MOST_NUMBERED_GROUPS
         if name in asked and not 1 < len(set(labels) - {""}) < (np.inf if many else len(found)):
             raise InputError(f"--group {name}: these specimens do not fall into groups by it.")

@@ -96,7 +96,7 @@ def _aligned(trees: Mapping[str, xr.DataTree]) -> dict[str, Specimens]:
             raise InputError(f"{name} carries no specimens to compare on. Use `check --table`.")
         found[name] = specimens
     shared = sorted(set.intersection(*(set(specimens.x) for specimens in found.values())))
-    if len({layout.model_of(tree).bundled is None for tree in trees.values()}) > 1:
+    if len({layout.model_of(tree).kind.standard_columns for tree in trees.values()}) > 1:
         shared = []  # bundled models rewrite some predictors, such as an as-received chloride
     named = all((specimens.name != "").all() for specimens in found.values())
     keys = {}

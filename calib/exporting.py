@@ -70,7 +70,7 @@ def export(
     elif out is not None:
         flat = table.reset_index(drop=not moments)
         files.write_csv(out, flat.assign(**wording.marks(tree.attrs)))
-    if moments and model.bracketed and not tree.attrs["point_values"]:
+    if moments and model.kind.coordinates and not tree.attrs["point_values"]:
         warn(
             f"The θ of {model.name} lie along a curve, so their means and correlations do not "
             "describe them: a normal distribution with these gives wrong capacities. Use the draws."

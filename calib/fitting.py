@@ -146,7 +146,7 @@ def solve(
         notes=list(dict.fromkeys(notes)),
         caveats=caveats_on(problem, drawn, lineage),
     )
-    if model.bracketed:
+    if model.kind.unstressed_curves:
         layout.set_attributes(tree, unstressed=problem.unstressed)
     if problem.earlier is not None:
         layout.set_attributes(tree, published_least_squares=problem.earlier.to_json())

@@ -36,7 +36,7 @@ _AS_TESTED = _AsTested(strand.MUTS_KN)
 
 def has_curves(model: Model) -> bool:
     """Whether `predict` can draw this model against time, without a table."""
-    return model.bundled is not None and set(model.inputs) <= {"exposure_years", *CONDITIONS}
+    return model.kind.monotone and set(model.inputs) <= {"exposure_years", *CONDITIONS}
 
 
 def _attributes(tree: xr.DataTree, notes: list[str], **settings: Any) -> dict[str, Any]:
@@ -124,7 +124,7 @@ def predict(
     levels, warnings = [tail, 0.5, 1 - tail], []
     about: dict[str, Any] = {"level": level, "seed": seed}
     if table is not None:
-        idle = conditions | options | {"muts_kN": None if model.bundled else muts}
+        idle = conditions | options | {"muts_kN": None if model.kind.unit_column else muts}
         if names := [name for name, value in idle.items() if value is not None]:
             raise InputError(f"A table's own columns are used, so leave out {', '.join(names)}.")
         result, notes, warnings = rows.for_rows(

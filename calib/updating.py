@@ -161,7 +161,7 @@ def update(
         entry["updated_from"] = name_of(posterior)
     origin = _origin_notes(old)
     problem = replace(layout.problem_of(old, pool(counted, new)), given=given)
-    if model.bracketed and "theta2" in given:
+    if given.keys() & model.kind.held_fixed():
         problem = replace(problem, unstressed="bracket")
     require_variation(problem, batch.table.source)
     tree = solve(
@@ -176,7 +176,7 @@ def update(
     layout.set_attributes(tree, lineage=[*lineage, entry | {"changes": _changes(old, tree)}])
     if out is not None:
         save(tree, out, force=force)
-    if counted is None and model.bracketed:
+    if counted is None and problem.earlier is None:
         warn(origin[0])
     if repeats := batch.left_out.get(ALREADY_COUNTED):
         warn(f"{batch.table.source}: left out {rows_text(repeats)}, {ALREADY_COUNTED}.")

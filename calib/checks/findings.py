@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..model.definition import Model
 from ..model.specimens import some
-from ..model.variation import time_columns
 from .replication import EVERYTHING, PREDICTED
 from .scoring import MAX_PARETO_K
 
@@ -88,16 +87,13 @@ _FRAMES = {
 
 def _try_groups(failed: pd.DataFrame, model: Model) -> str:
     column = failed.loc[failed["statistic"] == "group means", "group"].iloc[0]
-    if column == "stressed" and model.bundled:
-        return " Fit them apart, or jointly with model3 or model4."
-    if model.group or (model.bundled and "wet_fraction" not in model.columns):
-        return ""
-    return f" Try fit --group {_typed(column)}{' --varying PARAMETER' * (not model.bundled)}."
+    return model.kind.advice_on_groups(_typed(column), bool(model.group))
 
 
 def _try_scatter(failed: pd.DataFrame, model: Model) -> str:
     trends = failed.loc[failed["statistic"] == "spread trend"].set_index("group")["observed"]
-    growing, times = trends[trends > 0].drop(PREDICTED, errors="ignore"), time_columns(model)
+    growing = trends[trends > 0].drop(PREDICTED, errors="ignore")
+    times = model.kind.time_columns(model.columns)
     if model.scatter:
         return ""
     with_loss = trends.get(PREDICTED, 0) < 0 or set(times) & set(growing.index)

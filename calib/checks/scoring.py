@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import special
 
 from ...common.progress import Progress, silent
-from ..model.specimens import LOWER, UPPER, Specimens
+from ..model.kinds import LOWER, UPPER
+from ..model.specimens import Specimens
 from ..posterior.draws import Draws, blocks
 
 MAX_PARETO_K = 0.7
@@ -37,7 +38,7 @@ def _tame(log_weights: np.ndarray) -> bool:
 
 def _smoothed(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Log weights (draws × rows) that leave each row out, and each row's Pareto k."""
-    from arviz_stats.base import array_stats
+    from arviz_stats.base.array import array_stats
 
     stats: Any = array_stats
     weights, shape = -log_likelihood, np.zeros(log_likelihood.shape[1])
@@ -103,6 +104,6 @@ def total_and_error(pointwise: np.ndarray) -> tuple[float, float]:
 
 def predictable(draws: Draws, found: Specimens) -> np.ndarray:
     """Which rows the posterior describes: exposed unstressed ones need a joint fit."""
-    if draws.joint or not draws.model.bracketed:
+    if draws.joint or not draws.model.kind.unstressed_curves:
         return np.ones(len(found), dtype=bool)
     return found.on_stressed_curve

@@ -1,6 +1,5 @@
 """A table's columns as the arrays that a model reads: numbers, or labels as text."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,11 +8,8 @@ import pandas as pd
 from ...common.errors import InputError
 from ...datasets import LabTable
 from ...datasets.reading.values import PLAIN_NUMBER
-from . import formula
-from .definition import Model
 
 _TRUTHS = {"True": 1.0, "False": 0.0}
-_WHOLE_NUMBER = re.compile(r"-?\d+(\.0)?|True|False")
 
 
 def named_columns(rows: pd.DataFrame) -> list[str]:
@@ -80,23 +76,6 @@ def like_levels(values: np.ndarray, levels: Sequence[str], example: str = "1") -
     for value, label in (truths | spelt).items():
         labels[values == value] = label
     return labels
-
-
-def predictors_of(
-    table: LabTable, model: Model, levels: Mapping[str, set[str]]
-) -> dict[str, np.ndarray]:
-    """The columns that the model reads. `levels` are the labels that it names or has seen."""
-    named, x = model.text_levels, {}
-    literals = [text for part in model.formulas for text in formula.leaves(part, "text")]
-    for name in model.inputs:
-        if name not in named:
-            x[name] = numbers_of(table, name)
-            continue
-        own = sorted(named[name]) + sorted(levels[name])
-        flag = ["True"] if table.rows[name].dtype.kind == "b" else []
-        example = next(filter(_WHOLE_NUMBER.fullmatch, own + flag + literals), "1")
-        x[name] = like_levels(column_of(table.rows, name), own, example)
-    return x
 
 
 def lost_codes(source: object, levels: Mapping[str, set[str]]) -> Iterator[str]:

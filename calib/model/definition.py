@@ -11,12 +11,10 @@ from ...common.errors import InputError
 from ...models import strand
 from . import formula, parsing
 from .formula import Formula
+from .kinds import Kind, X, strand_kind
 from .priors import PriorsLike, parse
 
-X = Mapping[str, np.ndarray]
-
 LOSS = "loss"
-GROUP_FACTOR = "group_factor"
 VARIATION = ("scatter", "clock", "group", "varying")
 """The fields of a model that `fit` sets from its options."""
 
@@ -24,42 +22,60 @@ _RESERVED = (
     *("sigma", "sigma_unstressed", "unstressed_rate", "nu", "scatter", "group_log_sd"),
     *("chain", "draw", "row", "group", "mean", "sd", "parameter", "synthetic", "untrusted"),
 )
-_LINEAR_LABELS = ("1", "γ_Cl", "γ_t", "γ_Cl·γ_t")
 
 
 @dataclass(frozen=True)
 class Model:
-    """response = mean(θ, x) + σε. Make one with `formula_model`, or from a function with
-    `linear_model` or `nonlinear_model`."""
+    """response = mean(θ, x) + σε, for `fit`.
+
+    Make one with `formula_model`, `linear_model` or `nonlinear_model`, which fill these in.
+
+    Args:
+        name: What results call it.
+        description: One line about it, such as its formula.
+        response: The column that it predicts.
+        columns: The columns that its mean reads.
+        size: The number of θ; 0 for a written formula that has not yet met a table.
+        curve: The mean of a nonlinear model, as a recorded formula.
+        terms: What each θ multiplies in a user's linear model, likewise.
+        priors: Its own priors as text, by parameter.
+        start: A rough guess of each θ.
+        bundled: The published strand model that it is, if any.
+        text: The formula as it was written, if it was.
+        names: That formula's parameters.
+        offset: The part of a linear model's mean that no θ multiplies.
+        log_response: Whether the mean is that of the response's logarithm.
+        scatter: What σ grows with: a column, or "loss".
+        clock: For "loss", the column of time, which is 0 before any loss.
+        group: The column of groups.
+        varying: The parameters of a user's model that differ between groups.
+    """
 
     name: str
     description: str
     response: str
     columns: tuple[str, ...]
     size: int
-    """The number of θ."""
     curve: Formula | None = field(default=None, repr=False)
-    """The mean of a nonlinear model."""
     terms: tuple[Formula, ...] = field(default=(), repr=False)
-    """What each θ multiplies in a user's linear model."""
     priors: Mapping[str, str] = field(default_factory=dict, repr=False)
     start: tuple[float, ...] = field(default=(), repr=False)
     bundled: strand.StrandModel | None = field(default=None, repr=False)
     text: str = field(default="", repr=False)
-    """The formula as it was written, if it was. Its size is 0 until `bound` to a table."""
     names: tuple[str, ...] = field(default=(), repr=False)
-    """That formula's parameters."""
     offset: Formula | None = field(default=None, repr=False)
-    """The part of a linear model's mean that no θ multiplies."""
     log_response: bool = field(default=False, repr=False)
     scatter: str = field(default="", repr=False)
-    """What the scatter grows with: a column, or the loss if there is a `clock`."""
     clock: str = field(default="", repr=False)
-    """The column that is 0 before any loss."""
     group: str = field(default="", repr=False)
-    """The column of groups."""
     varying: tuple[str, ...] = field(default=(), repr=False)
-    """The parameters of a user's model that differ between groups."""
+
+    @property
+    def kind(self) -> Kind:
+        """All that differs between the kinds of model. It is for strandcal's own use."""
+        if self.bundled is not None:
+            return strand_kind(self.bundled)
+        return Kind(self.parameters, self.log_response, self.curve, self.terms, self.offset)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -74,14 +90,12 @@ class Model:
     @property
     def effects(self) -> dict[str, str]:
         """Each variable that has a value for every group, and the parameter of its spread."""
-        if self.bundled and self.group:
-            return {GROUP_FACTOR: "group_log_sd"}
-        return {f"{name}_offset": f"{name}_sd" for name in self.varying}
+        return self.kind.effects(self.group, self.varying)
 
     @property
     def rates(self) -> range:
         """The places of the θ in a bundled model to which its loss is proportional at first."""
-        return range(2, self.size - self.bracketed) if self.bundled else range(0)
+        return self.kind.rates
 
     @property
     def linear(self) -> bool:
@@ -89,12 +103,12 @@ class Model:
 
     @property
     def log_scale(self) -> bool:
-        return self.bundled.log_scale if self.bundled else self.log_response
+        return self.kind.log_scale
 
     @property
     def bracketed(self) -> bool:
         """Whether it is one of Models 2 to 4."""
-        return self.bundled is not None and not self.linear
+        return bool(self.kind.coordinates)
 
     @property
     def formulas(self) -> tuple[Formula, ...]:
@@ -113,34 +127,37 @@ class Model:
 
     @property
     def term_labels(self) -> tuple[str, ...]:
-        if self.bundled:
-            return _LINEAR_LABELS[: self.size]
-        return tuple(map(formula.spell, self.terms))
+        return self.kind.term_labels()
 
     def design(self, x: X, rows: int) -> np.ndarray:
-        """G, the regressors of a linear model: rows × θ (Gardoni et al. 2009, Eq. 6)."""
-        if self.bundled:
-            terms = [1.0] if self.log_scale else strand.linear_terms(x)
-        else:
-            with np.errstate(all="ignore"):
-                terms = [formula.evaluate(term, (), x) for term in self.terms]
+        """G, the regressors of a linear model: rows × θ (Gardoni et al. 2009, Eq. 6).
+
+        Args:
+            x: The values of each of its columns.
+            rows: The number of rows.
+        """
+        with np.errstate(all="ignore"):
+            terms = self.kind.regressors(x)
         return np.column_stack([np.broadcast_to(term, rows) for term in terms]).astype(float)
 
     def fixed_part(self, x: X) -> Any:
-        """What a linear model's mean has beside Gθ."""
+        """What a linear model's mean has beside Gθ.
+
+        Args:
+            x: The values of each of its columns.
+        """
         with np.errstate(all="ignore"):
-            return 0.0 if self.offset is None else 1.0 * formula.evaluate(self.offset, (), x)
+            return self.kind.fixed_part(x)
 
     def mean(self, theta: Sequence[Any], x: Mapping[str, Any]) -> Any:
-        """The mean on the scale of the fit; θ and the columns broadcast."""
+        """The mean on the scale of the fit.
+
+        Args:
+            theta: A number or an array for each parameter, in order.
+            x: The values of each of its columns, which broadcast with those.
+        """
         with np.errstate(all="ignore"):
-            if self.bundled:
-                return self.bundled.mean(theta, x)
-            if self.curve is not None:
-                return formula.evaluate(self.curve, theta, x)
-            terms = (formula.evaluate(term, (), x) for term in self.terms)
-            products = (value * term for value, term in zip(theta, terms, strict=True))
-            return sum(products, self.fixed_part(x))
+            return self.kind.mean(theta, x)
 
     def to_json(self) -> dict[str, Any]:
         """All that defines a user's model."""

@@ -11,7 +11,8 @@ from ...models import strand
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .definition import Model, X
+    from .definition import Model
+    from .kinds import X
 
 _WORDS = {
     "exposure_years": ("Exposure time", " years"),
@@ -44,16 +45,8 @@ def tested_ranges(
 ) -> dict[str, list[float]]:
     """The least and greatest value of each predictor, in these specimens and `earlier` ones."""
     ranges = dict(earlier or {})
-    if model.name == "model1":
-        return ranges
-    quantities = {name: x[name] for name in model.inputs if name not in model.text_columns}
-    if model.bundled:
-        quantities = _quantities(quantities)
-        quantities.pop("wet_fraction", None)
-        if "chloride_pct" in model.columns:  # an as-received strand tests no chloride level
-            real = x["chloride_pct"] > strand.AS_RECEIVED_CHLORIDE_PCT  # nor does the stand-in
-            quantities["chloride_pct"] = x["chloride_pct"][(x["exposure_years"] > 0) & real]
-    for name, values in quantities.items():
+    numeric = {name: x[name] for name in model.inputs if name not in model.text_columns}
+    for name, values in model.kind.tested_quantities(numeric).items():
         if len(known := np.concatenate([values, ranges.get(name, [])])):
             ranges[name] = [float(known.min()), float(known.max())]
     return ranges

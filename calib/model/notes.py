@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...models import strand
-from .definition import LOSS, Model, X
+from .definition import LOSS, Model
+from .kinds import X
 from .problem import Problem
 from .specimens import Specimens, some
 
@@ -53,17 +54,8 @@ def describe_variation(model: Model) -> list[str]:
     if model.scatter:
         loss = f" The loss is the mean at {model.clock} = 0 less the mean now." * bool(model.clock)
         lines.append(f"The error's scale is √(sigma² + (scatter·{model.scatter})²).{loss}")
-    if model.group and model.bundled:
-        lines.append(
-            f"The wet time of each {model.group} has a lognormal factor with median 1 and log SD "
-            "group_log_sd. The θ are those of a factor of 1."
-        )
-    elif model.group:
-        spreads = ", ".join(model.effects.values())
-        lines.append(
-            f"Between groups of {model.group}, {', '.join(model.varying)} differs normally about "
-            f"the value given, with the SD {spreads}."
-        )
+    if model.group:
+        lines.append(model.kind.describe_groups(model.group, model.varying))
     return lines
 
 
@@ -106,13 +98,17 @@ def _on_stress(problem: Problem) -> Iterator[str]:
         if problem.unstressed == "rate":
             how = "the same curve, with its rates times unstressed_rate, and sigma_unstressed"
         yield f"Joint fit: {np.count_nonzero(~found.stressed)} unstressed specimens follow {how}."
-    elif model.bracketed and problem.unstressed == "bracket":
+    elif problem.unstressed == "bracket" and model.kind.unstressed_curves:
         yield "No exposed specimen is unstressed, so none follows the bare bracket."
-    if model.bracketed and "theta2" not in problem.given and problem.priors["theta2"].fixed:
-        yield "theta2 is held at its published value, since scaling the bracket changes nothing."
+    held = set(model.kind.held_fixed())
+    for name in held - set(problem.given):
+        if problem.priors[name].fixed:
+            yield (
+                f"{name} is held at its published value, since scaling the bracket changes nothing."
+            )
     unused = set(problem.given) - set(problem.priors)
-    if model.bracketed and not problem.joint and "theta2" in problem.given:
-        unused.add("theta2")
+    if not problem.joint:
+        unused |= held & set(problem.given)
     if unused:
         yield f"The prior on {' and '.join(sorted(unused))} has no effect on this fit."
     if model.name in strand.LINEAR_MODELS and "stressed" in found.other:

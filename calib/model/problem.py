@@ -1,31 +1,24 @@
 """A model, its specimens and its priors: all that a fit needs, and whether that is enough."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
-from ...models import strand
-from . import closed_form, coordinates, variation
+from . import closed_form, variation
 from .closed_form import LeastSquares
 from .definition import Model
 from .priors import FLAT, LOG_FLAT, Prior, PriorsLike, parse
 from .specimens import Specimens, rows_text
 
 ERRORS = ("normal", "student-t")
-READINGS = ("rate", "bracket")
-"""Unstressed specimens follow the same curve at another rate, or the bare bracket."""
 MAX_GROUP_EFFECTS = 400
 _NU = "lognormal(12, 12)"
 _GROUP_LOG_SD = "halfnormal(0.7)"
 """Plain steel's loss at different outdoor sites has a log SD of about 0.7."""
 _LOSS_SCATTER = "halfnormal(0.5)"
-_LINEAR_RATES = {"theta3": "normal(0, 0.04)", "theta4": "normal(0, 0.005)"}
-"""As wide as Model 4's. Under flat ones the rates could grow as all the factors shrink."""
-_POSITIVE_COORDINATES = ("initial", "theta2", "exponent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +33,14 @@ class Problem:
     earlier: LeastSquares | None = None
     """Published specimens that are known only by their sufficient statistics."""
     unstressed: str = "rate"
-    """One of `READINGS`."""
+    """Unstressed specimens follow the same curve at another "rate", or the bare "bracket"."""
 
     @cached_property
     def joint(self) -> bool:
         """Whether unstressed specimens get a curve and a σ of their own."""
-        found = self.specimens
-        return self.model.bracketed and bool((found.x["exposure_years"][~found.stressed] > 0).any())
+        return (
+            bool(self.model.kind.unstressed_curves) and not self.specimens.on_stressed_curve.all()
+        )
 
     @property
     def stressed(self) -> np.ndarray:
@@ -56,7 +50,7 @@ class Problem:
     @property
     def coordinates(self) -> tuple[str, ...]:
         """The parameters of the mean that the priors are about."""
-        return coordinates.names(self.model.name) if self.model.bracketed else self.model.parameters
+        return self.model.kind.coordinates or self.model.parameters
 
     @cached_property
     def groups(self) -> tuple[str, ...]:
@@ -64,18 +58,13 @@ class Problem:
         column = self.model.group
         return tuple(sorted(set(self.specimens.groups(column)) - {""})) if column else ()
 
-    def theta(self, values: Sequence[Any]) -> list[Any]:
-        """θ from the coordinates."""
-        model = self.model
-        return coordinates.to_theta(model.name, values) if model.bracketed else list(values)
-
     @cached_property
     def priors(self) -> dict[str, Prior]:
         """The prior of each coordinate, and then of each other parameter that there is."""
         model, bracket = self.model, self.joint and self.unstressed == "bracket"
         texts = _default_priors(model) | self._scaled_priors() | dict(self.given)
-        if model.bundled and model.bracketed and not bracket:
-            texts["theta2"] = str(model.bundled.theta[1])
+        if not bracket:
+            texts |= model.kind.held_fixed()
         names = [*self.coordinates, "sigma"]
         if self.joint:
             names += ["sigma_unstressed"] if bracket else ["sigma_unstressed", "unstressed_rate"]
@@ -95,7 +84,7 @@ class Problem:
             return float(np.sqrt(np.mean(values**2))) or 1.0
 
         scales = {}
-        if model.scatter and not model.bundled:
+        if model.scatter and not model.kind.unit_column:
             scales["sigma"] = spread  # growing scatter lets σ be 0, where 1/σ has no integral
         if model.scatter and not model.clock:
             scales["scatter"] = spread / size(found.x[model.scatter])
@@ -126,13 +115,7 @@ class Problem:
 
 def _default_priors(model: Model) -> dict[str, str]:
     """Every parameter that may have a prior. `Problem` replaces those that depend on the table."""
-    if model.bracketed:
-        texts = coordinates.default_priors(model.name)
-    else:
-        sigma = coordinates.SIGMA if model.scatter else LOG_FLAT.text
-        texts = dict.fromkeys(model.parameters, FLAT.text) | {"sigma": sigma}
-    if model.group and model.name in strand.LINEAR_MODELS:
-        texts |= _LINEAR_RATES
+    texts = model.kind.default_priors(bool(model.scatter), bool(model.group))
     if model.scatter:
         texts["scatter"] = _LOSS_SCATTER
     return texts | dict.fromkeys(model.effects.values(), _GROUP_LOG_SD) | {"nu": _NU}
@@ -140,10 +123,11 @@ def _default_priors(model: Model) -> dict[str, str]:
 
 def checked_reading(model: Model, unstressed: str | None, given: Mapping[str, str]) -> str:
     """How a joint fit reads unstressed specimens. A prior on theta2 asks for the bare bracket."""
-    asked = "bracket" if model.bracketed and "theta2" in given else None
-    if unstressed is not None and not model.bracketed:
+    choices = model.kind.unstressed_curves
+    asked = "bracket" if choices and "theta2" in given else None
+    if unstressed is not None and not choices:
         raise InputError("--unstressed serves the joint fit of model2, model3 or model4. Drop it.")
-    if unstressed not in (None, *READINGS):
+    if unstressed not in (None, *choices):
         raise InputError(f"--unstressed {unstressed}: choose rate or bracket.")
     if asked and unstressed == "rate":
         raise InputError("With --unstressed rate, theta2 is fixed. Drop its prior.")
@@ -154,10 +138,10 @@ def checked_priors(model: Model, priors: PriorsLike | None, error: str) -> dict[
     """The user's priors by coordinate, or an InputError."""
     if error not in ERRORS:
         raise InputError(f"No error distribution is called {error!r}. Choose normal or student-t.")
-    known = _default_priors(model)
+    kind, known = model.kind, _default_priors(model)
     checked = {}
     for key, given in {**model.priors, **(priors or {})}.items():
-        name = "exponent" if model.bracketed and key == model.parameters[-1] else key
+        name = kind.prior_name(key)
         if name not in known:
             raise InputError(
                 f"Model {model.name} takes no prior on {key!r}. Choose from {', '.join(known)}."
@@ -165,10 +149,7 @@ def checked_priors(model: Model, priors: PriorsLike | None, error: str) -> dict[
         if name == "nu" and error == "normal":
             raise InputError("A prior on nu needs the Student-t error (fit --error student-t).")
         prior = parse(name, given)
-        if model.bracketed and name in coordinates.names(model.name):
-            positive = name in _POSITIVE_COORDINATES
-        else:
-            positive = name not in model.parameters
+        positive = name in kind.positive or name not in (kind.coordinates or model.parameters)
         if positive and not prior.positive:
             raise InputError(
                 f"The prior of {name}, {prior.text}, allows values that are not above 0. "
@@ -190,36 +171,6 @@ def require_finite_terms(model: Model, specimens: Specimens, source: str) -> Non
                 f"{source}: a term of model {model.name} is infinite or undefined at "
                 f"{rows_text(specimens.row[wrong].tolist())}. Change the term or those rows."
             )
-
-
-def _strand_shortfall(model: Model, found: Specimens) -> str:
-    """What a bundled model needs the conditions to have, and they lack."""
-    exposed = found.x["exposure_years"] > 0
-    if model.log_scale:
-        return ""
-    if model.name == "model2":
-        terms = np.column_stack([np.ones(len(found)), *coordinates.rate_terms(model.name, found.x)])
-        if closed_form.full_rank(terms) and len(np.unique(terms, axis=0)) > 3:
-            return ""
-        return (
-            "it has too few exposure conditions. Test at four or more, with two or more "
-            "humidities and two or more grout chlorides"
-        )
-    wet = (found.x["exposure_years"] * found.x["wet_fraction"])[exposed]
-    times, chlorides = len(np.unique(wet.round(9))), len(set(found.x["chloride_pct"][exposed]))
-    if times < 2:
-        what = "one exposure time" if times else "no exposed specimens"
-        return f"it has {what}. Test at two or more times"
-    if chlorides < 2 and model.name != "model3":
-        return "it has one chloride level. Test at two or more"
-    if model.linear:
-        terms = model.design(found.x, len(found))
-    else:
-        terms = np.column_stack([np.ones(len(found)), *coordinates.rate_terms(model.name, found.x)])
-    parameters = terms.shape[1] + model.bracketed  # the exponent needs one more condition
-    if closed_form.full_rank(terms) and len(np.unique(terms, axis=0)) >= parameters:
-        return ""
-    return "it has too few combinations of time and chloride. Test each level at each time"
 
 
 def require_variation(problem: Problem, source: str) -> None:
@@ -275,13 +226,12 @@ def require_determined(problem: Problem, source: str) -> None:
     if own >= {*free, "sigma"}:
         return
     measured = problem.specimens[problem.specimens.bound == 0]
-    # With three rows beyond the parameters, their posterior has finite SDs.
-    needed, shortfall = len(free) + (3 if model.bundled else 1), ""
+    needed, shortfall = len(free) + model.kind.spare_rows, ""
     if len(measured) < needed:
         kind = "usable" if len(measured) == len(problem.specimens) else "uncensored"
         shortfall = f"it has too few rows ({len(measured)} {kind}). Give at least {needed}"
-    elif model.bundled and not own >= set(free):
-        shortfall = _strand_shortfall(model, measured)
+    elif not own >= set(free) and (lack := model.kind.missing_conditions(measured.x)) is not None:
+        shortfall = lack
     elif model.linear:
         flat = [not priors[name].proper for name in model.parameters]
         if any(flat) and not closed_form.full_rank(
@@ -291,8 +241,6 @@ def require_determined(problem: Problem, source: str) -> None:
     if shortfall:
         if model.text:
             shortfall += f". Its parameters, being no columns, are {', '.join(model.parameters)}"
-        start = f", or build on the paper with `update published:{model.name}`"
-        raise InputError(
-            f"{source}: this table cannot determine model {model.name}: {shortfall}"
-            f"{start if model.bundled else ''}."
-        )
+        if paper := model.kind.published_name:
+            shortfall += f", or build on the paper with `update published:{paper}`"
+        raise InputError(f"{source}: this table cannot determine model {model.name}: {shortfall}.")

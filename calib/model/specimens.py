@@ -1,6 +1,7 @@
 """The specimens behind a fit: choosing them from a lab table, and pooling batches."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...common.errors import InputError
 from ...datasets import LabTable
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
-from ...models import strand
+from . import formula
 from .columns import (
     as_text,
     column_of,
@@ -19,14 +20,11 @@ from .columns import (
     lost_codes,
     named_columns,
     numbers_of,
-    predictors_of,
     texts_of,
 )
-from .definition import Model, X
-from .variation import time_columns
+from .definition import Model
+from .kinds import LOWER, UPPER, X
 
-LOWER, UPPER = 1, -1
-"""Values of `Specimens.bound`: the true response is at least, or at most, the observed one."""
 CENSORING = {"": 0, "lower": LOWER, "upper": UPPER}
 SAME_SIZE = 2e-3
 """Relative: a MUTS that was converted from kips, and rounded, is the same."""
@@ -36,7 +34,8 @@ _NOT_OTHER = ("specimen", "censoring", "synthetic")
 _ALWAYS_KEPT = ("stressed", "muts_kN", "wet_fraction")
 _MOST_OTHERS = 50
 _FAR = 1000
-"""A bound this many ranges of the results away from them is far; as many times further, absurd."""
+"""A bound is far if it lies this many ranges of the results away from them."""
+_WHOLE_NUMBER = re.compile(r"-?\d+(\.0)?|True|False")
 NO_LOGARITHM = "of 0 or less, which has no logarithm"
 _ALSO_ACCEPTED = {
     "capacity_kN": "capacity_kN or capacity_kips",
@@ -161,11 +160,29 @@ def require_columns(table: LabTable, model: Model, needed: Sequence[str]) -> Non
         require_column(table.source, "--scatter", model.scatter, stated_columns(table))
     missing = [name for name in needed if name not in table.rows]
     if missing:
-        spelt = [_ALSO_ACCEPTED.get(name, name) if model.bundled else name for name in missing]
+        headers = _ALSO_ACCEPTED if model.kind.standard_columns else {}
+        spelt = [headers.get(name, name) for name in missing]
         raise InputError(
             f"{table.source}: model {model.name} needs a column {', and a column '.join(spelt)}. "
             f'Add it, or say which column holds it, as in --column "{missing[0]}=HEADER".'
         )
+
+
+def predictors_of(
+    table: LabTable, model: Model, levels: Mapping[str, set[str]]
+) -> dict[str, np.ndarray]:
+    """The columns that the model reads. `levels` are the labels that it names or has seen."""
+    named, x = model.text_levels, {}
+    literals = [text for part in model.formulas for text in formula.leaves(part, "text")]
+    for name in model.inputs:
+        if name not in named:
+            x[name] = numbers_of(table, name)
+            continue
+        own = sorted(named[name]) + sorted(levels[name])
+        flag = ["True"] if table.rows[name].dtype.kind == "b" else []
+        example = next(filter(_WHOLE_NUMBER.fullmatch, own + flag + literals), "1")
+        x[name] = like_levels(column_of(table.rows, name), own, example)
+    return x
 
 
 def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
@@ -192,44 +209,13 @@ def far_bounds(found: Specimens, times: float = 1) -> np.ndarray:
 def _require_plausible_bounds(
     found: Specimens, known: Specimens | None, model: Model, source: str
 ) -> None:
-    """A user's own response may well have far bounds, such as the run-outs of fatigue tests."""
-    far = far_bounds(pool(known, found), 1 if model.bundled else _FAR)[-len(found) :]
+    far = far_bounds(pool(known, found), model.kind.bound_tolerance)[-len(found) :]
     if far.any():
         raise InputError(
             f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
             f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one. "
             "Correct it, or empty the cell if nothing is known."
         )
-
-
-def _strand_exclusions(model: strand.StrandModel, x: X, has_voids: bool) -> dict[str, np.ndarray]:
-    """Which rows a bundled model does not describe, by reason."""
-    exposed, void = x["exposure_years"] > 0, x["void_type"]
-    if model.name == "model1":
-        return {"exposed, and model1 describes as-received strands": exposed}
-    reasons = {}
-    if model.name == "model2":
-        reasons["as received, and model2 has no value at t = 0"] = x["exposure_years"] == 0
-    if has_voids:
-        reasons["exposed, but with no void_type"] = exposed & (void == "")
-        for other in sorted(set(void) - {"", *model.void_types}):
-            reason = f"void type {other}, which model {model.name} does not describe"
-            reasons[reason] = exposed & (void == other)
-    return reasons
-
-
-def _stress(table: LabTable, model: Model, x: X) -> np.ndarray:
-    """1, 0, or NaN where Models 2 to 4 need to know and the cell is empty."""
-    everything = np.ones(len(table.rows))
-    if not model.bundled or "stressed" not in table.rows:
-        return everything
-    flags = table.rows["stressed"].to_numpy(dtype=float, na_value=np.nan)
-    exposed = x["exposure_years"] > 0
-    if np.isnan(flags).all():
-        return everything
-    if model.bracketed:
-        return np.where(np.isnan(flags) & ~exposed, 0.0, flags)
-    return everything
 
 
 def known_levels(model: Model, known: Specimens | None) -> dict[str, set[str]]:
@@ -243,16 +229,22 @@ def known_levels(model: Model, known: Specimens | None) -> dict[str, set[str]]:
 
 def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
     """A table, read as this model needs it."""
-    return read_as(source, response=None if model.bundled else model.response, **reading)
+    return read_as(
+        source, response=None if model.kind.standard_columns else model.response, **reading
+    )
 
 
 def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
     """Each specimen's muts_kN, or each exposed one's wet_fraction; the default if it has none."""
-    given = found.unit if model.bundled and name == "muts_kN" else found.columns.get(name)
+    given = found.unit if name == model.kind.unit_column else found.columns.get(name)
     if given is None:
         given = np.full(len(found), np.nan)
     values = np.asarray(pd.to_numeric(given, errors="coerce"), dtype=float)
-    times = [found.x[key] for key in time_columns(model) if found.x[key].dtype != object]
+    times = [
+        found.x[key]
+        for key in model.kind.time_columns(model.columns)
+        if found.x[key].dtype != object
+    ]
     if name == "wet_fraction" and times:
         values = values[np.any(times, axis=0)]
     return np.nan_to_num(values, nan=DEFAULTS[name])
@@ -267,8 +259,7 @@ def _read_like(
     """
     unusual = {}
     for name, usual in DEFAULTS.items():
-        matters = name == "muts_kN" or name in model.inputs or not model.bundled
-        if known is not None and matters:
+        if known is not None and name in (*model.inputs, *model.kind.implicit_columns):
             earlier = np.unique(stated_values(name, model, known))
             if not np.allclose(earlier, usual, rtol=SAME_SIZE):
                 unusual[name] = earlier
@@ -294,39 +285,28 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
 
     `known` are the specimens of the posterior that the table is to update or check.
     """
-    levels = known_levels(model, known)
+    kind, levels = model.kind, known_levels(model, known)
     table, defaults, warnings = _read_like(known, source, model, levels=levels, **reading)
     if known is not None:
         warnings = [*lost_codes(source, levels), *warnings]
-    voids = ["void_type"] if model.bundled and "chloride_pct" in model.columns else []
-    require_columns(table, model, [model.response, *model.columns, *voids])
+    require_columns(table, model, [model.response, *model.columns, *kind.required_columns()])
     if model.group:
         require_column(table.source, "--group", model.group, stated_columns(table))
     rows, notes = table.rows, [*table.notes, *defaults, *warnings]
-    text, x = model.text_columns, predictors_of(table, model, levels)
+    text, x = model.text_columns, kind.prepared(table, predictors_of(table, model, levels))
     observed = numbers_of(table, model.response)
-    bound = np.array([CENSORING[kind] for kind in rows["censoring"]], dtype=np.int8)
-    unit = np.ones(len(rows))
-    reasons: dict[str, np.ndarray] = {}
-    if model.bundled:
-        unit = numbers_of(table, "muts_kN")
-        x["void_type"] = texts_of(rows, "void_type")
-        if "chloride_pct" in model.columns:
-            x["chloride_pct"][x["exposure_years"] == 0] = strand.AS_RECEIVED_CHLORIDE_PCT
-        reasons = _strand_exclusions(model.bundled, x, "void_type" in rows)
-        reasons["a capacity of at least 0, which says nothing"] = (observed == 0) & (bound == LOWER)
-        if model.log_scale:
-            reasons["a capacity of 0, which has no logarithm"] = observed == 0
-    elif model.log_scale:
+    bound = np.array([CENSORING[side] for side in rows["censoring"]], dtype=np.int8)
+    unit = numbers_of(table, kind.unit_column) if kind.unit_column else np.ones(len(rows))
+    reasons = dict(kind.exclusions(table, x, observed, bound))
+    if model.log_response:
         reasons[f"a {model.response} {NO_LOGARITHM}"] = observed <= 0
-    stressed, other = _stress(table, model, x), _other_columns(table, model, x)
+    stressed, other = kind.stressed(table, x), _other_columns(table, model, x)
     if known is not None and model.group in other:
         other[model.group] = like_levels(other[model.group], sorted(levels[model.group]))
     for key, values in ((model.response, observed), *((key, x[key]) for key in model.inputs)):
         reasons[f"no {key}"] = values == "" if key in text else np.isnan(values)
     if model.group:  # an as-received strand has no wet time for its group to act on
-        matters = x["exposure_years"] > 0 if model.bundled else True
-        reasons[f"no {model.group}"] = (as_text((other | x)[model.group]) == "") & matters
+        reasons[f"no {model.group}"] = (as_text((other | x)[model.group]) == "") & kind.exposed(x)
     reasons["not marked as stressed or unstressed"] = np.isnan(stressed)
 
     left_out: dict[str, list[int]] = {}
@@ -343,7 +323,7 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
             f"{table.source}: model {model.name} can use none of its rows "
             f"({why or 'it has none'}). Choose another model, or mend the table."
         )
-    if model.bundled and (broken := used & (observed == 0) & (bound == 0)).any():
+    if (broken := used & (observed == kind.least_mean) & (bound == 0)).any():
         bound[broken] = UPPER
         notes.append(
             f"A capacity of 0 counts as an upper bound: {rows_text(numbers[broken].tolist())}."

@@ -4,7 +4,6 @@ Parameters meet only arithmetic operators here, so the sampler's graph and a pos
 share these definitions.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,13 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from ...models import strand
 from . import coordinates
-from .definition import GROUP_FACTOR, LOSS, Model
-
-_TIME = re.compile(  # a capital T is more often a temperature
-    r"(?<![a-zA-Z])(t|(?i:time|age|years?|yrs?|months?|weeks?|days?|hours?))(?![a-zA-Z])"
-)
+from .definition import LOSS, Model
+from .kinds import GROUP_FACTOR
 
 
 def row_theta(
@@ -62,22 +57,15 @@ def scatter_variable(model: Model, theta: Sequence[Any], x: Mapping[str, Any], m
     """z, with which the scatter grows: a column, or the mean at time 0 less the mean now."""
     if not model.clock:
         return x[model.scatter] if model.scatter else 0.0
-    if model.name == "model2":  # it has no value at time 0
-        return strand.AS_RECEIVED_MEAN - mean
+    if (initial := model.kind.initial_mean) is not None:
+        return initial - mean
     return model.mean(theta, at_time_zero(model, x)) - mean
-
-
-def time_columns(model: Model) -> list[str]:
-    """The model's columns that are named like a time. A loss needs exactly one."""
-    if model.bundled:
-        return [] if model.log_scale else ["exposure_years"]
-    return [name for name in model.columns if _TIME.search(name)]
 
 
 def _with_scatter(model: Model, scatter: str, columns: Sequence[str]) -> Model:
     if scatter == model.response:
         raise InputError(f"--scatter {scatter}: this is the response. Give a predictor, or loss.")
-    times = time_columns(model)
+    times = model.kind.time_columns(model.columns)
     if scatter != LOSS or (LOSS in columns and model.response != LOSS and len(times) != 1):
         return replace(model, scatter=scatter)
     if len(times) != 1:
@@ -94,18 +82,7 @@ def _with_groups(model: Model, group: str, varying: tuple[str, ...]) -> Model:
         raise InputError("--varying needs --group, to say which column holds the groups.")
     if group == model.response:
         raise InputError(f"--group {group}: this is the response. Give the column of groups.")
-    if model.bundled and "wet_fraction" not in model.columns:
-        raise InputError(
-            f"--group puts a factor on the wet time, which {model.name} does not depend on. Write "
-            "the model with --formula, and say with --varying what differs between the groups."
-        )
-    if model.bundled and varying:
-        raise InputError(f"In {model.name} a group has a factor on its wet time. Drop --varying.")
-    if not model.bundled and not (varying and set(varying) <= set(model.parameters)):
-        raise InputError(
-            f"--group {group}: say which parameters differ between the groups, with --varying. "
-            f"Choose from {', '.join(model.parameters)}."
-        )
+    model.kind.require_groups(group, varying)
     grouped = replace(model, group=group, varying=varying)
     if taken := {*grouped.effects, *grouped.effects.values()} & set(model.parameters):
         raise InputError(f"The groups need the name {min(taken)}. Rename that parameter.")

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model import coordinates, variation
-from ..model.definition import GROUP_FACTOR, Model
+from ..model import variation
+from ..model.definition import Model
+from ..model.kinds import GROUP_FACTOR
 from ..model.specimens import Specimens
 
 _BLOCK_CELLS = 1_000_000
@@ -107,11 +108,7 @@ class Draws:
 
     def with_coordinates(self) -> dict[str, np.ndarray]:
         """The variables that priors are about."""
-        if not self.model.bracketed:
-            return dict(self.values)
-        theta = [self.values[name] for name in self.model.parameters]
-        rest = {k: v for k, v in self.values.items() if k not in self.model.parameters}
-        return coordinates.from_theta(self.model.name, theta) | rest
+        return self.model.kind.from_theta(self.values)
 
     def law(
         self,
@@ -160,7 +157,7 @@ class Draws:
         """From the scale of the fit to the response's own; a capacity is never negative."""
         if self.model.log_scale:
             return np.exp(y) * unit
-        return np.maximum(y, 0) * unit if self.model.bundled else y
+        return np.maximum(y, self.model.kind.least_mean) * unit
 
     def error_cdf(self, error: np.ndarray) -> np.ndarray:
         from scipy import special

@@ -99,7 +99,7 @@ def new_tree(draws: Draws, chains: int, **attributes: Any) -> xr.DataTree:
         "tested_ranges": {},
         "versions": files.versions("xarray"),
     }
-    own: dict[str, Any] = {} if model.bundled else {"own_model": model.to_json()}
+    own: dict[str, Any] = {} if model.kind.published_name else {"own_model": model.to_json()}
     if model.scatter or model.group:
         own |= {"variation": {key: getattr(model, key) for key in VARIATION}, "format_version": 2}
     set_attributes(tree, **(defaults | own | attributes))
@@ -109,7 +109,7 @@ def new_tree(draws: Draws, chains: int, **attributes: Any) -> xr.DataTree:
 def _variable_names(model: Model) -> dict[str, str]:
     """The variable that holds each column: its own name, if netCDF and the format allow it."""
     taken = (*_BOOKKEEPING, "row", "chain", "draw")
-    columns = (model.response, *model.inputs, *(["void_type"] if model.bundled else []))
+    columns = (model.response, *model.inputs, *model.kind.label_columns)
     return {
         name: name if name.isidentifier() and name.isascii() and name not in taken else f"x.{i}"
         for i, name in enumerate(columns)

@@ -7,8 +7,9 @@ from ...datasets import published_design
 from ...models import strand
 from ..model import closed_form, coordinates
 from ..model.closed_form import LeastSquares
-from ..model.definition import Model, X, bundled_model
+from ..model.definition import Model, bundled_model
 from ..model.extrapolation import tested_ranges
+from ..model.kinds import X
 from . import layout
 from .draws import Draws
 
@@ -39,7 +40,7 @@ def published(name: str) -> xr.DataTree:
     model = bundled_model(name)
     spec = strand.MODELS[model.name]
     theta, sigma = np.array(spec.theta), spec.sigma
-    point = model.bracketed or model.log_scale
+    point = not model.linear or model.log_scale
     attributes = {
         "method": "published",
         "point_values": point,
@@ -48,7 +49,7 @@ def published(name: str) -> xr.DataTree:
         # Gardoni et al. (2009), from the same programme.
         "tested_ranges": {} if model.name == "model2" else tested_ranges(model, _design(model)),
     }
-    if model.bracketed:
+    if not model.linear:
         attributes["given_priors"] = coordinates.centred_priors(model.name)
     else:
         exact = _least_squares(model, theta, sigma)

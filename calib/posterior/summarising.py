@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..model import coordinates, wording
+from ..model import wording
 from ..model.closed_form import LeastSquares
 from . import layout
 from .caveats import all_caveats
@@ -160,9 +160,9 @@ def summary(posterior: PosteriorLike) -> Summary:
     model, named = draws.model, draws.with_coordinates()
     parameters = _figures(tree, {**draws.values, "sigma²": draws.values["sigma"] ** 2})
     central = parameters["mean"].drop("sigma²").to_dict()
-    names = coordinates.names(model.name) if model.bracketed else ()
-    if model.bracketed and not tree.attrs["point_values"]:
-        theta = coordinates.to_theta(model.name, [float(named[name].mean()) for name in names])
+    names = model.kind.coordinates
+    if names and not tree.attrs["point_values"]:
+        theta = model.kind.to_theta([float(named[name].mean()) for name in names])
         central |= dict(zip(model.parameters, theta, strict=True))
     thetas = list(model.parameters)
     return Summary(
@@ -184,6 +184,6 @@ def summary(posterior: PosteriorLike) -> Summary:
         point_values=bool(tree.attrs["point_values"]),
         lineage=layout.stored(tree, "lineage"),
         notes=[*layout.stored(tree, "notes"), *all_caveats(tree)],
-        muts_kN=layout.strand_sizes(tree) if model.bundled else [],
+        muts_kN=layout.strand_sizes(tree) if model.kind.unit_column else [],
         groups=_figures(tree, draws.named_effects()),
     )

@@ -75,7 +75,7 @@ def read_conditions(source: Any, model: Model, levels: Levels, **reading: Any) -
     """The table in the model's columns and units. A user's own model gets no default."""
     reading = {**reading, "levels": levels}
     source = as_edited(source) if isinstance(source, LabTable) else source
-    if model.bundled is None:
+    if not model.kind.standard_columns:
         table = source if isinstance(source, LabTable) else _for_own_model(source, model, reading)
         rows = table.rows.drop(columns=list(table.filled_in), errors="ignore")
         return replace(table, rows=rows, filled_in=())

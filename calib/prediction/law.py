@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from ...common.errors import InputError
-from ...models import strand
 from ..model.specimens import SAME_SIZE, some
 from ..posterior import layout
 from ..posterior.draws import Draws
@@ -26,43 +25,21 @@ class Law:
     draws: Draws
     chloride_floor: float
 
-    def _ceiling(self, x: Mapping[str, Any]) -> tuple[Any, Any]:
-        """The mean of an as-received strand, and the most that an exposed one's may be."""
-        model = self.draws.model
-        if model.name == "model2":  # it has no value at time 0
-            return strand.AS_RECEIVED_MEAN, strand.AS_RECEIVED_MEAN
-        theta = [self.draws.column(name) for name in model.parameters]
-        start = model.mean(theta, {**x, "exposure_years": 0.0})
-        new = model.mean(theta, {"exposure_years": 0.0, "chloride_pct": 0.0, "wet_fraction": 0.0})
-        return new, np.minimum(new, start)
-
     def at(
         self, x: Mapping[str, Any], labels: np.ndarray | None, stressed: Any = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the scale, as draws × conditions.
-
-        In a bundled model, chloride has a floor, age 0 is as received, and no exposure makes a
-        strand stronger than that.
-        """
-        model = self.draws.model
-        if model.bundled is None or model.log_scale:
-            return self.draws.law(x, stressed, labels)
-        if "chloride_pct" in model.columns:
-            x = {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
-        mean, scale = self.draws.law(x, stressed, labels, least=0.0)
-        (new, most), unexposed = self._ceiling(x), x["exposure_years"] == 0
-        mean = np.where(unexposed, new, np.minimum(mean, most))
-        if model.name == "model2":
-            scale = np.where(unexposed, strand.AS_RECEIVED_SD, scale)
-        if model.bracketed:
-            scale = np.where(mean > 0, scale, 0.0)  # nothing is left of the strand to scatter
-        return mean, scale
+        """The mean and the scale, as draws × conditions."""
+        draws, kind = self.draws, self.draws.model.kind
+        x = kind.with_chloride_floor(x, self.chloride_floor)
+        theta = [draws.column(name) for name in kind.parameters]
+        with np.errstate(all="ignore"):
+            return kind.limited(theta, x, *draws.law(x, stressed, labels, kind.least_mean))
 
     def floor_notes(self, x: Mapping[str, Any]) -> list[str]:
-        """Says so, if the floor stands in for some of this chloride."""
-        if not (self.draws.model.bundled and "chloride_pct" in self.draws.model.columns):
-            return []
-        if not np.any((x["chloride_pct"] < self.chloride_floor) & (x["exposure_years"] > 0)):
+        """Says so, if some of this chloride is raised to the floor."""
+        kind = self.draws.model.kind
+        taken = kind.with_chloride_floor(x, self.chloride_floor)
+        if taken is x or not np.any((taken["chloride_pct"] > x["chloride_pct"]) & kind.exposed(x)):
             return []
         return [
             f"Chloride below {self.chloride_floor:g}% counts as {self.chloride_floor:g}%: clean "

@@ -11,10 +11,18 @@ from ...common.errors import InputError
 from ...datasets import LabTable
 from ...models import strand
 from ..model import notes
-from ..model.columns import column_of, like_levels, lost_codes, named_columns, predictors_of
-from ..model.definition import Model, X
+from ..model.columns import column_of, like_levels, lost_codes, named_columns
+from ..model.definition import Model
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
-from ..model.specimens import SAME_SIZE, known_levels, require_columns, rows_text, some
+from ..model.kinds import X
+from ..model.specimens import (
+    SAME_SIZE,
+    known_levels,
+    predictors_of,
+    require_columns,
+    rows_text,
+    some,
+)
 from ..posterior import layout
 from ..posterior.draws import Draws, blocks
 from .conditions import read_conditions
@@ -59,8 +67,8 @@ def _ignored(draws: Draws, rows: pd.DataFrame) -> Iterator[str]:
         yield "wet_fraction is the lab's 0.5 in every row, which is harsher than most bridges."
     if not draws.joint and not _stressed(rows)[exposed].all():
         yield "This fit has one curve, which it gives to unstressed strands too."
-    if model.bundled and model.bundled.void_types and "void_type" in rows:
-        voids = set(column_of(rows, "void_type")[exposed]) - {"", *model.bundled.void_types}
+    if model.kind.void_types and "void_type" in rows:
+        voids = set(column_of(rows, "void_type")[exposed]) - {"", *model.kind.void_types}
         if voids:
             yield f"Model {model.name} does not describe void type {some(sorted(voids))}."
 
@@ -131,7 +139,7 @@ def for_rows(
     if not len(rows):
         raise InputError(f"{table.source}: it has no rows to predict for.")
     labels, unit, stressed = _labels(draws, table, x, said), np.ones(len(rows)), np.ones(len(rows))
-    if model.bundled:
+    if model.kind.standard_columns:
         unit, stressed = _units(tree, table, muts, said), _stressed(rows)
         said += _ignored(draws, rows)
     chosen, error = simulated(draws, labels, seed)

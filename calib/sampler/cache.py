@@ -17,7 +17,7 @@ from .tape import Shape, Tape
 
 _SOURCES = (
     *("sampler/density.py", "sampler/tape.py", "model/coordinates.py", "model/definition.py"),
-    *("model/formula.py", "model/variation.py"),
+    *("model/formula.py", "model/kinds.py", "model/variation.py"),
 )
 
 

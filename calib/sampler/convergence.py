@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
+from arviz_stats.base.array import array_stats
 
 from ...common.errors import UntrustedError
 from ...common.progress import Progress
@@ -96,7 +96,7 @@ def _draws(
     """The draws in the paper's θ, and every variable that the sampler moves."""
     model, priors = problem.model, problem.priors
     sampled = dict(zip(priors, machine.values("parameters", points).T, strict=True))
-    theta = problem.theta([sampled[name] for name in problem.coordinates])
+    theta = model.kind.to_theta([sampled[name] for name in problem.coordinates])
     values = dict(zip(model.parameters, theta, strict=True))
     values |= {name: sampled[name] for name in priors if name not in problem.coordinates}
     effects = {name: machine.values(name, points) for name in model.effects}

@@ -11,8 +11,9 @@ import numpy as np
 import pymc as pm
 from pytensor import tensor
 
-from ..model import coordinates, formula, variation
-from ..model.definition import GROUP_FACTOR, Model, bundled_model
+from ..model import formula, variation
+from ..model.definition import Model, bundled_model
+from ..model.kinds import GROUP_FACTOR
 from . import tape
 from .tape import POINT, Shape, Tape
 
@@ -152,16 +153,16 @@ def build(shape: Shape) -> Tape:
     """Its outputs: `parameters`, each group effect, `log_likelihood` and `log_density`."""
     model, point = _model(shape), pt.dvector(POINT)
     parameters = _Parameters(point)
-    if model.bracketed:
-        parameters.leave_anchor(model.size - 1)
+    if "exponent" in (coordinates := model.kind.coordinates):
+        parameters.leave_anchor(coordinates.index("exponent"))
     effects = {
         name: parameters.group_effect(point, name, shape.sampled.index(spread))
         for name, spread in model.effects.items()
     }
     vector = parameters.values
     values = {name: vector[i] for i, name in enumerate(shape.sampled)}
-    if model.bracketed:
-        theta = coordinates.to_theta(model.name, [vector[i] for i in range(model.size)])
+    if coordinates:
+        theta = model.kind.to_theta([vector[i] for i in range(model.size)])
         values |= zip(model.parameters, theta, strict=True)
     likelihood = _log_likelihood(shape, model, values, effects)
     density = parameters.density + parameters.log_prior() + likelihood

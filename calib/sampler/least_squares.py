@@ -10,7 +10,7 @@ from scipy import optimize
 
 from ...common.errors import InputError
 from ..model import closed_form, variation
-from ..model.definition import GROUP_FACTOR
+from ..model.kinds import GROUP_FACTOR
 from ..model.priors import Prior
 from ..model.problem import Problem
 from ..posterior.draws import group_index
@@ -70,7 +70,7 @@ class Search:
         scaled[self.free] = point[: self.size]
         natural = [np.exp(v) if p.log else v for v, p in zip(scaled, self.priors, strict=True)]
         values = dict.fromkeys(problem.priors) | dict(zip(self.names, natural, strict=True))
-        values |= zip(model.parameters, problem.theta(natural[: model.size]), strict=True)
+        values |= zip(model.parameters, model.kind.to_theta(natural[: model.size]), strict=True)
         effects = {}
         if len(point) > self.size:
             offsets = point[self.size :].reshape(len(model.effects), -1)[:, self.index[rows]]
@@ -117,7 +117,7 @@ class Search:
             pairs = zip(model.start, self.priors, strict=True)
             guess = np.array([np.log(value) if prior.log else value for value, prior in pairs])
             points = [guess[self.free]]
-        elif not (model.linear or model.bundled):
+        elif not (model.linear or model.kind.coordinates):
             rng = np.random.default_rng(0)
             size = (_RESTARTS, len(middle))
             # A vague prior does not even tell the order of magnitude.

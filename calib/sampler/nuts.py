@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models import strand
 from ..model import formula, variation
-from ..model.definition import Model, X
+from ..model.definition import Model
 from ..model.formula import Formula
+from ..model.kinds import GROUP_FACTOR, X
 from ..model.problem import Problem
 from ..posterior.draws import group_index
 from ..posterior.layout import CHAINS
@@ -60,13 +60,13 @@ def _shape(problem: Problem) -> tuple[Shape, np.ndarray]:
     """What the graph depends on, and the rows' features."""
     model, found, start = problem.model, problem.specimens, None
     mean, features = _features(model, found.x, len(found), 0)
-    if model.clock and model.name == "model2":
-        start = ("number", strand.AS_RECEIVED_MEAN)
+    if model.clock and model.kind.initial_mean is not None:
+        start = ("number", model.kind.initial_mean)
     elif model.clock:
         unexposed = variation.at_time_zero(model, found.x)
         start, more = _features(model, unexposed, len(found), features.shape[1])
         features = np.hstack([features, more])
-    name = model.name if model.bracketed or (model.bundled and model.group) else ""
+    name = model.name if model.kind.coordinates or GROUP_FACTOR in model.effects else ""
     sampled, grouped = tuple(problem.priors), bool(model.group)
     return Shape(name, mean, start, model.parameters, sampled, model.varying, grouped), features
 

@@ -23,7 +23,7 @@ import numpy as np
 from scipy import special
 
 from ..model import coordinates
-from ..model.definition import GROUP_FACTOR
+from ..model.kinds import GROUP_FACTOR
 from ..model.problem import Problem
 from .approximation import Approximation, approximate
 from .modes import Rival
@@ -76,7 +76,7 @@ def _can_shift(problem: Problem, moved: list[int], centre: np.ndarray, reach: fl
     priors = list(problem.priors.values())
     for i in moved:
         prior = priors[i]
-        if problem.model.bundled:  # a factor cannot cross 0
+        if GROUP_FACTOR in problem.model.effects:  # a factor cannot cross 0
             width = prior.width if prior.log else prior.width / (abs(centre[i]) + 1e-300)
             free = prior.low in (0, -np.inf) and prior.high == np.inf
         else:
@@ -124,9 +124,9 @@ def _anchor(problem: Problem, values: np.ndarray, sigma: float) -> np.ndarray:
     model, found, anchor = problem.model, problem.specimens, np.zeros(len(values))
     priors = [list(problem.priors.values())[i] for i in model.rates]
     bounded = any(p.fixed or p.high < np.inf or p.low not in (0, -np.inf) for p in priors)
-    if not model.bracketed or bounded:
+    if "exponent" not in model.kind.coordinates or bounded:
         return anchor
-    mean = model.mean(problem.theta(list(values[: model.size])), found.x)
+    mean = model.mean(model.kind.to_theta(list(values[: model.size])), found.x)
     alive = (np.minimum(mean, found.y(model)) > 5 * sigma) & (found.bound >= 0)
     alive &= problem.stressed == 1
     if model.group:
