@@ -116,9 +116,8 @@ class Corrosion:
         theta = [parameters[name] for name in model.parameters]
         mean = model.mean(theta, x)
         z = variation.scatter_variable(model, theta, x, np.maximum(mean, 0))
-        ratio = mean + variation.row_sigma(parameters, 1.0, z) * error
-        if model.bracketed:
-            ratio = ratio * (mean > 0)  # nothing is left of the strands to scatter
+        scale = model.kind.remaining_scale(mean, variation.row_sigma(parameters, 1.0, z))
+        ratio = mean + scale * error
         lost = exposed * (1 - np.clip(ratio / strand.AS_RECEIVED_MEAN, 0, 1))
         return 1 - np.clip(exposure["exposed_share"], 0, 1) * lost
 

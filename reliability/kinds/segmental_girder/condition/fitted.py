@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from .....calib.model import variation
-from .....calib.model.coordinates import from_theta
 from .....calib.model.definition import Model
 from .....common.errors import InputError
 from .....models import strand
@@ -32,7 +31,7 @@ class Fitted:
         """The exposure as the model takes it."""
         if "chloride_pct" in x:
             x = {**x, "chloride_pct": np.maximum(x["chloride_pct"], self.chloride_floor)}
-        return x if self.model.bundled else own_columns(x, self.tested_at)
+        return x if self.model.kind.standard_columns else own_columns(x, self.tested_at)
 
     def law(self, draw: Any, x: strand.Columns) -> tuple[np.ndarray, np.ndarray]:
         """The location and scale under the exposure `x`. A log model's location is its median."""
@@ -40,7 +39,7 @@ class Fitted:
         values = {name: drawn[draw] for name, drawn in self.parameters.items()}
         theta = [values[name] for name in model.parameters]
         location = model.mean(theta, taken)
-        if not model.bundled and np.isnan(location).any():
+        if not model.kind.monotone and np.isnan(location).any():
             raise InputError(
                 f"Model {model.name} ({model.description}) has no value at some of this study's "
                 "ages and exposures. Bound it, as with max(…, 0), and fit it again."
@@ -54,15 +53,13 @@ class Fitted:
         if model.log_scale:
             median = np.exp(np.minimum(location, 50)) / self.muts
             return median, scale * median
-        if model.bracketed:
-            scale = np.where(location == 0, 0.0, scale)  # the bracket has reached zero
+        scale = model.kind.remaining_scale(location, scale)
         return np.maximum(location / self.muts, -1e6), scale / self.muts
 
     def coordinates(self) -> dict[str, np.ndarray]:
         """The identifiable coordinates of Models 2 to 4; other models have none."""
-        if not self.model.bracketed:
-            return {}
-        return from_theta(self.model.name, [self.parameters[n] for n in self.model.parameters])
+        fitted = self.model.kind.from_theta(self.parameters)
+        return {name: fitted[name] for name in self.model.kind.coordinates}
 
     def shape(self, draw: Any, scores: np.ndarray) -> np.ndarray:
         """The error at standard normal scores, in units of the law's scale."""

@@ -33,7 +33,7 @@ def runs_on_lab_time(model: Model, in_air: bool) -> bool:
     """
     timed = bool(set(model.inputs) & set(_PER_YEAR))
     knows = {"wet_fraction", "rh_pct"} & set(model.inputs)
-    return timed and not (model.bundled or knows or in_air)
+    return timed and not (model.kind.standard_columns or knows or in_air)
 
 
 def keys_read(model: Model, in_air: bool) -> list[str]:
@@ -56,7 +56,7 @@ def objections(source: Source, as_received: bool, in_air: bool) -> Iterator[str]
     provided = [*_PER_YEAR, *EXPOSURE_KEYS]
     if foreign := [name for name in model.inputs if name not in provided]:
         yield f"it reads {', '.join(foreign)}, and a study provides only {', '.join(provided)}"
-    if model.bundled:
+    if model.kind.unit_column:
         return
     if model.response not in KN_PER_UNIT:
         yield f"its response is {model.response}, not {' or '.join(KN_PER_UNIT)}"
@@ -102,7 +102,7 @@ def assumptions(source: Source, in_air: bool) -> Iterator[str]:
             " It does not read wet_fraction, so its time is the age × the bridge's wet fraction / "
             f"{max(source.wet_fractions):.3g}, taken as that of its tests."
         )
-    if not model.bundled:
+    if not model.kind.published_name:
         yield (
             f"{source.name} is your own model, {model.description}, read as a share of a MUTS of "
             f"{source.strand_sizes[0]:g} kN.{clock}"

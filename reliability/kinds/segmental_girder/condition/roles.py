@@ -65,7 +65,7 @@ def cast_for(study: Study, context: Context) -> Cast:
 
 def _require_suitable(source: Source, role: int, study: Study) -> None:
     key, natural, model = ROLES[role], _NATURAL[role], source.definition
-    if model.bundled and source.model not in (*natural, *strand.LINEAR_MODELS):
+    if model.kind.published_name and source.model not in (*natural, *strand.LINEAR_MODELS):
         raise InputError(
             f"models.{key}: {source.name} is a fit of {source.model}, which does not "
             f"describe this role. Give {natural[0]} or a linear model."
@@ -75,7 +75,7 @@ def _require_suitable(source: Source, role: int, study: Study) -> None:
         for name in own_models.keys_read(model, role == ATMOSPHERIC):
             if getattr(study.exposure, name) is None:
                 raise InputError(f"exposure.{name}: missing, and models.{key} needs it.")
-        if not model.bundled:
+        if not model.kind.monotone:
             objection = next(own_models.healing(*_means(source, role, study)), None)
     if objection:
         raise InputError(f"models.{key}: {source.name} cannot take this role: {objection}.")
@@ -139,7 +139,9 @@ def sources_in_use(study: Study, cast: Cast) -> list[Source]:
 def fitted_from(source: Source, role: int, parameters: dict[str, np.ndarray]) -> Fitted:
     """A posterior's model in a role, with these of its draws."""
     model = source.definition
-    muts = 1.0 if model.bundled else source.strand_sizes[0] / own_models.KN_PER_UNIT[model.response]
+    muts = 1.0
+    if not model.kind.unit_column:
+        muts = source.strand_sizes[0] / own_models.KN_PER_UNIT[model.response]
     on_lab_time = own_models.runs_on_lab_time(model, role == ATMOSPHERIC)
     tested_at = max(source.wet_fractions) if on_lab_time else None
     return Fitted(model, parameters, chloride_floor(source.header), muts, tested_at)
