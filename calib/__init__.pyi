@@ -1,9 +1,9 @@
+from .arviz_export import to_arviz
 from .checking import check
 from .checks.evidence import Check
 from .comparing import Comparison, compare, stepwise
 from .exporting import export
 from .fitting import fit
-from .handing_over import to_arviz
 from .model.definition import Model, formula_model, linear_model, nonlinear_model
 from .posterior.storage import load, save
 from .posterior.summarising import Summary, summary

@@ -11,28 +11,35 @@ import pandas as pd
 import xarray as xr
 
 from ..common.errors import InputError
+from ..common.notices import Level, texts
 from ..common.progress import Progress, silent
 from .checks import scoring
-from .checks.leaving_out import leave_groups_out, leave_one_out
+from .checks.cross_validation import leave_groups_out, leave_one_out
 from .model import wording
 from .model.specimens import Specimens, require_column
 from .posterior import layout
-from .posterior.caveats import all_caveats
 from .posterior.draws import mape
+from .posterior.notices import notices_of, warnings_and_notes
 from .posterior.storage import PosteriorLike, load, name_of
 
-_CLEAR = 4.0
+_LEAST_DIFFERENCE = 4.0
 """A smaller difference in elpd is too small to matter, whatever its standard error."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """Fits ranked by how well they predict specimens left out. Print it to read it."""
+class Comparison(wording.Printable):
+    """Fits ranked by how well they predict specimens left out. Print it to read it.
+
+    Args:
+        ranking: Best first: model, elpd (the expected log predictive density), elpd_se, difference
+            (from the best, so 0 or less), difference_se, p_loo (the effective number of
+            parameters), high_pareto_k (specimens whose score is unreliable), mape_pct, trusted and
+            within_90 (the share that the 90% intervals hold).
+        verdict: Which fit is best, and whether its lead is clear.
+        notes: What limits the ranking.
+    """
 
     ranking: pd.DataFrame
-    """Best first: model, elpd, elpd_se, difference (from the best, so 0 or less), difference_se,
-    p_loo (the effective number of parameters), high_pareto_k (specimens whose score is
-    unreliable), mape_pct, within_90 (the share that the 90% intervals hold) and trusted."""
     verdict: str
     notes: list[str]
 
@@ -58,12 +65,6 @@ class Comparison:
         )
         header = ["", "model", "elpd", "SE", "difference", "SE", "p_loo", "MAPE (%)", "in 90%"]
         return [self.verdict, "", wording.table(header, rows, 2), "", *self.notes]
-
-    def __repr__(self) -> str:
-        return "\n".join(self._lines()).rstrip()
-
-    def _repr_html_(self) -> str:
-        return wording.as_html(self._lines())
 
 
 def _named(given: Sequence[Any]) -> dict[str, xr.DataTree]:
@@ -125,7 +126,11 @@ def _aligned(trees: Mapping[str, xr.DataTree]) -> dict[str, Specimens]:
 def _verdict(ranking: pd.DataFrame) -> str:
     best, *others = map(str, ranking.index)
     gaps = ranking[["difference", "difference_se"]].to_numpy()[1:]
-    close = [n for n, (gap, se) in zip(others, gaps, strict=True) if -gap < max(2 * se, _CLEAR)]
+    close = [
+        n
+        for n, (gap, se) in zip(others, gaps, strict=True)
+        if -gap < max(2 * se, _LEAST_DIFFERENCE)
+    ]
     if close:
         return f"{best} ranks first, but these specimens cannot tell it from {', '.join(close)}."
     return f"{best} predicts best, by more than two standard errors."
@@ -133,9 +138,9 @@ def _verdict(ranking: pd.DataFrame) -> str:
 
 def _labels(aligned: Mapping[str, Specimens], column: str) -> dict[str, np.ndarray]:
     """Each fit's specimens' groups, which must be the same ones."""
-    for name, found in aligned.items():
-        require_column(name, "--group", column, list(found.columns))
-    labels = {name: found.groups(column) for name, found in aligned.items()}
+    for name, data in aligned.items():
+        require_column(name, "--group", column, list(data.columns))
+    labels = {name: data.groups(column) for name, data in aligned.items()}
     if len({tuple(sorted(values)) for values in labels.values()}) > 1:
         raise InputError(f"--group {column}: the fits do not have the same groups.")
     return labels
@@ -144,8 +149,13 @@ def _labels(aligned: Mapping[str, Specimens], column: str) -> dict[str, np.ndarr
 def compare(*posteriors: Any, group: str | None = None, progress: Progress = silent) -> Comparison:
     """Rank fits of the same specimens by leaving each one out, with standard errors.
 
-    Give the posteriors one by one, as a list, or as a dictionary from name to posterior. With
-    `group`, a column, whole groups are left out in turn, and each fit is made again without them.
+    Args:
+        posteriors: Two or more fits or their files: one by one, as a list, or as a dictionary from
+            name to posterior.
+        group: A column whose groups are left out whole, each with a fit of the rest.
+        progress: Called with a label, the steps done and their total.
+
+    >>> compare("av.nc", "model4.nc").ranking
     """
     trees = _named(posteriors)
     if len(trees) < 2:
@@ -155,7 +165,7 @@ def compare(*posteriors: Any, group: str | None = None, progress: Progress = sil
     labels = _labels(aligned, group) if group else None
     for name, found in aligned.items():
         tree = trees[name]
-        draws = scoring.affordable(layout.draws_of(tree), len(found))
+        draws = scoring.thinned_for(layout.draws_of(tree), len(found))
         if labels is None:
             scores = leave_one_out(tree, draws, found, progress)
             pointwise[name] = scores["elpd"].to_numpy()
@@ -177,9 +187,8 @@ def compare(*posteriors: Any, group: str | None = None, progress: Progress = sil
         if unreliable:
             cause = "the fit without them failed" if group else "the fit leans on them heavily"
             notes.append(f"{name}: the scores of {unreliable:,} specimens are unreliable: {cause}.")
-        if not tree.attrs["trusted"]:
-            notes.append(f"{name} cannot be trusted. {tree.attrs['diagnosis']}")
-        notes += all_caveats(tree)
+        notes += texts(notices_of(tree, name), Level.FAILURE)
+        notes += warnings_and_notes(tree)
     if group:
         count = len(next(iter(pointwise.values())))
         notes.insert(0, f"Each of the {count} groups of {group} was left out in turn.")
@@ -195,9 +204,12 @@ def compare(*posteriors: Any, group: str | None = None, progress: Progress = sil
 def stepwise(posterior: PosteriorLike) -> pd.DataFrame:
     """Stepwise deletion (Gardoni et al. 2009): drop the θ with the largest COV, and fit again.
 
-    A row for each step, down to one term: what was `deleted` to reach it, the posterior mean of
-    σ² and its SD, the MAPE, and the COV of each remaining θ. Keep the last step before σ² and the
-    MAPE rise by more than you accept. A published posterior has no specimens, and so no MAPE.
+    A row for each step, down to one term: what was `deleted` to reach it, the posterior mean of σ²
+    and its SD, the MAPE, and the COV of each remaining θ. Keep the last step before σ² and the MAPE
+    rise by more than you accept. A published posterior has no specimens, and so no MAPE.
+
+    Args:
+        posterior: A closed-form fit, its file, or "published:NAME" of a linear model.
     """
     tree = load(posterior)
     model, full = layout.model_of(tree), layout.least_squares_of(tree)
@@ -206,13 +218,13 @@ def stepwise(posterior: PosteriorLike) -> pd.DataFrame:
             f"{name_of(posterior)}: stepwise deletion needs a linear model fitted in closed form. "
             "Rank other fits against each other with `compare`."
         )
-    found = layout.specimens_of(tree)
+    data = layout.specimens_of(tree)
     kept, deleted, rows = list(range(model.size)), "", []
     while kept:
         fit, error = full.keeping(kept), math.nan
-        if found is not None:
-            design = model.design(found.x, len(found))[:, kept]
-            error = mape(model, found, fit.fitted(design) + model.fixed_part(found.x))
+        if data is not None:
+            design = model.design(data.x, len(data))[:, kept]
+            error = mape(model, data, fit.fitted(design) + model.fixed_part(data.x))
         with np.errstate(divide="ignore"):
             ratio = fit.unit_sd / np.abs(fit.estimate)
         cov = {
@@ -224,5 +236,5 @@ def stepwise(posterior: PosteriorLike) -> pd.DataFrame:
         worst = kept.pop(int(ratio.argmax()))
         deleted = f"{model.parameters[worst]} ({model.term_labels[worst]})"
     steps = pd.DataFrame(rows).rename_axis("step")
-    steps.attrs["notes"] = all_caveats(tree)
+    steps.attrs["notes"] = warnings_and_notes(tree)
     return steps

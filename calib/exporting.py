@@ -8,12 +8,13 @@ import xarray as xr
 
 from ..common import files, outputs
 from ..common.errors import InputError
+from ..common.notices import warn, warning
 from .checks.evidence import write_json
 from .model import wording
 from .model.notes import describe_variation
 from .posterior import layout
-from .posterior.caveats import all_caveats
-from .posterior.storage import PosteriorLike, load, name_of, warn, warn_of
+from .posterior.notices import notices_of, warnings_and_notes
+from .posterior.storage import PosteriorLike, load, name_of
 from .posterior.summarising import correlation_of, summary
 
 
@@ -35,10 +36,16 @@ def export(
     draws: int | None = None,
     force: bool = False,
 ) -> pd.DataFrame:
-    """The draws, one a row; or with `moments`, each parameter's mean, SD and correlations.
+    """A posterior's draws as a table. Use each row whole: the parameters are strongly correlated.
 
-    `out` ends in .csv or .json. `draws` takes that many, evenly spaced. Use each row whole: the
-    parameters are strongly correlated.
+    Args:
+        posterior: A fit's result, its file, or "published:NAME".
+        out: A .csv or .json file to write.
+        moments: Give each parameter's mean, SD and correlations in place of the draws.
+        draws: Take only this many, evenly spaced.
+        force: Replace a file at `out` even if it is not an earlier output of this kind.
+
+    >>> export("fit.nc", "draws.csv", draws=1000)
     """
     suffix = "" if out is None else Path(out).suffix.lower()
     if out is not None and suffix not in (".csv", ".json"):
@@ -64,16 +71,17 @@ def export(
     about = {"model": model.name, "description": model.description, "error": tree.attrs["error"]}
     about |= {key: bool(tree.attrs[key]) for key in ("synthetic", "point_values", "trusted")}
     about |= layout.variation_of(tree)
-    table.attrs.update(about, notes=[*describe_variation(model), *all_caveats(tree)])
+    table.attrs.update(about, notes=[*describe_variation(model), *warnings_and_notes(tree)])
     if out is not None and suffix == ".json":
         write_json(out, {**table.attrs, **content})
     elif out is not None:
         flat = table.reset_index(drop=not moments)
-        files.write_csv(out, flat.assign(**wording.marks(tree.attrs)))
+        files.write_csv(out, flat.assign(**wording.flag_columns(tree.attrs)))
     if moments and model.kind.coordinates and not tree.attrs["point_values"]:
-        warn(
+        text = (
             f"The θ of {model.name} lie along a curve, so their means and correlations do not "
             "describe them: a normal distribution with these gives wrong capacities. Use the draws."
         )
-    warn_of(tree, name_of(posterior))
+        warn([warning(text)])
+    warn(notices_of(tree, name_of(posterior)))
     return table

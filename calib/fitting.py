@@ -13,18 +13,19 @@ from threadpoolctl import threadpool_limits
 
 from ..common import files, outputs
 from ..common.errors import InputError
+from ..common.notices import warn
 from ..common.progress import Progress, silent
 from ..datasets import LabTable
-from .checks.doubts import caveats_on
+from .checks.fit_warnings import warnings_on
 from .model import closed_form
-from .model.definition import Model, bound, bundled_model, formula_model
+from .model.definition import Model, bundled_model, for_table, formula_model
 from .model.extrapolation import tested_ranges
 from .model.notes import notes_on
 from .model.priors import PriorsLike
 from .model.problem import (
     Problem,
     checked_priors,
-    checked_reading,
+    checked_unstressed,
     require_determined,
     require_finite_terms,
 )
@@ -32,7 +33,8 @@ from .model.specimens import Batch, read_for, select
 from .model.variation import with_variation
 from .posterior import layout
 from .posterior.draws import Draws, mape
-from .posterior.storage import save, warn_of
+from .posterior.notices import notices_of
+from .posterior.storage import save
 from .sampler.drawing import exact_draws, least_squares
 
 TableLike = files.PathLike | pd.DataFrame | LabTable
@@ -69,7 +71,7 @@ def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
         "synthetic": bool(batch.table.synthetic),
         "rows_used": len(batch.specimens),
         "left_out": batch.left_out,
-        "notes": batch.notes,
+        "notes": [notice.text for notice in batch.notices],
     }
 
 
@@ -123,7 +125,7 @@ def solve(
     model, specimens = problem.model, problem.specimens
     size = -(-int(draws) // layout.CHAINS) * layout.CHAINS
     with threadpool_limits(1):  # threaded sums round differently
-        if model.linear and not problem.why_sampled:
+        if problem.has_closed_form:
             tree, drawn, fitted = _exact(problem, size, seed)
         else:
             tree, drawn, fitted = _sampled(problem, size, seed, progress)
@@ -144,7 +146,7 @@ def solve(
         given_priors=dict(problem.given),
         lineage=list(lineage),
         notes=list(dict.fromkeys(notes)),
-        caveats=caveats_on(problem, drawn, lineage),
+        caveats=warnings_on(problem, drawn, lineage),
     )
     if model.kind.unstressed_curves:
         layout.set_attributes(tree, unstressed=problem.unstressed)
@@ -173,30 +175,46 @@ def fit(
 ) -> xr.DataTree:
     """Fit a model to a lab table, and return its posterior; `summary` lays it out.
 
-    `model` is NV, BV, IV, OV, PV, AV, model1 to model4, a formula or a `Model`. `priors` maps
-    parameters to text such as "normal(1, 0.1)". `error` is "normal" or "student-t". `draws`
-    counts all four chains together. A fit that fails its diagnostics warns, and is still returned
-    and saved, with `attrs["trusted"] == 0`.
+    A fit that fails its diagnostics warns, and is still returned and saved, with `attrs["trusted"]
+    == 0`.
 
-    `scatter` lets σ grow with a column, or with the "loss". `group` is a column of labs, batches
-    or sites, which are partly pooled: a bundled model gives each a factor on its wet time, and in
-    your own the parameters in `varying` differ. `unstressed` is "rate" or "bracket".
+    Args:
+        table: A lab table: a file, a DataFrame or what `read_table` returns.
+        model: NV, BV, IV, OV, PV, AV, model1 to model4, a formula such as "y ~ a + b * x", or a
+            `Model`.
+        out: A netCDF file in which to save the posterior.
+        force: Replace a file at `out` even if it is not an earlier output of this kind.
+        priors: Text such as "normal(1, 0.1)", or a number to hold fixed, by parameter.
+        error: The distribution of ε: "normal" or "student-t".
+        scatter: A column with which σ grows, or "loss": the mean at time 0 less the mean now.
+        group: A column of labs, batches or sites, which are partly pooled. A bundled model gives
+            each a factor on its wet time.
+        varying: The parameters of your own model that differ between those groups.
+        unstressed: In Models 2 to 4, whether unstressed specimens follow the same curve at their
+            own "rate" (the default), or the bare "bracket".
+        draws: Posterior draws over all four chains, from 100 to 1,000,000.
+        seed: Of the random numbers, from 0 up.
+        sheet: The sheet to read, if the table is a workbook.
+        columns: Which header holds which column, as in {"capacity_kN": "Load"}.
+        progress: Called with a label, the steps done and their total.
+
+    >>> posterior = fit("tests.csv", "model4", group="lab", out="fit.nc")
     """
     require_settings(draws, seed, table, out, force)
     if not isinstance(model, Model):
         model = formula_model(model) if "~" in str(model) else bundled_model(model)
     read = read_for(table, model, levels=model.text_levels, sheet=sheet, columns=columns)
-    model = bound(model, list(read.rows), priors or {}, read.source)
+    model = for_table(model, list(read.rows), priors or {}, read.source)
     model = with_variation(model, scatter, group, varying, list(read.rows))
     given = checked_priors(model, priors, error)
     batch = select(read, model)
     require_finite_terms(model, batch.specimens, batch.table.source)
-    reading = checked_reading(model, unstressed, given)
-    problem = Problem(model, batch.specimens, given, error, unstressed=reading)
+    unstressed = checked_unstressed(model, unstressed, given)
+    problem = Problem(model, batch.specimens, given, error, unstressed=unstressed)
     require_determined(problem, batch.table.source)
     lineage = [lineage_entry("fit", batch)]
     tree = solve(problem, draws=draws, seed=seed, progress=progress, lineage=lineage)
     if out is not None:
         save(tree, out, force=force)
-    warn_of(tree)
+    warn(notices_of(tree))
     return tree

@@ -10,16 +10,17 @@ import xarray as xr
 
 from ..common import files, outputs
 from ..common.errors import InputError
+from ..common.notices import warn
 from ..models import strand
 from .fitting import TableLike, require_seed
 from .model import wording
 from .model.definition import Model
 from .posterior import layout
-from .posterior.caveats import all_caveats
-from .posterior.storage import PosteriorLike, load, name_of, warn, warn_of
+from .posterior.notices import notices_of, warnings_and_notes
+from .posterior.storage import PosteriorLike, load, name_of
 from .prediction import curves, rows
 from .prediction.curves import CONDITIONS, Numbers, numbers
-from .prediction.law import muts_for
+from .prediction.predictive import muts_for
 
 _KEPT = ("model", "error", "synthetic", "point_values", "trusted", "diagnosis", "tested_ranges")
 
@@ -42,7 +43,7 @@ def has_curves(model: Model) -> bool:
 def _attributes(tree: xr.DataTree, notes: list[str], **settings: Any) -> dict[str, Any]:
     """What a prediction says of its posterior and of itself."""
     kept = {key: tree.attrs[key] for key in _KEPT}
-    return kept | settings | {"notes": json.dumps([*notes, *all_caveats(tree)])}
+    return kept | settings | {"notes": json.dumps([*notes, *warnings_and_notes(tree)])}
 
 
 def usual_curves(tree: xr.DataTree) -> xr.Dataset:
@@ -69,7 +70,7 @@ def _write(result: xr.Dataset, out: files.PathLike) -> None:
     else:
         table = result.drop_dims("threshold").to_dataframe(["case", "time"]).reset_index()
         table = table.drop(columns="case").rename(columns={"time": "years"})
-    files.write_csv(out, table.assign(**wording.marks(result.attrs)))
+    files.write_csv(out, table.assign(**wording.flag_columns(result.attrs)))
 
 
 def predict(
@@ -94,18 +95,37 @@ def predict(
 ) -> xr.Dataset:
     """A strand's capacity against time, for each combination (`case`) of the conditions.
 
-    `years` is a horizon, or a list of times. Over `case` and `time` the result has, in kN: `mean`
-    and `median` of the mean curve; its band, `credible_low` and `credible_high`; the band of single
-    strands, `predictive_low` and `predictive_high`; and `extrapolated`.
+    Over `case` and `time` the result has, in kN: `mean` and `median` of the mean curve; its band,
+    `credible_low` and `credible_high`; the band of single strands, `predictive_low` and
+    `predictive_high`; and `extrapolated`.
 
     Over `case` and `threshold` (MUTS, yield and each `force_kN`) it has the years until the mean
     curve falls to it: `years_median`, `years_low`, `years_high` and `years_extrapolated`; and
     `years_weakest`, when the predictive band's lower edge does. inf means not within 1,000 years.
-    The strand has the MUTS of the fit's specimens unless `muts_kN` is given. A fit with groups
-    predicts a new one, unless `group` names one that it has seen.
 
-    With `table`, any model gives the first seven variables over that table's `row`, in the
-    response's unit. `out` is a CSV file for the curves or the rows.
+    Each condition is a number or a list. Give only those that the model reads.
+
+    Args:
+        posterior: A fit's result, its file, or "published:NAME".
+        table: Rows of conditions, as a file or a DataFrame. Any model then gives the first seven
+            variables over `row`, in the response's unit.
+        years: A horizon, or a list of times. By default 6 for a linear model, else 75.
+        chloride_pct: Chloride in the water. By default 0.006, 0.018, 0.18 and 1.8.
+        wet_fraction: The share of the time spent wet. By default the lab's 0.5.
+        rh_pct: Relative humidity, for Model 2. By default 70.
+        temperature_C: Temperature, for Model 2. By default 21.1.
+        grout_chloride_pct: Chloride in the grout, for Model 2. By default 0.014, 0.092 and 0.782.
+        force_kN: Further forces for which to find the years.
+        muts_kN: The strand's minimum ultimate tensile strength. By default, as tested.
+        group: One of the fit's groups. By default a new one.
+        level: The probability within each band.
+        seed: Of the random numbers, from 0 up.
+        sheet: The sheet to read, if the table is a workbook.
+        columns: Which header holds which column, as in {"capacity_kN": "Load"}.
+        out: A CSV file for the curves or the rows.
+        force: Replace a file at `out` even if it is not an earlier output of this kind.
+
+    >>> predict("published:AV", chloride_pct=[0.018, 1.8], force_kN=200)["years_median"]
     """
     require_seed(seed)
     tree = load(posterior)
@@ -121,15 +141,16 @@ def predict(
     if muts_kN is not None and muts_kN is not _AS_TESTED:
         muts = float(numbers("muts_kN", muts_kN, 1, 10_000, 1)[0])
     tail = (1 - numbers("level", level, 0.01, 0.999, 1)[0]) / 2
-    levels, warnings = [tail, 0.5, 1 - tail], []
+    levels, notices = [tail, 0.5, 1 - tail], []
     about: dict[str, Any] = {"level": level, "seed": seed}
     if table is not None:
         idle = conditions | options | {"muts_kN": None if model.kind.unit_column else muts}
         if names := [name for name, value in idle.items() if value is not None]:
             raise InputError(f"A table's own columns are used, so leave out {', '.join(names)}.")
-        result, notes, warnings = rows.for_rows(
+        result, notices = rows.for_rows(
             tree, draws, table, muts=muts, levels=levels, seed=seed, sheet=sheet, columns=columns
         )
+        notes = [notice.text for notice in notices]
         about |= {"response": model.response, "log_response": int(model.log_response)}
     elif sheet is not None or columns:
         raise InputError("--sheet and --column describe a table. Give it with --table.")
@@ -147,7 +168,5 @@ def predict(
     result.attrs = _attributes(tree, notes, **about)
     if out is not None:
         _write(result, out)
-    for message in warnings:
-        warn(message)
-    warn_of(tree, name_of(posterior))
+    warn([*notices, *notices_of(tree, name_of(posterior))])
     return result

@@ -15,17 +15,19 @@ import xarray as xr
 
 from ..common import files
 from ..common.errors import InputError
+from ..common.notices import note, warn, warning
 from ..common.progress import Progress, silent
 from .checks import replication, scoring
 from .fitting import DRAWS, TableLike, lineage_entry, require_settings, solve
 from .model.notes import describe_unseen
 from .model.priors import PriorsLike
 from .model.problem import checked_priors, require_finite_terms, require_variation
-from .model.specimens import Specimens, pool, rows_text, select, some
+from .model.specimens import Specimens, first_few, pool, rows_text, select
 from .posterior import layout
 from .posterior.draws import Draws, mape
+from .posterior.notices import notices_of
 from .posterior.overlap import ALREADY_COUNTED, without_repeats
-from .posterior.storage import PosteriorLike, load, name_of, save, warn, warn_of
+from .posterior.storage import PosteriorLike, load, name_of, save
 from .posterior.summarising import summary
 
 _CONFLICT = 0.01
@@ -38,8 +40,8 @@ def _prediction(draws: Draws, new: Specimens, seed: int) -> dict[str, Any]:
     if not len(new):
         text = "The old posterior had no curve for unstressed specimens, so it predicted none."
         return {"count": 0, "conflict": "", "text": text}
-    draws, rng = scoring.affordable(draws, len(new)), np.random.default_rng(seed)
-    draws = draws.ready_for(new, rng)
+    draws, rng = scoring.thinned_for(draws, len(new)), np.random.default_rng(seed)
+    draws = draws.with_groups_of(new, rng)
     with np.errstate(all="ignore"):
         fitted = draws.fitted(new)
     if not np.isfinite(fitted).all():
@@ -58,7 +60,7 @@ def _prediction(draws: Draws, new: Specimens, seed: int) -> dict[str, Any]:
     if p_values.get("spread", 1) < limit:
         faults.append(f"its scatter is {observed['spread']:.2g} times σ")
     if (far := scores["p_value"].to_numpy() < limit / len(new)).any():
-        faults.append(f"far outside the predicted range: {some(new.labels()[far].tolist())}")
+        faults.append(f"far outside the predicted range: {first_few(new.labels()[far].tolist())}")
     inside = int((scores["p_value"].to_numpy() >= 0.1).sum())
     error = mape(draws.model, new, fitted)
     text = (
@@ -128,10 +130,23 @@ def update(
 ) -> xr.DataTree:
     """The posterior after one more table; `summary` shows what moved.
 
-    The model, error, scatter, column of groups and priors stay, but for those named in `priors`.
-    The table may bring new groups. Specimens that are already counted are left out, with a
-    warning; so is a batch that conflicts with the old posterior warned of. `out` may be the file
-    that `posterior` names.
+    The model, error, scatter and column of groups stay, and the table may bring new groups. It
+    warns of specimens that are already counted, which are left out, and of a batch that conflicts
+    with the old posterior.
+
+    Args:
+        posterior: A fit's result, its file, or "published:NAME".
+        table: A lab table: a file, a DataFrame or what `read_table` returns.
+        out: A netCDF file in which to save the posterior. It may be the one that is updated.
+        force: Replace a file at `out` even if it is not an earlier output of this kind.
+        priors: Priors to change, as for `fit`. The others stay.
+        draws: Posterior draws over all four chains, from 100 to 1,000,000.
+        seed: Of the random numbers, from 0 up.
+        sheet: The sheet to read, if the table is a workbook.
+        columns: Which header holds which column, as in {"capacity_kN": "Load"}.
+        progress: Called with a label, the steps done and their total.
+
+    >>> posterior = update("published:AV", "new-tests.csv")
     """
     require_settings(draws, seed, table, out, force)
     old = load(posterior)
@@ -150,11 +165,11 @@ def update(
             f"{name_of(posterior)}, so there is nothing to add. Give a table of new tests."
         )
     new = replace(batch.specimens, batch=np.full(len(batch.specimens), len(lineage)))
-    unseen = describe_unseen(model, counted, new.x)
-    before, notes = layout.draws_of(old), batch.notes + unseen
+    before = layout.draws_of(old)
+    notices = [*batch.notices, *map(warning, describe_unseen(model, counted, new.x))]
     if model.group and (joining := before.new_groups(new.groups(model.group))):
-        notes.append(f"New to the fit: {model.group} {some(joining)}.")
-    batch = replace(batch, notes=notes)
+        notices.append(note(f"New to the fit: {model.group} {first_few(joining)}."))
+    batch = replace(batch, notices=notices)
     prediction = _prediction(before, new, seed)
     entry = lineage_entry("update", batch) | {"prediction": prediction}
     if not isinstance(posterior, xr.DataTree):
@@ -176,13 +191,9 @@ def update(
     layout.set_attributes(tree, lineage=[*lineage, entry | {"changes": _changes(old, tree)}])
     if out is not None:
         save(tree, out, force=force)
-    if counted is None and problem.earlier is None:
-        warn(origin[0])
+    first = origin[:1] if counted is None and problem.earlier is None else []
     if repeats := batch.left_out.get(ALREADY_COUNTED):
-        warn(f"{batch.table.source}: left out {rows_text(repeats)}, {ALREADY_COUNTED}.")
-    for message in (*batch.warnings, *unseen):
-        warn(message)
-    if prediction["conflict"]:
-        warn(prediction["conflict"])
-    warn_of(tree)
+        first.append(f"{batch.table.source}: left out {rows_text(repeats)}, {ALREADY_COUNTED}.")
+    conflict = [warning(prediction["conflict"])] if prediction["conflict"] else []
+    warn([*map(warning, first), *notices, *conflict, *notices_of(tree)])
     return tree

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..common.errors import InputError
 from .fitting import Posterior, fewer_collections
 from .table_options import Column, Sheet, parse_columns
 from .terminal import Force, Json, Seed, note, progress_bars, say, say_json, say_table
@@ -100,7 +101,6 @@ def compare(
 ) -> None:
     """Rank fits by how well they predict specimens left out."""
     from .. import calib
-    from ..common.errors import InputError
 
     if stepwise and group:
         raise InputError("Give --stepwise or --group, not both.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..common.errors import InputError
 from .table_options import Column, Sheet, parse_columns
 from .terminal import Force, Json, Seed, note, progress_bars, say, say_json
 
@@ -49,7 +50,6 @@ def fewer_collections() -> Iterator[None]:
 
 
 def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
-    from ..common.errors import InputError
 
     priors: dict[str, str] = {}
     for pair in pairs or ():
@@ -64,7 +64,6 @@ def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
 def _require_report_name(report: Path | None, out: Path | None, force: bool) -> None:
     """Refuse a bad name before the fit, not after it."""
     if report:
-        from ..common.errors import InputError
         from ..report.writing import report_path
 
         path = report_path(report, force)
@@ -142,7 +141,6 @@ def fit(
 ) -> None:
     """Fit a strand-capacity model, or a formula, to a lab table."""
     from .. import calib
-    from ..common.errors import InputError
 
     if (model is None) == (formula is None):
         raise InputError('Give either --model NAME, such as model4, or --formula "y ~ a + b * x".')

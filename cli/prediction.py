@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..common.errors import InputError
 from .fitting import Posterior
 from .table_options import Column, Sheet, parse_columns
 from .terminal import Force, Json, Seed, say, say_json, say_table
@@ -143,7 +144,6 @@ def predict(
     """Give a strand's capacity against time, or a prediction for each row of a table."""
     from .. import calib
     from ..common import outputs
-    from ..common.errors import InputError
 
     if at and years is not None:
         raise InputError("Give --years or --at, not both.")

@@ -1,8 +1,11 @@
 """What the user is told beside an answer. One type serves all layers."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+
+from .errors import StrandcalWarning
 
 
 class Level(StrEnum):
@@ -44,3 +47,10 @@ def note(text: str, topic: str = "") -> Notice:
 def texts(notices: Iterable[Notice], level: Level) -> list[str]:
     """The texts of one level, in their order."""
     return [notice.text for notice in notices if notice.level == level]
+
+
+def warn(notices: Iterable[Notice], depth: int = 1) -> None:
+    """Issue all but the notes as Python warnings, in the name of the caller `depth` calls up."""
+    for notice in notices:
+        if notice.level != Level.NOTE:
+            warnings.warn(notice.text, StrandcalWarning, stacklevel=2 + depth)

@@ -12,10 +12,11 @@ import xarray as xr
 
 from .. import calib
 from ..calib import Check, Summary
-from ..calib.checks.findings import ALARM
+from ..calib.checks.findings import FAILURE_P
 from ..calib.model import wording
 from ..calib.posterior.layout import model_of, stored
 from ..calib.predicting import has_curves, usual_curves
+from ..common.notices import Level, texts
 from . import prediction_plot
 from .fit_plots import column_name, plot_fit, plot_p_values, plot_pit, plot_residuals
 from .page import Block, Headline, Headlines, Items, Page, Plot, Plots, Section, Table, Text
@@ -75,10 +76,6 @@ def _main_table(summary: Summary) -> Table:
     return _parameters(summary, summary.parameters, caption, linked=True)
 
 
-def _findings(check: Check, level: str) -> list[str]:
-    return [finding.text for finding in check.findings if finding.level == level]
-
-
 def _fit_plot(check: Check) -> Plot:
     caption = f"{model_name(check.model)}: observed against predicted, with the ±σ band."
     return Plot(partial(plot_fit, check), caption, (3.6, 3.8))
@@ -113,7 +110,7 @@ def _answer(summary: Summary, check: Check | None) -> Iterator[Block]:
         yield Text("This posterior carries no specimens, so it has not been checked.", "lead")
         return
     yield Text(check.verdict, "lead" if check.passed else "alarm")
-    yield Items([f.text for f in check.findings if f.level == "problem" and f.topic != "sampler"])
+    yield Items(texts((f for f in check.findings if f.topic != "sampler"), Level.FAILURE))
     sigma = summary.parameters.to_dict("index")["sigma"]
     span = f"90% credible interval {sigma['q05']:.3g} to {sigma['q95']:.3g}" * (sigma["sd"] > 0)
     scatter = model_of(check.posterior).scatter
@@ -135,7 +132,7 @@ def _answer(summary: Summary, check: Check | None) -> Iterator[Block]:
 
 
 def _limits(tree: xr.DataTree, summary: Summary, check: Check | None) -> list[str]:
-    lines = [*summary.notes, *(check.notes + _findings(check, "caution") if check else [])]
+    lines = [*summary.notes, *(check.notes + texts(check.findings, Level.WARNING) if check else [])]
     lines += [entry["prediction"]["conflict"] for entry in summary.lineage if "prediction" in entry]
     ranges = [
         f"{column_name(name)} from {low:.3g} to {high:.3g}"
@@ -159,7 +156,7 @@ def _posterior(summary: Summary) -> Iterator[Block]:
 
 def _p_values(check: Check) -> Table:
     def p_text(p: float) -> str:
-        return f"< {ALARM:g} *" if p < ALARM else f"{p:.3f}"
+        return f"< {FAILURE_P:g} *" if p < FAILURE_P else f"{p:.3f}"
 
     tests = check.p_values.to_dict("records")
     found = {(test["group"], test["statistic"]): p_text(test["p_value"]) for test in tests}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import calib
 from ..calib import Check
-from ..calib.checks.findings import ALARM
+from ..calib.checks.findings import FAILURE_P
 from ..calib.model.wording import SYNTHETIC
 from ..calib.posterior.layout import model_of
 from ..calib.posterior.storage import PosteriorLike
@@ -149,13 +149,16 @@ def plot_p_values(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
         rows = tests.loc[tests["statistic"] == name]
         y = np.array([groups.index(group) for group in rows["group"]]) + 0.12 * (i % 4 - 1.5)
         look = style.series(i) | {"ls": "", "markersize": 5.5}
-        ax.plot(np.maximum(rows["p_value"].to_numpy(), ALARM / 10), y, **look, label=name)
-    ax.axvspan(ALARM / 15, ALARM, color=RED, alpha=0.13, lw=0, label="a problem")
-    ax.set(xscale="log", xlim=(ALARM / 15, 1.3), ylim=(max(len(groups), 1) - 0.5, -0.5))
+        ax.plot(np.maximum(rows["p_value"].to_numpy(), FAILURE_P / 10), y, **look, label=name)
+    ax.axvspan(FAILURE_P / 15, FAILURE_P, color=RED, alpha=0.13, lw=0, label="a problem")
+    ax.set(xscale="log", xlim=(FAILURE_P / 15, 1.3), ylim=(max(len(groups), 1) - 0.5, -0.5))
     ax.set_xticks(
-        [ALARM / 10, ALARM, 0.01, 0.1, 1], [f"≤ {ALARM / 10:g}", f"{ALARM:g}", "0.01", "0.1", "1"]
+        [FAILURE_P / 10, FAILURE_P, 0.01, 0.1, 1],
+        [f"≤ {FAILURE_P / 10:g}", f"{FAILURE_P:g}", "0.01", "0.1", "1"],
     )
     ax.set_xticks([], minor=True)
     ax.set_yticks(range(len(groups)), [style.literal(group, 28) for group in groups])
-    ax.hlines(np.arange(1, len(groups)) - 0.5, ALARM / 15, 1.3, color="#DDDDDD", lw=0.6, zorder=0)
+    ax.hlines(
+        np.arange(1, len(groups)) - 0.5, FAILURE_P / 15, 1.3, color="#DDDDDD", lw=0.6, zorder=0
+    )
     return _finish(ax, check, "Posterior-predictive p-value", "")

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,48 +11,64 @@ import pandas as pd
 import xarray as xr
 
 from ...common import files
+from ...common.notices import Notice
 from ..model import wording
-from .findings import ALARM, Finding
+from .findings import FAILURE_P
 from .replication import PATTERNS
 
 _SHOWN = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check:
-    """Whether a fit deserves trust. Print it to read the verdict and the evidence."""
+class Check(wording.Printable):
+    """Whether a fit deserves trust. Print it to read the verdict and the evidence.
+
+    Args:
+        model: Its name.
+        response: The column that it predicts.
+        held_out: Whether the specimens are a table's, which the fit has not seen, or its own.
+        passed: Whether no finding is a "problem".
+        trusted: Whether the sampler converged; a fit can converge and still fail the check.
+        verdict: The outcome in a sentence.
+        findings: Each has a `level` ("problem" or "caution"), a `text` and a `topic`: sampler,
+            outlier, mean, group, spread, skew, lower tail, calibration, influence, prior or level
+            (a value of a text column that the fit has not seen).
+        specimens: A row for each: specimen, row, batch, group, censoring; observed, predicted,
+            band_low and band_high (∓σ), in the response's unit; residual (in σ); pit, p_value, elpd
+            and predicted_without, without the specimen itself; pareto_k (NaN where they are exact)
+            and influence. A censored specimen's pit is drawn within its bound.
+        predictors: The predictors, row for row with `specimens`.
+        p_values: Each statistic by group: count, observed, the replicates' central 95%, p_value.
+        replicates: The replicated statistics, one row for each row of `p_values`.
+        coverage: For each level of predictive interval: the share within it, its se and p_value.
+        pit_p_value: Kolmogorov–Smirnov, against uniform PIT (probability integral transform).
+        sensitivity: What doubling the prior's weight does to each parameter: shift_sd, sd_ratio.
+        elpd: The log predictive density, summed over the specimens.
+        elpd_se: Its standard error.
+        mape_pct: The mean absolute percentage error of the uncensored specimens.
+        diagnostics: The sampler's, with each variable's under "parameters"; empty if not sampled.
+        notes: What limits the check and the fit.
+        posterior: The fit that was checked.
+    """
 
     model: str
     response: str
     held_out: bool
-    """Whether the specimens are a table's, which the fit has not seen, or the fit's own."""
     passed: bool
     trusted: bool
-    """Whether the sampler converged; a fit can converge and still fail the check."""
     verdict: str
-    findings: list[Finding]
+    findings: list[Notice]
     specimens: pd.DataFrame
-    """A row for each: specimen, row, batch, group, censoring; observed, predicted, band_low and
-    band_high (∓σ), in the response's unit; residual (in σ); pit, p_value, elpd and
-    predicted_without, without the specimen itself; pareto_k (NaN where they are exact) and
-    influence. A censored specimen's pit is drawn within its bound."""
     predictors: pd.DataFrame
-    """The predictors, row for row with `specimens`."""
     p_values: pd.DataFrame
-    """Each statistic by group: count, observed, the replicates' central 95%, and p_value."""
     replicates: np.ndarray
-    """The replicated statistics, one row for each row of `p_values`."""
     coverage: pd.DataFrame
-    """For each level of predictive interval: the share observed within it, its se and p_value."""
     pit_p_value: float
-    """Kolmogorov–Smirnov, against uniform PIT values."""
     sensitivity: pd.DataFrame
-    """What doubling the prior's weight does to each parameter: shift_sd and sd_ratio."""
     elpd: float
     elpd_se: float
     mape_pct: float
     diagnostics: dict[str, Any]
-    """The sampler's, with each variable's under "parameters"; empty for the closed form."""
     notes: list[str]
     posterior: xr.DataTree
 
@@ -68,7 +84,9 @@ class Check:
         long = ("specimens", "predictors", "replicates", "posterior")
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in long}
         return values | {
-            "findings": [asdict(finding) for finding in self.findings],
+            "findings": [
+                {"level": f.level.value, "topic": f.topic, "text": f.text} for f in self.findings
+            ],
             "p_values": self.p_values.to_dict("records"),
             "coverage": self.coverage.to_dict("records"),
             "sensitivity": self.sensitivity.to_dict("index"),
@@ -92,7 +110,7 @@ class Check:
             if rows:
                 header = ["against" if patterns else "group", "n", *names]
                 lines += [wording.table(header, cells), ""]
-        return [f"Posterior-predictive p-values (* marks those below {ALARM}):", *lines]
+        return [f"Posterior-predictive p-values (* marks those below {FAILURE_P}):", *lines]
 
     def _lines(self) -> list[str]:
         lines = [self.verdict, *(f"  {f.level.capitalize()}: {f.text}" for f in self.findings), ""]
@@ -122,17 +140,11 @@ class Check:
             lines += [wording.table(["Prior counted twice", "shift (SDs)", "SD ratio"], rows), ""]
         return [*lines, *self.notes]
 
-    def __repr__(self) -> str:
-        return "\n".join(self._lines()).rstrip()
-
-    def _repr_html_(self) -> str:
-        return wording.as_html(self._lines())
-
 
 def _p_text(value: float | None) -> str:
     if value is None:
         return ""
-    return f"{value:.4f}*" if value < ALARM else f"{value:.3f} "
+    return f"{value:.4f}*" if value < FAILURE_P else f"{value:.3f} "
 
 
 def write_json(path: files.PathLike, content: Any) -> None:

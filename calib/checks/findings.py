@@ -1,44 +1,32 @@
 """From the evidence of a check to plain sentences."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from ...common.notices import Notice, failure, warning
 from ..model.definition import Model
-from ..model.specimens import some
+from ..model.specimens import first_few
 from .replication import EVERYTHING, PREDICTED
 from .scoring import MAX_PARETO_K
 
-ALARM = 0.001
-"""A p-value below this is a problem. A check makes some thirty tests, so it must be small."""
-_DOUBT = 0.01
-_OUTLIER, _SUSPECT = 0.002, 0.02
-"""The chances that a table with no wrong entry gets a problem, and a caution, about one."""
+FAILURE_P = 0.001
+"""A p-value below this fails the check. A check makes some thirty tests, so it must be small."""
+_WARNING_P = 0.01
+_OUTLIER_FAILURE, _OUTLIER_WARNING = 0.002, 0.02
+"""The chances that a table with no wrong entry gets a failure, and a warning, about one."""
 _INFLUENCE = 1.0
 _PRIOR_SHIFT, _PRIOR_NARROWING = 0.3, 0.85
 
 
-@dataclass(frozen=True)
-class Finding:
-    """A problem fails the check. A caution is worth knowing, and does not."""
-
-    level: Literal["problem", "caution"]
-    topic: str
-    """sampler, outlier, mean, group, spread, skew, lower tail, calibration, influence, prior or
-    level (a value of a text column that the fit has not seen)."""
-    text: str
-
-
-def outliers(specimens: pd.DataFrame, error: str) -> Iterator[Finding]:
+def outliers(specimens: pd.DataFrame, error: str) -> Iterator[Notice]:
     chance = specimens["p_value"].to_numpy() * len(specimens)
-    far = specimens.loc[chance < _SUSPECT].to_dict("records")
+    far = specimens.loc[chance < _OUTLIER_WARNING].to_dict("records")
     if not far:
         return
     far.sort(key=lambda row: (row["p_value"], -abs(row["residual"])))
-    listed = some(
+    listed = first_few(
         [
             f"{r['specimen']} ({r['observed']:.5g} against {r['predicted_without']:.4g} predicted)"
             for r in far
@@ -48,10 +36,10 @@ def outliers(specimens: pd.DataFrame, error: str) -> Iterator[Finding]:
     advice = "Look for a mistyped entry or a failed test."
     if error == "normal":
         advice += " If it is real, try the Student-t error."
-    if chance.min() < _OUTLIER:
-        yield Finding("problem", "outlier", f"Too far from the rest for chance: {listed}. {advice}")
+    if chance.min() < _OUTLIER_FAILURE:
+        yield failure(f"Too far from the rest for chance: {listed}. {advice}", "outlier")
     else:
-        yield Finding("caution", "outlier", f"Unusually far from the rest: {listed}. {advice}")
+        yield warning(f"Unusually far from the rest: {listed}. {advice}", "outlier")
 
 
 def _describe(statistic: str, group: str, high: bool) -> tuple[str, str]:
@@ -76,7 +64,7 @@ def _describe(statistic: str, group: str, high: bool) -> tuple[str, str]:
             return "lower tail", f"the lowest results are too {'high' if high else 'low'} {where}"
 
 
-_FRAMES = {
+_MESSAGES = {
     "mean": "The mean curve is wrong: {}. Try another model, and compare the two.",
     "group": "The specimens are not of one kind: {}. The bands are too narrow for a new group.",
     "spread": "One σ does not serve: {}. The predictive band is off there.",
@@ -110,8 +98,8 @@ def _typed(column: str) -> str:
     return column if column.isidentifier() else f'"{column}"'
 
 
-def failed_tests(p_values: pd.DataFrame, model: Model) -> Iterator[Finding]:
-    """One finding for each topic, with its widest evidence first."""
+def failed_tests(p_values: pd.DataFrame, model: Model) -> Iterator[Notice]:
+    """One notice for each topic, with its widest evidence first."""
     strong: dict[str, list[str]] = {}
     weak: dict[str, list[str]] = {}
     for row in p_values.sort_values("count", ascending=False, kind="stable").to_dict("records"):
@@ -119,45 +107,47 @@ def failed_tests(p_values: pd.DataFrame, model: Model) -> Iterator[Finding]:
         topic, meaning = _describe(row["statistic"], row["group"], high)
         overall = row["group"] == EVERYTHING
         # One specimen can decide a small group's skew or tail, and `outliers` judges those.
-        if row["p_value"] < ALARM and (overall or topic in ("mean", "group", "spread")):
+        if row["p_value"] < FAILURE_P and (overall or topic in ("mean", "group", "spread")):
             strong.setdefault(topic, []).append(meaning)
-        elif row["p_value"] < (_DOUBT if overall else ALARM):
+        elif row["p_value"] < (_WARNING_P if overall else FAILURE_P):
             weak.setdefault(topic, []).append(f"{meaning} (p = {row['p_value']:.1g})")
-    for topic, frame in _FRAMES.items():
+    for topic, message in _MESSAGES.items():
         if topic in strong:
-            mend = {"group": _try_groups, "spread": _try_scatter}.get(topic)
-            advice = mend(p_values.loc[p_values["p_value"] < ALARM], model) if mend else ""
-            yield Finding("problem", topic, frame.format("; ".join(strong[topic][:3])) + advice)
+            advise = {"group": _try_groups, "spread": _try_scatter}.get(topic)
+            advice = advise(p_values.loc[p_values["p_value"] < FAILURE_P], model) if advise else ""
+            yield failure(message.format("; ".join(strong[topic][:3])) + advice, topic)
         elif topic in weak:
-            yield Finding("caution", topic, f"On weak evidence: {weak[topic][0]}.")
+            yield warning(f"On weak evidence: {weak[topic][0]}.", topic)
 
 
-def calibration(coverage: pd.DataFrame, pit_p_value: float) -> Iterator[Finding]:
+def calibration(coverage: pd.DataFrame, pit_p_value: float) -> Iterator[Notice]:
     faults = [
         f"the {row['level']:.0%} interval holds {row['observed']:.1%} of the specimens"
         for row in coverage.to_dict("records")
-        if row["p_value"] < ALARM
+        if row["p_value"] < FAILURE_P
     ]
-    if pit_p_value < ALARM:
+    if pit_p_value < FAILURE_P:
         faults.append(f"their PIT values are not uniform (p = {pit_p_value:.1g})")
     if faults:
         text = f"The predictive intervals are miscalibrated: {'; '.join(faults)}."
-        yield Finding("problem", "calibration", text)
+        yield failure(text, "calibration")
 
 
-def influence(specimens: pd.DataFrame) -> Iterator[Finding]:
+def influence(specimens: pd.DataFrame) -> Iterator[Notice]:
     strong = (specimens["pareto_k"] > MAX_PARETO_K) | (specimens["influence"] > _INFLUENCE)
     if strong.to_numpy().any():
         ranked = specimens.loc[strong].sort_values("influence", ascending=False)
-        text = f"The fit leans heavily on single specimens: {some(ranked['specimen'].tolist())}."
-        yield Finding("caution", "influence", text)
+        text = (
+            f"The fit leans heavily on single specimens: {first_few(ranked['specimen'].tolist())}."
+        )
+        yield warning(text, "influence")
 
 
-def prior(sensitivity: pd.DataFrame, bounded: Sequence[str]) -> Iterator[Finding]:
+def prior(sensitivity: pd.DataFrame, bounded: Sequence[str]) -> Iterator[Notice]:
     shift, ratio = sensitivity[["shift_sd", "sd_ratio"]].to_numpy().T
-    leaning = (np.abs(shift) > _PRIOR_SHIFT) | (ratio < _PRIOR_NARROWING)
-    if names := list(dict.fromkeys([*map(str, sensitivity.loc[leaning].index), *bounded])):
+    sensitive = (np.abs(shift) > _PRIOR_SHIFT) | (ratio < _PRIOR_NARROWING)
+    if names := list(dict.fromkeys([*map(str, sensitivity.loc[sensitive].index), *bounded])):
         more = " The exponent governs long extrapolations." if "exponent" in names else ""
         more += f" The prior's bounds cut {', '.join(bounded)} short." * bool(bounded)
         text = f"These rest in good part on the prior, not on your tests: {', '.join(names)}.{more}"
-        yield Finding("caution", "prior", text)
+        yield warning(text, "prior")

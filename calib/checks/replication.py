@@ -33,7 +33,7 @@ class Test:
     count: int
     compute: Callable[[np.ndarray], np.ndarray]
     one_sided: bool = False
-    """Whether only a large value tells against the model."""
+    """Whether only a large value counts against the model."""
 
 
 def _skew(z: np.ndarray) -> np.ndarray:
@@ -135,13 +135,13 @@ def pattern_tests(name: str, values: np.ndarray) -> Iterator[Test]:
 
 
 def _completed(
-    draws: Draws, found: Specimens, mean: np.ndarray, scale: np.ndarray, rng: np.random.Generator
+    draws: Draws, data: Specimens, mean: np.ndarray, scale: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """The responses, with the censored ones drawn from beyond their bounds."""
-    y, censored = found.y(draws.model)[None, :], found.bound != 0
+    y, censored = data.y(draws.model)[None, :], data.bound != 0
     if not censored.any():
         return y
-    side, mean, scale = found.bound[censored], mean[:, censored], scale[:, censored]
+    side, mean, scale = data.bound[censored], mean[:, censored], scale[:, censored]
     beyond = side * (y[:, censored] - mean) / scale
     share = draws.error_cdf(-beyond) * (1 - rng.random(beyond.shape))
     drawn = np.maximum(-draws.error_quantile(np.clip(share, 1e-100, 1 - 1e-16)), beyond)
@@ -152,13 +152,13 @@ def _completed(
 
 def run_tests(
     draws: Draws,
-    found: Specimens,
+    data: Specimens,
     tests: Sequence[Test],
     rng: np.random.Generator,
     progress: Progress = silent,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """A row for each test with its p-value, and the replicated statistics: tests × replicates."""
-    centre, width = draws.fitted(found), draws.typical_scale(found)
+    centre, width = draws.fitted(data), draws.typical_scale(data)
     nu = np.median(draws.values["nu"]) if "nu" in draws.values else None
 
     def scores(y: np.ndarray) -> np.ndarray:
@@ -168,11 +168,11 @@ def run_tests(
 
     observed, replicated = np.empty((2, len(tests), REPLICATES))
     chosen = np.arange(REPLICATES) * len(draws) // REPLICATES
-    for part in blocks(REPLICATES, len(found)):
+    for part in blocks(REPLICATES, len(data)):
         some = draws[chosen[part]]
-        mean, scale = some.mean_and_scale(found)
-        real = scores(_completed(some, found, mean, scale, rng))
-        simulated = scores(mean + scale * some.noise(len(found), rng))
+        mean, scale = some.mean_and_scale(data)
+        real = scores(_completed(some, data, mean, scale, rng))
+        simulated = scores(mean + scale * some.noise(len(data), rng))
         for i, test in enumerate(tests):
             observed[i, part], replicated[i, part] = test.compute(real), test.compute(simulated)
         progress("Simulating replicate tests", part.stop, REPLICATES)

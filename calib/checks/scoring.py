@@ -22,12 +22,12 @@ _MOST_CELLS = 40_000_000
 _LEAST_DRAWS = 1000
 
 
-def affordable(draws: Draws, rows: int) -> Draws:
+def thinned_for(draws: Draws, rows: int) -> Draws:
     """Evenly thinned for a very large table, whose posterior is narrow and nearly normal."""
     return draws.thinned(max(_MOST_CELLS // rows, _LEAST_DRAWS))
 
 
-def _tame(log_weights: np.ndarray) -> bool:
+def _need_no_smoothing(log_weights: np.ndarray) -> bool:
     """Whether no draw can dominate: the largest weights are tied, or near the average.
 
     No Pareto tail fits such weights, and they need none.
@@ -49,13 +49,13 @@ def _smoothed(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 smooth, k = stats.psislw(column.copy())
                 if np.isfinite(k) and not np.isnan(smooth).any():
                     weights[:, i], shape[i] = smooth, k
-            if shape[i] > MAX_PARETO_K and _tame(-column):
+            if shape[i] > MAX_PARETO_K and _need_no_smoothing(-column):
                 weights[:, i], shape[i] = -column, 0.0
     return weights - special.logsumexp(weights, axis=0), shape
 
 
 def score(
-    draws: Draws, found: Specimens, *, held_out: bool, progress: Progress = silent
+    draws: Draws, data: Specimens, *, held_out: bool, progress: Progress = silent
 ) -> pd.DataFrame:
     """For each specimen:
 
@@ -68,9 +68,9 @@ def score(
     """
     moving = [values for values in draws.with_coordinates().values() if np.ptp(values) > 0]
     standard = np.array([(values - values.mean()) / values.std() for values in moving])
-    elpd, below, above, mean, shape, influence = np.full((6, len(found)), np.nan)
-    for part in blocks(len(found), len(draws)):
-        log_likelihood, error = draws.log_likelihood(found[part]), draws.residual(found[part])
+    elpd, below, above, mean, shape, influence = np.full((6, len(data)), np.nan)
+    for part in blocks(len(data), len(draws)):
+        log_likelihood, error = draws.log_likelihood(data[part]), draws.residual(data[part])
         log_weights = np.full((len(draws), 1), -np.log(len(draws)))
         if not held_out:
             log_weights, shape[part] = _smoothed(log_likelihood)
@@ -78,15 +78,15 @@ def score(
         if not held_out and moving:
             influence[part] = np.abs(np.einsum("ps,sr->pr", standard, weights)).max(axis=0)
         elpd[part] = special.logsumexp(log_weights + log_likelihood, axis=0)
-        mean[part] = (weights * draws.mean(found[part])).sum(axis=0)
+        mean[part] = (weights * draws.mean(data[part])).sum(axis=0)
         below[part] = (weights * draws.error_cdf(error)).sum(axis=0)
         above[part] = (weights * draws.error_cdf(-error)).sum(axis=0)
-        progress("Scoring each specimen", part.stop, len(found))
+        progress("Scoring each specimen", part.stop, len(data))
     tail = np.minimum(
-        np.where(found.bound == LOWER, 1, below), np.where(found.bound == UPPER, 1, above)
+        np.where(data.bound == LOWER, 1, below), np.where(data.bound == UPPER, 1, above)
     )
     columns = {"elpd": elpd, "pit": below.clip(0, 1), "p_value": np.minimum(2 * tail, 1)}
-    columns["predicted_without"] = draws.to_response(mean, found.unit)
+    columns["predicted_without"] = draws.to_response(mean, data.unit)
     return pd.DataFrame(columns | {"pareto_k": shape, "influence": influence})
 
 
@@ -102,8 +102,8 @@ def total_and_error(pointwise: np.ndarray) -> tuple[float, float]:
     return float(pointwise.sum()), float(error)
 
 
-def predictable(draws: Draws, found: Specimens) -> np.ndarray:
+def predictable(draws: Draws, data: Specimens) -> np.ndarray:
     """Which rows the posterior describes: exposed unstressed ones need a joint fit."""
     if draws.joint or not draws.model.kind.unstressed_curves:
-        return np.ones(len(found), dtype=bool)
-    return found.on_stressed_curve
+        return np.ones(len(data), dtype=bool)
+    return data.on_stressed_curve

@@ -36,10 +36,10 @@ def power_scaling(problem: Problem | None, draws: Draws) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index, columns, dtype=float)
 
 
-def held_by_bounds(problem: Problem | None, draws: Draws) -> list[str]:
+def limited_by_bounds(problem: Problem | None, draws: Draws) -> list[str]:
     """The parameters that their prior's bounds cut short, which squaring it cannot show.
 
-    A lower bound of 0 is nature's, not a belief.
+    A lower bound of 0 is physical, not a belief, and does not count.
     """
     values = draws.with_coordinates()
     return [

@@ -169,14 +169,14 @@ class Model:
 
 def bundled_model(name: str) -> Model:
     """The bundled model of that name, in any case."""
-    found = {key.lower(): value for key, value in strand.MODELS.items()}.get(str(name).lower())
-    if found is None:
+    data = {key.lower(): value for key, value in strand.MODELS.items()}.get(str(name).lower())
+    if data is None:
         raise InputError(f"No model is called {name!r}. Choose from {', '.join(strand.MODELS)}.")
-    size = len(found.theta)
-    linear = found.name in strand.LINEAR_MODELS or found.log_scale
-    curve = None if linear else formula.trace(found.mean, size)
+    size = len(data.theta)
+    linear = data.name in strand.LINEAR_MODELS or data.log_scale
+    curve = None if linear else formula.trace(data.mean, size)
     return Model(
-        found.name, found.description, "capacity_kN", found.columns, size, curve, bundled=found
+        data.name, data.description, "capacity_kN", data.columns, size, curve, bundled=data
     )
 
 
@@ -248,9 +248,13 @@ def linear_model(
 ) -> Model:
     """A model of your own in which θ1, θ2, … multiply `terms(x)`, for the closed form.
 
-    >>> linear_model("rebar", response="force_kN", terms=lambda x: [1, x["mass_loss_pct"]])
+    Args:
+        name: What results call it. It cannot be a bundled model's name.
+        response: The column that it predicts.
+        terms: A function from the table's columns to a list of what each θ multiplies.
+        priors: As for `fit`, on theta1, theta2, … and sigma. With any, the model is sampled.
 
-    Any `priors` send it to the sampler.
+    >>> linear_model("rebar", response="force_kN", terms=lambda x: [1, x["mass_loss_pct"]])
     """
     try:
         recorded = [formula.record(term) for term in terms(formula.Columns())]
@@ -269,7 +273,14 @@ def nonlinear_model(
     priors: PriorsLike,
     start: Sequence[float] | None = None,
 ) -> Model:
-    """A model of your own with the mean `mean(theta, x)`, where `theta[0]` is theta1.
+    """A model of your own, with a Python function for its mean.
+
+    Args:
+        name: What results call it. It cannot be a bundled model's name.
+        response: The column that it predicts.
+        mean: A function of the parameters and the table's columns. `theta[0]` is theta1.
+        priors: As for `fit`. Each θ needs one.
+        start: A rough guess of each θ, which helps where the priors are vague.
 
     >>> nonlinear_model(
     ...     "decay",
@@ -277,8 +288,6 @@ def nonlinear_model(
     ...     mean=lambda theta, x: theta[0] * np.exp(-theta[1] * x["years"]),
     ...     priors={"theta1": "normal(260, 50)", "theta2": "halfnormal(1)"},
     ... )
-
-    Each θ needs a prior. `start` is a rough guess of θ, which helps where the priors are vague.
     """
     size = sum(key.startswith("theta") for key in priors)
     numbered = size > 0 and all(f"theta{i + 1}" in priors for i in range(size))
@@ -302,9 +311,12 @@ def nonlinear_model(
 def formula_model(text: str, priors: PriorsLike | None = None, *, name: str = "formula") -> Model:
     """A model of your own, written out. A name that is no column of the table is a parameter.
 
-    >>> formula_model("log(loss_mm) ~ a + b * log(years)")
+    Args:
+        text: The response or its log, a ~, and the mean.
+        priors: As for `fit`. Unless the mean is linear in its parameters, each needs one.
+        name: What results call it. It cannot be a bundled model's name.
 
-    If it is linear in its parameters it has a closed form. Otherwise each of them needs a prior.
+    >>> formula_model("log(loss_mm) ~ a + b * log(years)")
     """
     response, log_response, curve = parsing.parse(text := str(text).strip())
     model = _checked(_own_model(name, response, 0, curve, (), priors or {}, ()))
@@ -324,7 +336,7 @@ def _with_parameters(model: Model, names: Sequence[str]) -> Model:
     return replace(model, curve=None, terms=terms, offset=parts.get(None))
 
 
-def bound(model: Model, columns: Sequence[str], priors: PriorsLike, source: str) -> Model:
+def for_table(model: Model, columns: Sequence[str], priors: PriorsLike, source: str) -> Model:
     """A written formula, for a table with these columns; any other model as it is."""
     if not model.text or model.size:
         return model

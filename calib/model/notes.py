@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,11 +10,15 @@ from ...models import strand
 from .definition import LOSS, Model
 from .kinds import X
 from .problem import Problem
-from .specimens import Specimens, some
+from .specimens import Specimens, first_few
 
 _FEW_GROUPS = 5
 _STRONGER = 0.02
 _SEPARATOR = re.compile(r"(?<!\d)[\s_-]+|[\s_-]+(?!\d)")  # but not that of 1-12
+
+
+def _quoted(labels: Iterable[str]) -> str:
+    return first_few(sorted(map(repr, set(labels))))
 
 
 def unseen_levels(model: Model, known: Specimens | None, x: X) -> dict[str, np.ndarray]:
@@ -30,9 +34,9 @@ def unseen_levels(model: Model, known: Specimens | None, x: X) -> dict[str, np.n
 def describe_unseen(model: Model, known: Specimens | None, x: X) -> list[str]:
     """A sentence for each such column."""
     return [
-        f"The fit has not seen {name} = {some(sorted(map(repr, set(x[name][unseen]))))}. Model "
-        f"{model.name} names only {some(sorted(map(repr, model.text_levels[name])))}, and takes "
-        "any other value as its baseline. Check the spelling, or give it a term of its own."
+        f"The fit has not seen {name} = {_quoted(x[name][unseen])}. Model {model.name} names only "
+        f"{_quoted(model.text_levels[name])}, and takes any other value as its baseline. Check the "
+        "spelling, or give it a term of its own."
         for name, unseen in unseen_levels(model, known, x).items()
     ]
 
@@ -45,7 +49,9 @@ def alike_groups(column: str, groups: Sequence[str]) -> list[str]:
     alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
     if not alike:
         return []
-    return [f"Each counts as a {column} of its own: {some(alike)}. If they are one, spell them so."]
+    return [
+        f"Each counts as a {column} of its own: {first_few(alike)}. If they are one, spell them so."
+    ]
 
 
 def describe_variation(model: Model) -> list[str]:
@@ -92,12 +98,12 @@ def _on_variation(problem: Problem) -> Iterator[str]:
 
 
 def _on_stress(problem: Problem) -> Iterator[str]:
-    model, found = problem.model, problem.specimens
+    model, data = problem.model, problem.specimens
     if problem.joint:
         how = "the bare bracket, with sigma_unstressed, and determine theta2"
         if problem.unstressed == "rate":
             how = "the same curve, with its rates times unstressed_rate, and sigma_unstressed"
-        yield f"Joint fit: {np.count_nonzero(~found.stressed)} unstressed specimens follow {how}."
+        yield f"Joint fit: {np.count_nonzero(~data.stressed)} unstressed specimens follow {how}."
     elif problem.unstressed == "bracket" and model.kind.unstressed_curves:
         yield "No exposed specimen is unstressed, so none follows the bare bracket."
     held = set(model.kind.held_fixed())
@@ -111,8 +117,8 @@ def _on_stress(problem: Problem) -> Iterator[str]:
         unused |= held & set(problem.given)
     if unused:
         yield f"The prior on {' and '.join(sorted(unused))} has no effect on this fit."
-    if model.name in strand.LINEAR_MODELS and "stressed" in found.other:
-        flags = set(found.groups("stressed")[found.x["exposure_years"] > 0]) - {""}
+    if model.name in strand.LINEAR_MODELS and "stressed" in data.other:
+        flags = set(data.groups("stressed")[data.x["exposure_years"] > 0]) - {""}
         if len(flags) > 1:
             yield (
                 f"Model {model.name} pools the stressed and unstressed specimens, and `check` "
@@ -123,21 +129,21 @@ def _on_stress(problem: Problem) -> Iterator[str]:
 
 
 def _on_columns(problem: Problem) -> Iterator[str]:
-    model, found = problem.model, problem.specimens
+    model, data = problem.model, problem.specimens
     for name, named in model.text_levels.items():
-        present = set(found.x[name])
-        if absent := sorted(map(repr, named - present)):
-            yield f"No specimen has {name} = {some(absent)}, which the model names."
-        if len(others := sorted(map(repr, present - named))) > 1:
-            yield f"The model does not tell {name} = {some(others)} apart: all are its baseline."
-    if model.name == "model2" and np.median(found.y(model)) > strand.AS_RECEIVED_MEAN + _STRONGER:
+        present = set(data.x[name])
+        if absent := named - present:
+            yield f"No specimen has {name} = {_quoted(absent)}, which the model names."
+        if len(others := present - named) > 1:
+            yield f"The model does not tell {name} = {_quoted(others)} apart: all are its baseline."
+    if model.name == "model2" and np.median(data.y(model)) > strand.AS_RECEIVED_MEAN + _STRONGER:
         yield (
             f"Most specimens are stronger than the paper's as-received {strand.AS_RECEIVED_MEAN} "
             "MUTS, at which predictions are capped. Check the MUTS."
         )
-    named = Counter(zip(found.name, found.observed, strict=True))
+    named = Counter(zip(data.name, data.observed, strict=True))
     if twice := [name for (name, _), count in named.items() if name and count > 1]:
-        yield f"Counted more than once, with the same name and result: {some(twice)}."
+        yield f"Counted more than once, with the same name and result: {first_few(twice)}."
 
 
 def notes_on(problem: Problem) -> list[str]:

@@ -128,7 +128,7 @@ def _words(name: str) -> list[str]:
 
 
 def near_column(name: str, columns: Collection[str], used: Collection[str]) -> str | None:
-    """The column that `name` may be a slip for. `used` are those that the formula spells right."""
+    """The column that `name` may misspell. `used` are those that the formula spells right."""
     words = _words(name)
     if any(name.endswith(f"_{column}") for column in used):  # as in b_years * years
         return None

@@ -74,10 +74,10 @@ class Problem:
 
     def _scaled_priors(self) -> dict[str, str]:
         """Defaults for parameters in the table's units: each could explain all of its spread."""
-        model, found = self.model, self.specimens
+        model, data = self.model, self.specimens
         if not (model.scatter or model.varying):
             return {}
-        measured = found.y(model)[found.bound == 0]
+        measured = data.y(model)[data.bound == 0]
         spread = float(measured.std() if len(measured) else 0) or 1.0
 
         def size(values: np.ndarray) -> float:
@@ -87,15 +87,19 @@ class Problem:
         if model.scatter and not model.kind.unit_column:
             scales["sigma"] = spread  # growing scatter lets σ be 0, where 1/σ has no integral
         if model.scatter and not model.clock:
-            scales["scatter"] = spread / size(found.x[model.scatter])
+            scales["scatter"] = spread / size(data.x[model.scatter])
         for name in model.varying:
             prior = parse(name, self.given.get(name, FLAT.text))
             if model.linear:
-                term = model.design(found.x, len(found))[:, model.parameters.index(name)]
+                term = model.design(data.x, len(data))[:, model.parameters.index(name)]
                 scales[f"{name}_sd"] = spread / size(term)
             else:  # half as wide as its own prior allows it to be
                 scales[f"{name}_sd"] = size(prior.draw(np.random.default_rng(0), 1000)) / 2
         return {name: f"halfstudentt(4, {scale:.2g})" for name, scale in scales.items()}
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.model.linear and not self.why_sampled
 
     @property
     def why_sampled(self) -> str:
@@ -121,8 +125,8 @@ def _default_priors(model: Model) -> dict[str, str]:
     return texts | dict.fromkeys(model.effects.values(), _GROUP_LOG_SD) | {"nu": _NU}
 
 
-def checked_reading(model: Model, unstressed: str | None, given: Mapping[str, str]) -> str:
-    """How a joint fit reads unstressed specimens. A prior on theta2 asks for the bare bracket."""
+def checked_unstressed(model: Model, unstressed: str | None, given: Mapping[str, str]) -> str:
+    """The curve of unstressed specimens. A prior on theta2 asks for the bare bracket."""
     choices = model.kind.unstressed_curves
     asked = "bracket" if choices and "theta2" in given else None
     if unstressed is not None and not choices:
@@ -175,13 +179,13 @@ def require_finite_terms(model: Model, specimens: Specimens, source: str) -> Non
 
 def require_variation(problem: Problem, source: str) -> None:
     """Refuse a table that says nothing about the scatter's growth or the groups' spread."""
-    model, found, count = problem.model, problem.specimens, len(problem.groups)
+    model, data, count = problem.model, problem.specimens, len(problem.groups)
     column = model.clock or model.scatter
     if column in model.text_columns:
         raise InputError(f"{source}: --scatter {column} holds text. Give a column of numbers.")
-    if column and "scatter" not in problem.given and np.ptp(np.abs(found.x[column])) == 0:
+    if column and "scatter" not in problem.given and np.ptp(np.abs(data.x[column])) == 0:
         raise InputError(f"{source}: {column} never varies, so no scatter can grow with it.")
-    at_zero = found.observed[(found.x[column] == 0) & (found.bound == 0)] if column else []
+    at_zero = data.observed[(data.x[column] == 0) & (data.bound == 0)] if column else []
     sigma = problem.priors["sigma"]
     if len(at_zero) > 1 and np.ptp(at_zero) == 0 and sigma.low == 0:
         raise InputError(
@@ -189,7 +193,7 @@ def require_variation(problem: Problem, source: str) -> None:
             '0. Leave out values that were not measured, or fix it, as in --prior "sigma=0.01".'
         )
     if model.clock and model.linear:
-        start = model.design(variation.at_time_zero(model, found.x), len(found))
+        start = model.design(variation.at_time_zero(model, data.x), len(data))
         if not np.isfinite(start).all():
             raise InputError(
                 f"--scatter loss: the mean has no value at {column} = 0, so there is no loss. "
@@ -197,7 +201,7 @@ def require_variation(problem: Problem, source: str) -> None:
             )
     if model.group and count < 2:
         raise InputError(f"{source}: {model.group} has one group. Give more, or drop --group.")
-    if model.group and count == len(found):
+    if model.group and count == len(data):
         raise InputError(
             f"{source}: every specimen has a {model.group} of its own, so groups cannot be told "
             "from scatter. Give a column that several specimens share."
@@ -226,21 +230,21 @@ def require_determined(problem: Problem, source: str) -> None:
     if own >= {*free, "sigma"}:
         return
     measured = problem.specimens[problem.specimens.bound == 0]
-    needed, shortfall = len(free) + model.kind.spare_rows, ""
+    needed, cause = len(free) + model.kind.spare_rows, ""
     if len(measured) < needed:
         kind = "usable" if len(measured) == len(problem.specimens) else "uncensored"
-        shortfall = f"it has too few rows ({len(measured)} {kind}). Give at least {needed}"
+        cause = f"it has too few rows ({len(measured)} {kind}). Give at least {needed}"
     elif not own >= set(free) and (lack := model.kind.missing_conditions(measured.x)) is not None:
-        shortfall = lack
+        cause = lack
     elif model.linear:
         flat = [not priors[name].proper for name in model.parameters]
         if any(flat) and not closed_form.full_rank(
             model.design(measured.x, len(measured))[:, flat]
         ):
-            shortfall = "in these rows a term is a combination of the others. Drop it, or add rows"
-    if shortfall:
+            cause = "in these rows a term is a combination of the others. Drop it, or add rows"
+    if cause:
         if model.text:
-            shortfall += f". Its parameters, being no columns, are {', '.join(model.parameters)}"
+            cause += f". Its parameters, being no columns, are {', '.join(model.parameters)}"
         if paper := model.kind.published_name:
-            shortfall += f", or build on the paper with `update published:{paper}`"
-        raise InputError(f"{source}: this table cannot determine model {model.name}: {shortfall}.")
+            cause += f", or build on the paper with `update published:{paper}`"
+        raise InputError(f"{source}: this table cannot determine model {model.name}: {cause}.")

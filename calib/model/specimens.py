@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.notices import Notice, note, warning
 from ...datasets import LabTable
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
@@ -54,6 +55,7 @@ class Specimens:
     unit: np.ndarray
     """What the model divides it by: MUTS for a bundled model, else 1."""
     bound: np.ndarray
+    """`LOWER` or `UPPER` if the result is censored, else 0."""
     stressed: np.ndarray
     name: np.ndarray
     row: np.ndarray
@@ -79,6 +81,12 @@ class Specimens:
     def on_stressed_curve(self) -> np.ndarray:
         """Which specimens a bundled model's stressed curve describes: those as received too."""
         return self.stressed | (self.x["exposure_years"] == 0)
+
+    @property
+    def censoring(self) -> np.ndarray:
+        """`bound` in words: "lower", "upper" or empty."""
+        words = {code: word for word, code in CENSORING.items()}
+        return np.array([words[code] for code in self.bound], dtype=object)
 
     def groups(self, column: str) -> np.ndarray:
         """Each specimen's value in that column, as text; empty where it has none."""
@@ -126,12 +134,10 @@ class Batch:
     specimens: Specimens
     left_out: dict[str, list[int]]
     """Row numbers by the reason why they were not used."""
-    notes: list[str]
-    warnings: Sequence[str] = ()
-    """Those of the notes that may spoil a number."""
+    notices: list[Notice]
 
 
-def some(items: Sequence[Any], most: int = 8) -> str:
+def first_few(items: Sequence[Any], most: int = 8) -> str:
     """The first few items, and a count of the rest."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
@@ -139,13 +145,13 @@ def some(items: Sequence[Any], most: int = 8) -> str:
 
 def rows_text(rows: Sequence[Any]) -> str:
     """Such as "rows 3, 4"."""
-    return f"row{'s' * (len(rows) != 1)} {some(rows)}"
+    return f"row{'s' * (len(rows) != 1)} {first_few(rows)}"
 
 
 def require_column(source: str, option: str, name: str, columns: Sequence[str]) -> None:
     """Refuse an option that names no column."""
     if name not in columns:
-        known = some([column for column in columns if column not in _NOT_OTHER], 30)
+        known = first_few([column for column in columns if column not in _NOT_OTHER], 30)
         raise InputError(f"{source}: no column {name} for {option}. There are {known}.")
 
 
@@ -186,34 +192,34 @@ def predictors_of(
 
 
 def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
-    """Those that could tell groups apart. Remarks, which differ from row to row, could not."""
+    """Those that could tell groups apart. Comments, which differ from row to row, could not."""
     rows, kept = table.rows, {}
     for name in named_columns(rows):
         if name in (model.response, *x) or (name in _NOT_OTHER and name != model.group):
             continue
         values = column_of(rows, name)
-        remarks = values.dtype == object and len(set(values)) > max(len(values) / 2, 30)
-        if name in (model.group, *_ALWAYS_KEPT) or not (remarks or len(kept) >= _MOST_OTHERS):
+        comments = values.dtype == object and len(set(values)) > max(len(values) / 2, 30)
+        if name in (model.group, *_ALWAYS_KEPT) or not (comments or len(kept) >= _MOST_OTHERS):
             kept[name] = values
     return kept
 
 
-def far_bounds(found: Specimens, times: float = 1) -> np.ndarray:
+def far_bounds(data: Specimens, times: float = 1) -> np.ndarray:
     """Which specimens have a bound far beyond every result, or so many times as far."""
-    if len(measured := found.observed[found.bound == 0]) < 2:
-        return np.zeros(len(found), dtype=bool)
+    if len(measured := data.observed[data.bound == 0]) < 2:
+        return np.zeros(len(data), dtype=bool)
     reach = max(_FAR * np.ptp(measured), 10 * np.abs(measured).max())
-    return found.bound * (found.observed - np.median(measured)) > times * reach
+    return data.bound * (data.observed - np.median(measured)) > times * reach
 
 
 def _require_plausible_bounds(
-    found: Specimens, known: Specimens | None, model: Model, source: str
+    data: Specimens, known: Specimens | None, model: Model, source: str
 ) -> None:
-    far = far_bounds(pool(known, found), model.kind.bound_tolerance)[-len(found) :]
+    far = far_bounds(pool(known, data), model.kind.bound_tolerance)[-len(data) :]
     if far.any():
         raise InputError(
-            f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
-            f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one. "
+            f"{source}, {rows_text(data.row[far].tolist())}: the bound of "
+            f"{data.observed[far][0]:g} puts {model.response} far beyond every measured one. "
             "Correct it, or empty the cell if nothing is known."
         )
 
@@ -234,16 +240,14 @@ def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
     )
 
 
-def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
+def stated_values(name: str, model: Model, data: Specimens) -> np.ndarray:
     """Each specimen's muts_kN, or each exposed one's wet_fraction; the default if it has none."""
-    given = found.unit if name == model.kind.unit_column else found.columns.get(name)
+    given = data.unit if name == model.kind.unit_column else data.columns.get(name)
     if given is None:
-        given = np.full(len(found), np.nan)
+        given = np.full(len(data), np.nan)
     values = np.asarray(pd.to_numeric(given, errors="coerce"), dtype=float)
     times = [
-        found.x[key]
-        for key in model.kind.time_columns(model.columns)
-        if found.x[key].dtype != object
+        data.x[key] for key in model.kind.time_columns(model.columns) if data.x[key].dtype != object
     ]
     if name == "wet_fraction" and times:
         values = values[np.any(times, axis=0)]
@@ -252,10 +256,10 @@ def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
 
 def _read_like(
     known: Specimens | None, source: Any, model: Model, **reading: Any
-) -> tuple[LabTable, list[str], list[str]]:
+) -> tuple[LabTable, list[Notice]]:
     """The table, with the MUTS and wet fraction of the `known` specimens where it gives none.
 
-    With it come notes on the usual defaults, and warnings of any others.
+    A usual default gets a note, and any other a warning.
     """
     unusual = {}
     for name, usual in DEFAULTS.items():
@@ -273,11 +277,11 @@ def _read_like(
         if name in single:
             warnings.append(f"{taken}, as in the earlier specimens. If it is not, add the column.")
         elif name in unusual:
-            listed = some([f"{earlier:g}" for earlier in unusual[name]])
+            listed = first_few([f"{earlier:g}" for earlier in unusual[name]])
             warnings.append(f"{taken}, whereas the earlier specimens have {listed}. Add it.")
         elif name in model.inputs:
             notes.append(f"{taken}.")
-    return table, notes, warnings
+    return table, [*map(note, notes), *map(warning, warnings)]
 
 
 def select(source: Any, model: Model, known: Specimens | None = None, **reading: Any) -> Batch:
@@ -286,13 +290,14 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
     `known` are the specimens of the posterior that the table is to update or check.
     """
     kind, levels = model.kind, known_levels(model, known)
-    table, defaults, warnings = _read_like(known, source, model, levels=levels, **reading)
+    table, defaults = _read_like(known, source, model, levels=levels, **reading)
+    notices = [*map(note, table.notes), *defaults]
     if known is not None:
-        warnings = [*lost_codes(source, levels), *warnings]
+        notices += map(warning, lost_codes(source, levels))
     require_columns(table, model, [model.response, *model.columns, *kind.required_columns()])
     if model.group:
         require_column(table.source, "--group", model.group, stated_columns(table))
-    rows, notes = table.rows, [*table.notes, *defaults, *warnings]
+    rows = table.rows
     text, x = model.text_columns, kind.prepared(table, predictors_of(table, model, levels))
     observed = numbers_of(table, model.response)
     bound = np.array([CENSORING[side] for side in rows["censoring"]], dtype=np.int8)
@@ -325,11 +330,10 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
         )
     if (broken := used & (observed == kind.least_mean) & (bound == 0)).any():
         bound[broken] = UPPER
-        notes.append(
-            f"A capacity of 0 counts as an upper bound: {rows_text(numbers[broken].tolist())}."
-        )
+        listed = rows_text(numbers[broken].tolist())
+        notices.append(note(f"A capacity of 0 counts as an upper bound: {listed}."))
     names, batch = texts_of(rows, "specimen"), np.zeros(len(rows), dtype=np.int64)
     specimens = Specimens(x, observed, unit, bound, stressed == 1, names, numbers, batch, other)
     specimens = specimens[used]
     _require_plausible_bounds(specimens, known, model, table.source)
-    return Batch(table, specimens, left_out, notes, warnings)
+    return Batch(table, specimens, left_out, notices)

@@ -11,13 +11,7 @@ SYNTHETIC = "The data are synthetic: this is a demonstration, not evidence about
 POINT_VALUES = "These are published point values, which carry no parameter uncertainty."
 
 
-def caveats(attributes: Mapping[Any, Any]) -> list[str]:
-    """What limits everything computed from a posterior with these root attributes."""
-    texts = {"synthetic": SYNTHETIC, "point_values": POINT_VALUES}
-    return [text for key, text in texts.items() if attributes[key]]
-
-
-def marks(attributes: Mapping[Any, Any]) -> dict[str, int]:
+def flag_columns(attributes: Mapping[Any, Any]) -> dict[str, int]:
     """Columns that carry a warning into a CSV file; none if there is nothing to warn of."""
     flags = {"synthetic": attributes["synthetic"], "untrusted": not attributes["trusted"]}
     return {name: 1 for name, raised in flags.items() if raised}
@@ -54,14 +48,22 @@ def _markup(lines: Sequence[Sequence[str]], left: int) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def as_html(lines: Iterable[str]) -> str:
-    """Lines of text and tables, for a notebook."""
-    parts = (
-        line.markup if isinstance(line, _Table) else f"<p>{html.escape(line)}</p>"
-        for line in lines
-        if line
-    )
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+class Printable:
+    """A result that shows its lines as text when printed, and as HTML in a notebook."""
+
+    def _lines(self) -> list[str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines()).rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = (
+            line.markup if isinstance(line, _Table) else f"<p>{html.escape(line)}</p>"
+            for line in self._lines()
+            if line
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..model import variation
 from ..model.definition import Model
@@ -27,7 +28,7 @@ def group_index(groups: tuple[str, ...], labels: np.ndarray) -> np.ndarray:
     """Each row's place among the groups. An as-received strand may have none, and needs none."""
     index = pd.Index(groups, dtype=object).get_indexer(pd.Index(labels, dtype=object))
     if ((index < 0) & (labels != "")).any():
-        raise LookupError("a new group has no effect until `Draws.including` draws one")
+        raise LookupError("a new group has no effect until `Draws.with_new_groups` draws one")
     return np.maximum(index, 0)
 
 
@@ -69,7 +70,7 @@ class Draws:
         """Those among the labels that the fit has not seen, in order."""
         return sorted(set(labels) - {"", *self.groups})
 
-    def including(self, labels: np.ndarray, rng: np.random.Generator) -> "Draws":
+    def with_new_groups(self, labels: np.ndarray, rng: np.random.Generator) -> "Draws":
         """With effects for the groups that the fit has not seen, drawn from the groups' spread."""
         new = self.new_groups(labels)
         scores = rng.standard_normal((len(self.effects), len(self), len(new)))
@@ -79,10 +80,10 @@ class Draws:
         }
         return replace(self, groups=(*self.groups, *new), effects=effects)
 
-    def ready_for(self, specimens: Specimens, rng: np.random.Generator) -> "Draws":
-        """Likewise, for the groups of these specimens."""
+    def with_groups_of(self, specimens: Specimens, rng: np.random.Generator) -> "Draws":
+        """With effects for any groups of these specimens that the fit has not seen."""
         column = self.model.group
-        return self.including(specimens.groups(column), rng) if column else self
+        return self.with_new_groups(specimens.groups(column), rng) if column else self
 
     def column(self, name: str) -> np.ndarray:
         return self.values[name][:, None]
@@ -110,7 +111,7 @@ class Draws:
         """The variables that priors are about."""
         return self.model.kind.from_theta(self.values)
 
-    def law(
+    def mean_and_scale_at(
         self,
         x: Mapping[str, Any],
         stressed: Any = 1.0,
@@ -131,7 +132,7 @@ class Draws:
 
     def mean_and_scale(self, specimens: Specimens) -> tuple[np.ndarray, np.ndarray]:
         labels = specimens.groups(self.model.group) if self.model.group else None
-        mean, scale = self.law(specimens.x, specimens.stressed.astype(float), labels)
+        mean, scale = self.mean_and_scale_at(specimens.x, specimens.stressed.astype(float), labels)
         shape = (len(self), len(specimens))
         return np.broadcast_to(mean, shape), np.broadcast_to(scale, shape)
 
@@ -160,15 +161,11 @@ class Draws:
         return np.maximum(y, self.model.kind.least_mean) * unit
 
     def error_cdf(self, error: np.ndarray) -> np.ndarray:
-        from scipy import special
-
         if "nu" in self.values:
             return special.stdtr(self.column("nu"), error)
         return special.ndtr(error)
 
     def error_quantile(self, probability: np.ndarray) -> np.ndarray:
-        from scipy import special
-
         if "nu" in self.values:
             return special.stdtrit(self.column("nu"), probability)
         return special.ndtri(probability)
@@ -182,15 +179,11 @@ class Draws:
     def _log_density(self, error: np.ndarray) -> np.ndarray:
         if "nu" not in self.values:
             return -0.5 * error**2 - 0.5 * math.log(2 * math.pi)
-        from scipy import special
-
         nu = self.column("nu")
         constant = -special.betaln(nu / 2, 0.5) - 0.5 * np.log(nu)
         return constant - (nu + 1) / 2 * np.log1p(error**2 / nu)
 
     def _log_cdf(self, error: np.ndarray) -> np.ndarray:
-        from scipy import special
-
         if "nu" in self.values:
             return np.log(np.maximum(self.error_cdf(error), np.finfo(float).tiny))
         return special.log_ndtr(error)

@@ -120,9 +120,7 @@ def add_specimens(tree: xr.DataTree, draws: Draws, specimens: Specimens) -> None
     """Add the data, and the pointwise log-likelihood unless it would be too large."""
     model, rows = draws.model, {"row": np.arange(len(specimens))}
     names = _variable_names(model)
-    kinds = {code: kind for kind, code in CENSORING.items()}
-    censoring = np.array([kinds[code] for code in specimens.bound], dtype=object)
-    kept = (specimens.unit, specimens.stressed.astype(np.int8), specimens.name, censoring)
+    kept = (specimens.unit, specimens.stressed.astype(np.int8), specimens.name, specimens.censoring)
     constant = {names[key]: ("row", values, {"column": key}) for key, values in specimens.x.items()}
     constant |= {
         name: ("row", values, {})
@@ -205,9 +203,9 @@ def specimens_of(tree: xr.DataTree) -> Specimens | None:
 
 def strand_sizes(tree: xr.DataTree) -> list[float]:
     """Each MUTS among the specimens, commonest first; the papers' if they have none."""
-    if (found := specimens_of(tree)) is None:
+    if (data := specimens_of(tree)) is None:
         return [strand.MUTS_KN]
-    stated = stated_values("muts_kN", model_of(tree), found)
+    stated = stated_values("muts_kN", model_of(tree), data)
     values, counts = np.unique(stated[stated > 0], return_counts=True)
     sizes: list[float] = []
     for size in values[np.argsort(-counts, kind="stable")]:
@@ -227,12 +225,12 @@ def problem_of(tree: xr.DataTree, specimens: Specimens) -> Problem:
     given = stored(tree, "given_priors")
     present = tree["posterior"].data_vars
     bracket = "sigma_unstressed" in present and "unstressed_rate" not in present
-    reading = tree.attrs.get("unstressed", "bracket" if bracket or "theta2" in given else "rate")
-    return Problem(model_of(tree), specimens, given, tree.attrs["error"], earlier, reading)
+    unstressed = tree.attrs.get("unstressed", "bracket" if bracket or "theta2" in given else "rate")
+    return Problem(model_of(tree), specimens, given, tree.attrs["error"], earlier, unstressed)
 
 
 def wet_fractions(tree: xr.DataTree) -> list[float]:
     """Each wet fraction among the exposed specimens; the lab's if there are none."""
-    found = specimens_of(tree)
-    stated = [] if found is None else stated_values("wet_fraction", model_of(tree), found)
+    data = specimens_of(tree)
+    stated = [] if data is None else stated_values("wet_fraction", model_of(tree), data)
     return np.unique(stated).tolist() or [strand.LAB_WET_FRACTION]

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import special
 
 from ...common.errors import InputError
+from ...common.notices import note
 from ..model.definition import Model
-from ..model.specimens import Batch, Specimens, rows_text, some
+from ..model.specimens import Batch, Specimens, first_few, rows_text
 
 ALREADY_COUNTED = "already counted in this posterior"
 _SAME_RESULT = 5e-4
@@ -24,18 +25,18 @@ _LEAST_TIE_RATE = 0.05
 _CHANCE = 1e-3
 
 
-def _conditions(model: Model, found: Specimens) -> list[tuple[Any, ...]]:
+def _conditions(model: Model, data: Specimens) -> list[tuple[Any, ...]]:
     def rounded(values: np.ndarray) -> list[Any]:
         return values.tolist() if values.dtype == object else [f"{v:.6g}" for v in values]
 
-    columns = [rounded(found.x[key]) for key in sorted(found.x)]
-    groups = [found.groups(model.group)] if model.group else []  # two labs may each have an "S1"
-    return list(zip(found.stressed, *columns, *groups, strict=True))
+    columns = [rounded(data.x[key]) for key in sorted(data.x)]
+    groups = [data.groups(model.group)] if model.group else []  # two labs may each have an "S1"
+    return list(zip(data.stressed, *columns, *groups, strict=True))
 
 
-def _series(found: Specimens) -> set[str]:
+def _series(data: Specimens) -> set[str]:
     """Names that one table gives to different results: they label a series, not a specimen."""
-    distinct = set(zip(found.batch, found.name, found.observed, strict=True))
+    distinct = set(zip(data.batch, data.name, data.observed, strict=True))
     return {name for (_, name), count in Counter(key[:2] for key in distinct).items() if count > 1}
 
 
@@ -119,14 +120,14 @@ def without_repeats(
     """The batch less the specimens that `old` holds, which join its rows left out."""
     if old is None:
         return batch
-    new, notes = batch.specimens, list(batch.notes)
+    new, notes = batch.specimens, []
     repeats, reused = _named_repeats(old, new, model, batch.table.source)
     hashes = [entry.get("sha256") for entry in lineage]
     unnamed, alike = _unnamed_repeats(old, batch, model, ~repeats, hashes)
     repeats |= unnamed
     if reused:
         notes.append(
-            f"Counted as new, since they differ from their earlier namesakes: {some(reused)}."
+            f"Counted as new, since they differ from their earlier namesakes: {first_few(reused)}."
         )
     if alike.any():
         notes.append(
@@ -137,4 +138,5 @@ def without_repeats(
     left_out = batch.left_out | (
         {ALREADY_COUNTED: new.row[repeats].tolist()} if repeats.any() else {}
     )
-    return replace(batch, specimens=new[~repeats], left_out=left_out, notes=notes)
+    notices = [*batch.notices, *map(note, notes)]
+    return replace(batch, specimens=new[~repeats], left_out=left_out, notices=notices)

@@ -1,16 +1,14 @@
 """Opening, checking and saving posteriors."""
 
 import os
-import warnings
 
 import numpy as np
 import xarray as xr
 
 from ...common import files, outputs
-from ...common.errors import InputError, StrandcalWarning
+from ...common.errors import InputError
 from ..model.problem import ERRORS
 from . import layout
-from .caveats import caveats_of
 from .draws import group_index
 from .published import PREFIX, published
 
@@ -33,10 +31,10 @@ def _defect(tree: xr.DataTree) -> str:
     if tree.attrs["error"] not in ERRORS:
         return f"its error, {tree.attrs['error']!r}, is unknown"
     try:
-        drawn, found = layout.draws_of(tree), layout.specimens_of(tree)
+        drawn, data = layout.draws_of(tree), layout.specimens_of(tree)
         values = drawn.values
-        if found is not None and drawn.model.group:
-            group_index(drawn.groups, found.groups(drawn.model.group))
+        if data is not None and drawn.model.group:
+            group_index(drawn.groups, data.groups(drawn.model.group))
         for key in ("tested_ranges", "lineage", "given_priors", "priors"):
             layout.stored(tree, key)
         layout.least_squares_of(tree)
@@ -53,7 +51,11 @@ def _defect(tree: xr.DataTree) -> str:
 
 
 def load(source: PosteriorLike) -> xr.DataTree:
-    """A checked posterior, from a file, from `"published:NAME"`, or as it is."""
+    """A posterior, checked to be whole.
+
+    Args:
+        source: A fit's result, its file, or "published:NAME".
+    """
     if isinstance(source, xr.DataTree):
         tree = source
         if tree.attrs.get("strandcal_format") != "posterior":
@@ -73,19 +75,12 @@ def load(source: PosteriorLike) -> xr.DataTree:
 
 
 def save(posterior: PosteriorLike, path: files.PathLike, *, force: bool = False) -> None:
-    """Write a posterior as netCDF, atomically. Only with `force` over a file that is not one."""
+    """Write a posterior as netCDF, atomically.
+
+    Args:
+        posterior: A fit's result, its file, or "published:NAME".
+        path: The file to write.
+        force: Replace a file there even if it is not a posterior.
+    """
     outputs.require_file(path, outputs.POSTERIOR, force)
     files.write_tree(path, load(posterior))
-
-
-def warn(message: str, depth: int = 1) -> None:
-    """Warn the caller of a public function."""
-    warnings.warn(message, StrandcalWarning, stacklevel=2 + depth)
-
-
-def warn_of(tree: xr.DataTree, name: str = "This fit") -> None:
-    """Likewise, of the fit's caveats, and if it failed its diagnostics."""
-    for caveat in caveats_of(tree):
-        warn(caveat, depth=2)
-    if not tree.attrs["trusted"]:
-        warn(f"{name} cannot be trusted. {tree.attrs['diagnosis']}", depth=2)

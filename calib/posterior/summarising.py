@@ -8,51 +8,66 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from ..model import wording
 from ..model.closed_form import LeastSquares
 from . import layout
-from .caveats import all_caveats
+from .notices import warnings_and_notes
 from .storage import PosteriorLike, load
 
 _COLUMNS = ["mean", "sd", "q05", "median", "q95"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Summary:
-    """The figures of a fit. Print it to read them."""
+class Summary(wording.Printable):
+    """The figures of a fit. Print it to read them.
+
+    Args:
+        model: Its name.
+        description: One line about it.
+        method: "closed form" (the figures are exact), "NUTS" or "published".
+        parameters: mean, sd, q05, median, q95 and mean_se (sampling error) of each θ, sigma and
+            sigma².
+        coordinates: The same for the identifiable coordinates of Models 2 to 4; else no rows.
+        central: One value of each variable, whose curve is typical. The means of θ in Models 2 to 4
+            are not: there it is the θ of the mean coordinates.
+        correlation: Among the θ; NaN for one that is held fixed.
+        mape_pct: The mean absolute percentage error of the uncensored specimens.
+        rows_used: The specimens that the posterior carries, over all its batches.
+        error: "normal" or "student-t".
+        priors: Each parameter's, as text.
+        diagnostics: The sampler's worst r_hat, ess_bulk and ess_tail, divergences, and settings.
+        trusted: Whether the fit passed its diagnostics.
+        diagnosis: Why it did not; else empty.
+        synthetic: Whether any of its data are synthetic.
+        point_values: Whether these are published values without uncertainty.
+        lineage: Each source in turn, with the rows that it gave and those left out, by reason.
+        notes: The fit's notes and warnings.
+        muts_kN: What a bundled model divided the capacities by.
+        groups: The figures of each group's effect, in rows such as "group_factor[A]".
+    """
 
     model: str
     description: str
     method: str
-    """"closed form" (the figures are exact), "NUTS" or "published"."""
     parameters: pd.DataFrame
-    """mean, sd, q05, median, q95 and mean_se (sampling error) of each θ, sigma and sigma²."""
     coordinates: pd.DataFrame
-    """The same for the identifiable coordinates of Models 2 to 4; else it has no rows."""
     central: dict[str, float]
-    """One value of each variable whose curve is typical. The means of θ in Models 2 to 4 are not:
-    there it is the θ of the mean coordinates."""
     correlation: pd.DataFrame
-    """Among the θ; NaN for one that is held fixed."""
     mape_pct: float
     rows_used: int
-    """The specimens that the posterior carries, over all its batches."""
     error: str
     priors: dict[str, str]
     diagnostics: dict[str, Any]
-    """Of a sampled fit: the worst r_hat, ess_bulk and ess_tail, divergences, and its settings."""
     trusted: bool
     diagnosis: str
     synthetic: bool
     point_values: bool
     lineage: list[dict[str, Any]]
-    """Each source in turn, with the rows that it gave and those left out, by reason."""
     notes: list[str]
     muts_kN: list[float] = field(default_factory=list)
-    """What a bundled model divided the capacities by."""
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The figures of each group's effect, in rows such as "group_factor[A]"; else it has none."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain dictionaries and lists, as `--json` prints them."""
@@ -101,16 +116,8 @@ class Summary:
             lines += ["", *wording.update(self.lineage[-1]), ""]
         return [*lines, *self.notes]
 
-    def __repr__(self) -> str:
-        return "\n".join(self._lines()).rstrip()
-
-    def _repr_html_(self) -> str:
-        return wording.as_html(self._lines())
-
 
 def _exact_figures(exact: LeastSquares) -> list[list[float]]:
-    from scipy import special
-
     dof = exact.dof
     half = special.stdtrit(dof, 0.95) * exact.unit_sd * math.sqrt(exact.rss / dof)
     centre = exact.estimate
@@ -154,7 +161,13 @@ def _figures(tree: xr.DataTree, values: Mapping[str, np.ndarray]) -> pd.DataFram
 
 
 def summary(posterior: PosteriorLike) -> Summary:
-    """Means, SDs, intervals, correlations, σ² and MAPE; exact ones for the closed form."""
+    """Means, SDs, intervals, correlations, σ² and MAPE; exact ones for the closed form.
+
+    Args:
+        posterior: A fit's result, its file, or "published:NAME".
+
+    >>> print(summary("published:AV"))
+    """
     tree = load(posterior)
     draws = layout.draws_of(tree)
     model, named = draws.model, draws.with_coordinates()
@@ -183,7 +196,7 @@ def summary(posterior: PosteriorLike) -> Summary:
         synthetic=bool(tree.attrs["synthetic"]),
         point_values=bool(tree.attrs["point_values"]),
         lineage=layout.stored(tree, "lineage"),
-        notes=[*layout.stored(tree, "notes"), *all_caveats(tree)],
+        notes=[*layout.stored(tree, "notes"), *warnings_and_notes(tree)],
         muts_kN=layout.strand_sizes(tree) if model.kind.unit_column else [],
         groups=_figures(tree, draws.named_effects()),
     )

@@ -12,9 +12,9 @@ from ...common.errors import InputError
 from ...models import strand
 from ..model.definition import Model
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
-from ..model.specimens import some
+from ..model.specimens import first_few
 from ..posterior.draws import Draws, blocks
-from .law import FIGURES, NEW_GROUP, Law, simulated
+from .predictive import NEW_GROUP, STATISTICS, Predictive, simulated
 
 Numbers = float | Sequence[float] | np.ndarray
 
@@ -74,14 +74,14 @@ def _cases(model: Model, given: Mapping[str, Numbers | None]) -> dict[str, np.nd
 class _Case:
     """Simulated strands in one set of conditions."""
 
-    law: Law
+    predictive: Predictive
     conditions: Mapping[str, Any]
     label: np.ndarray | None
 
     def ratio(self, years: Any, error: Any) -> np.ndarray:
         """Capacity / MUTS for each draw and ε, at `years`; ε = 0 gives the mean curve."""
-        mean, scale = self.law.at({**self.conditions, "exposure_years": years}, self.label)
-        return self.law.draws.to_response(mean + scale * error, 1.0)
+        mean, scale = self.predictive.at({**self.conditions, "exposure_years": years}, self.label)
+        return self.predictive.draws.to_response(mean + scale * error, 1.0)
 
     def curves(self, time: np.ndarray, error: np.ndarray, levels: list[float]) -> np.ndarray:
         """Mean, median, the credible band and the predictive band, each over time."""
@@ -99,7 +99,7 @@ class _Case:
 
         Every bundled curve is monotone in time, so bisection finds it.
         """
-        shape = (len(self.law.draws), len(ratios))
+        shape = (len(self.predictive.draws), len(ratios))
         low, high = np.full(shape, _FIRST_DAY), np.full(shape, SEARCH_YEARS)
         at_once, ever = (self.ratio(years, error) <= ratios for years in (low, high))
         for _ in range(26):
@@ -136,7 +136,9 @@ def _label(draws: Draws, group: str | None) -> tuple[np.ndarray | None, list[str
         return None, []
     if group is not None and str(group) in draws.groups:
         return np.array([str(group)], dtype=object), [f"For {column} {group}."]
-    unseen = "" if group is None else f" The fit has not seen {group!r}, only {some(draws.groups)}."
+    unseen = (
+        "" if group is None else f" The fit has not seen {group!r}, only {first_few(draws.groups)}."
+    )
     note = f"For a new {column}, so both bands include the spread between the groups.{unseen}"
     return np.array([NEW_GROUP], dtype=object), [note]
 
@@ -167,14 +169,14 @@ def against_time(
 
     ratios, (label, notes) = np.array(list(forces.values())) / muts, _label(draws, group)
     strands, error = simulated(draws, label, seed)
-    law = Law(strands, chloride_floor(tree))
+    predictive = Predictive(strands, chloride_floor(tree))
     each = [
-        _Case(law, {name: values[i] for name, values in cases.items()}, label)
+        _Case(predictive, {name: values[i] for name, values in cases.items()}, label)
         for i in range(max(map(len, cases.values()), default=1))
     ]
     result = xr.Dataset()
     curves = [muts * case.curves(time, error, levels) for case in each]
-    for name, values in zip(FIGURES, np.swapaxes(curves, 0, 1), strict=True):
+    for name, values in zip(STATISTICS, np.swapaxes(curves, 0, 1), strict=True):
         result[name] = (("case", "time"), values, {"units": "kN"})
     result["extrapolated"] = (("case", "time"), _beyond(tree, cases, time))
     if find_years:
@@ -188,4 +190,8 @@ def against_time(
     coords["force_kN"] = ("threshold", np.array(list(forces.values())))
     result = result.assign_coords(coords | {"time": time, "threshold": list(forces)})
     x = {name: values[:, None] for name, values in cases.items()} | {"exposure_years": time}
-    return result, [*notes, *law.floor_notes(x), *describe_extrapolation(tree, x, from_age_0=True)]
+    return result, [
+        *notes,
+        *predictive.floor_notes(x),
+        *describe_extrapolation(tree, x, from_age_0=True),
+    ]

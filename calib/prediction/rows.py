@@ -8,28 +8,29 @@ import pandas as pd
 import xarray as xr
 
 from ...common.errors import InputError
+from ...common.notices import Notice, note, warning
 from ...datasets import LabTable
 from ...models import strand
-from ..model import notes
 from ..model.columns import column_of, like_levels, lost_codes, named_columns
 from ..model.definition import Model
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
 from ..model.kinds import X
+from ..model.notes import describe_unseen, unseen_levels
 from ..model.specimens import (
     SAME_SIZE,
+    first_few,
     known_levels,
     predictors_of,
     require_columns,
     rows_text,
-    some,
 )
 from ..posterior import layout
 from ..posterior.draws import Draws, blocks
 from .conditions import read_conditions
-from .law import FIGURES, NEW_GROUP, Law, muts_for, simulated
+from .predictive import NEW_GROUP, STATISTICS, Predictive, muts_for, simulated
 
 
-def _labels(draws: Draws, table: LabTable, x: X, said: list[str]) -> np.ndarray | None:
+def _labels(draws: Draws, table: LabTable, x: X, notes: list[str]) -> np.ndarray | None:
     """Each row's group, which is a new one unless the fit has seen it."""
     if not (column := draws.model.group):
         return None
@@ -40,23 +41,25 @@ def _labels(draws: Draws, table: LabTable, x: X, said: list[str]) -> np.ndarray 
         )
     if (new := ~np.isin(labels, draws.groups)).any():
         names = draws.new_groups(labels)
-        said.append(
+        notes.append(
             f"Predicted as a new {column}, with the spread between groups: "
-            f"{rows_text(table.rows.index[new].tolist())}" + f" ({some(names)})" * bool(names) + "."
+            f"{rows_text(table.rows.index[new].tolist())}"
+            + f" ({first_few(names)})" * bool(names)
+            + "."
         )
     return np.where(new, np.array([NEW_GROUP], dtype=object), labels)
 
 
-def _units(tree: xr.DataTree, table: LabTable, given: float | None, said: list[str]) -> np.ndarray:
+def _units(tree: xr.DataTree, table: LabTable, given: float | None, notes: list[str]) -> np.ndarray:
     """Each strand's MUTS."""
     stated = table.rows["muts_kN"].to_numpy(dtype=float)
     if "muts_kN" in table.filled_in:
         muts, words = muts_for(tree, given)
-        said += words
+        notes += words
         return np.full(len(stated), muts)
     if given is not None and not np.allclose(stated, given, rtol=SAME_SIZE):
         raise InputError(f"{table.source} gives another MUTS than --muts-kn. Keep one.")
-    said += [words for size in np.unique(stated)[:3] for words in muts_for(tree, size)[1]]
+    notes += [words for size in np.unique(stated)[:3] for words in muts_for(tree, size)[1]]
     return stated
 
 
@@ -70,7 +73,7 @@ def _ignored(draws: Draws, rows: pd.DataFrame) -> Iterator[str]:
     if model.kind.void_types and "void_type" in rows:
         voids = set(column_of(rows, "void_type")[exposed]) - {"", *model.kind.void_types}
         if voids:
-            yield f"Model {model.name} does not describe void type {some(sorted(voids))}."
+            yield f"Model {model.name} does not describe void type {first_few(sorted(voids))}."
 
 
 def _stressed(rows: pd.DataFrame) -> np.ndarray:
@@ -82,7 +85,7 @@ def _stressed(rows: pd.DataFrame) -> np.ndarray:
 def _figures(
     draws: Draws, mean: np.ndarray, scale: np.ndarray, error: np.ndarray, levels: list[float]
 ) -> np.ndarray:
-    """`FIGURES` × rows, before the unit."""
+    """`STATISTICS` × rows, before the unit."""
     curve = expected = draws.to_response(mean, 1.0)
     if draws.model.log_response and "nu" not in draws.values:
         expected = np.exp(mean + scale**2 / 2)
@@ -106,7 +109,7 @@ def _log_notes(draws: Draws) -> list[str]:
     ]
 
 
-def _carried(rows: pd.DataFrame, model: Model) -> dict[str, Any]:
+def _table_columns(rows: pd.DataFrame, model: Model) -> dict[str, Any]:
     """The table's own columns, for the result."""
     filled_in = ("specimen", "censoring", "muts_kN", "wet_fraction")
     kept = {}
@@ -114,7 +117,7 @@ def _carried(rows: pd.DataFrame, model: Model) -> dict[str, Any]:
         values = column_of(rows, name)
         idle = name in filled_in and name not in model.inputs and len(set(values)) < 2
         if not idle:
-            clashes = name in (*FIGURES, "extrapolated", "row", "untrusted", "synthetic")
+            clashes = name in (*STATISTICS, "extrapolated", "row", "untrusted", "synthetic")
             kept[f"{name}_given" if clashes else name] = ("row", values)
     return kept
 
@@ -128,30 +131,33 @@ def for_rows(
     levels: list[float],
     seed: int,
     **reading: Any,
-) -> tuple[xr.Dataset, list[str], list[str]]:
-    """The variables that `predict` describes, notes on them, and which of those are warnings."""
+) -> tuple[xr.Dataset, list[Notice]]:
+    """The variables that `predict` describes, and the warnings and notes on them."""
     model, known = draws.model, layout.specimens_of(tree)
     known_labels = known_levels(model, known)
     table = read_conditions(source, model, known_labels, **reading)
     require_columns(table, model, model.inputs)
-    rows, x, said = table.rows, predictors_of(table, model, known_labels), list(table.notes)
-    said += [f"Left out row {row}: {reason}." for row, reason in table.left_out]
+    rows, x, notes = table.rows, predictors_of(table, model, known_labels), list(table.notes)
+    notes += [f"Left out row {row}: {reason}." for row, reason in table.left_out]
     if not len(rows):
         raise InputError(f"{table.source}: it has no rows to predict for.")
-    labels, unit, stressed = _labels(draws, table, x, said), np.ones(len(rows)), np.ones(len(rows))
+    labels, unit, stressed = _labels(draws, table, x, notes), np.ones(len(rows)), np.ones(len(rows))
     if model.kind.standard_columns:
-        unit, stressed = _units(tree, table, muts, said), _stressed(rows)
-        said += _ignored(draws, rows)
+        unit, stressed = _units(tree, table, muts, notes), _stressed(rows)
+        notes += _ignored(draws, rows)
     chosen, error = simulated(draws, labels, seed)
-    law, figures = Law(chosen, chloride_floor(tree)), np.empty((len(FIGURES), len(rows)))
+    predictive, figures = (
+        Predictive(chosen, chloride_floor(tree)),
+        np.empty((len(STATISTICS), len(rows))),
+    )
     for part in blocks(len(rows), len(chosen)):
         some_x, group = {k: v[part] for k, v in x.items()}, None if labels is None else labels[part]
         with np.errstate(all="ignore"):
-            mean, scale = law.at(some_x, group, stressed[part])
+            mean, scale = predictive.at(some_x, group, stressed[part])
             figures[:, part] = _figures(chosen, mean, scale, error, levels) * unit[part]
     empty = [values == "" if values.dtype == object else np.isnan(values) for values in x.values()]
     blank = np.any([~np.isfinite(figures).all(axis=0), *empty], axis=0)
-    warnings = [*lost_codes(source, known_labels), *notes.describe_unseen(model, known, x)]
+    warnings = [*lost_codes(source, known_labels), *describe_unseen(model, known, x)]
     if blank.any():
         figures[:, blank] = np.nan
         warnings.append(
@@ -160,16 +166,16 @@ def for_rows(
         )
     outside = [
         *beyond_tests(tree, x, from_age_0=True).values(),
-        *notes.unseen_levels(model, known, x).values(),
+        *unseen_levels(model, known, x).values(),
     ]
     untested = model.name == "model2" and not layout.stored(tree, "tested_ranges")
-    variables = {name: ("row", values) for name, values in zip(FIGURES, figures, strict=True)}
+    variables = {name: ("row", values) for name, values in zip(STATISTICS, figures, strict=True)}
     variables["extrapolated"] = ("row", np.any([blank | untested, *outside], axis=0))
-    result = xr.Dataset(variables, {"row": rows.index.to_numpy(), **_carried(rows, model)})
+    result = xr.Dataset(variables, {"row": rows.index.to_numpy(), **_table_columns(rows, model)})
     known_x = {name: values[~blank] for name, values in x.items()}
-    said += [
+    notes += [
         *_log_notes(draws),
-        *law.floor_notes(known_x),
+        *predictive.floor_notes(known_x),
         *describe_extrapolation(tree, known_x, from_age_0=True),
     ]
-    return result, [*warnings, *said], warnings
+    return result, [*map(warning, warnings), *map(note, notes)]

@@ -10,7 +10,7 @@ import numpy as np
 from ..model.priors import Prior
 from ..model.problem import Problem
 from . import modes
-from .least_squares import Search, median_of, root_of
+from .least_squares import Search, covariance_root, median_of
 
 _REFINEMENTS = 5
 
@@ -27,7 +27,7 @@ class Approximation:
     """Of each effect, between the groups."""
     information: np.ndarray
     """What its own rows say about each effect of each group, as 1/variance."""
-    rival: modes.Rival | None = None
+    second_mode: modes.SecondMode | None = None
 
 
 def _with_prior(prior: Prior, value: float, sd: float) -> tuple[float, float]:
@@ -56,16 +56,16 @@ def approximate(problem: Problem) -> Approximation:
         point = np.append(point, np.zeros(groups * len(spreads)))
         for _ in range(_REFINEMENTS if model.scatter or groups else 0):
             if model.scatter:
-                estimates = search.weigh(point)
-            point, jacobian = search.descend(point, search.sigma(point)[0], spreads=spreads)
+                estimates = search.fit_scatter(point)
+            point, jacobian = search.minimise(point, search.sigma(point)[0], spreads=spreads)
             if groups:
-                squares = (point**2 + (root_of(jacobian) ** 2).sum(axis=1))[search.size :]
+                squares = (point**2 + (covariance_root(jacobian) ** 2).sum(axis=1))[search.size :]
                 found = zip(spread_priors, squares.reshape(-1, groups).mean(axis=1), strict=True)
                 spreads = np.array([_spread(prior, v**0.5, groups) for prior, v in found])
         sigma, count = search.sigma(point)
-        mode = rival = None
+        mode = second_mode = None
         if problem.error == "student-t" and len(point):
-            mode, rival = modes.heaviest(search, point, spreads)
+            mode, second_mode = modes.dominant(search, point, spreads)
     usual = {"nu": (8.0, 4.0)}
     if mode is not None:
         estimates = {name: np.multiply(e, mode.sigma / sigma) for name, e in estimates.items()}
@@ -74,15 +74,15 @@ def approximate(problem: Problem) -> Approximation:
     information = (jacobian[: len(search.y), search.size :] ** 2).sum(axis=0)
     information = information.reshape(len(spreads), groups)
     for name, spread, known in zip(model.effects.values(), spreads, information, strict=True):
-        telling = ((known * spread**2 / (1 + known * spread**2)) ** 2).sum()
-        estimates[name] = (spread, spread / max(2 * telling - 2, 2) ** 0.5)
+        informative = ((known * spread**2 / (1 + known * spread**2)) ** 2).sum()
+        estimates[name] = (spread, spread / max(2 * informative - 2, 2) ** 0.5)
     centre = np.append([prior.centre for prior in priors.values()], point[search.size :])
     root, names = np.eye(len(centre)), list(priors)
     free = [names.index(name) for name in search.names if not priors[name].fixed]
     free += range(len(priors), len(centre))
-    centre[free], root[np.ix_(free, free)] = point, root_of(jacobian)
+    centre[free], root[np.ix_(free, free)] = point, covariance_root(jacobian)
     for i, (name, prior) in enumerate(priors.items()):
         if name not in search.names and not prior.fixed:
             guess = (usual | estimates).get(name, (sigma, sigma / (2 * count) ** 0.5))
             centre[i], root[i, i] = _with_prior(prior, *guess)
-    return Approximation(centre, root, sigma, spreads, information, rival)
+    return Approximation(centre, root, sigma, spreads, information, second_mode)

@@ -12,7 +12,7 @@ from ...common.progress import Progress
 from ..model.problem import Problem
 from ..posterior.draws import Draws
 from ..posterior.layout import CHAINS
-from .kernel import Machine
+from .kernel import Evaluator
 from .whitening import whiten
 
 MAX_R_HAT = 1.01
@@ -91,15 +91,15 @@ def diagnose(diagnostics: Mapping[str, Any], draws: int) -> str:
 
 
 def _draws(
-    problem: Problem, machine: Machine, points: np.ndarray
+    problem: Problem, evaluator: Evaluator, points: np.ndarray
 ) -> tuple[Draws, dict[str, np.ndarray]]:
     """The draws in the paper's θ, and every variable that the sampler moves."""
     model, priors = problem.model, problem.priors
-    sampled = dict(zip(priors, machine.values("parameters", points).T, strict=True))
+    sampled = dict(zip(priors, evaluator.values("parameters", points).T, strict=True))
     theta = model.kind.to_theta([sampled[name] for name in problem.coordinates])
     values = dict(zip(model.parameters, theta, strict=True))
     values |= {name: sampled[name] for name in priors if name not in problem.coordinates}
-    effects = {name: machine.values(name, points) for name in model.effects}
+    effects = {name: evaluator.values(name, points) for name in model.effects}
     moving = {name: draws for name, draws in values.items() if np.ptp(draws) != 0}
     moving |= {name: sampled[name] for name, prior in priors.items() if not prior.fixed}
     drawn = Draws(model, values, problem.groups, effects)
@@ -114,7 +114,7 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
     from . import nuts
 
     progress(label, 1, steps)
-    machine = nuts.machine_for(problem, space)
+    evaluator = nuts.evaluator_for(problem, space)
     seeds = np.random.default_rng(seed).integers(1, 2**31, len(_ATTEMPTS)).tolist()
     attempt = 0
     while True:
@@ -123,7 +123,7 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
         length, tune = size // CHAINS * thinning, _TUNE * (attempt + 1)
         try:
             z, statistics = nuts.run(
-                machine, space, draws=length, tune=tune, target_accept=target, seed=seeds[attempt]
+                evaluator, space, draws=length, tune=tune, target_accept=target, seed=seeds[attempt]
             )
         except RuntimeError as error:
             raise UntrustedError(
@@ -133,7 +133,7 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
             ) from error
         attempt += 1
         z = z[:, ::thinning].reshape(size, -1)
-        draws, moving = _draws(problem, machine, space.unbounded(z))
+        draws, moving = _draws(problem, evaluator, space.unbounded(z))
         diverging = statistics["diverging"].reshape(size, thinning)  # thinning hides none
         diagnostics = measure(moving, int(diverging.sum()))
         diagnosis = diagnose(diagnostics, size)
@@ -141,8 +141,8 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
             break
         space = space.fitted_to(z)
     progress(label, steps + attempt - 1, steps + attempt - 1)
-    if space.rival:
-        diagnosis = space.rival.diagnosis(problem, draws) or diagnosis
+    if space.second_mode:
+        diagnosis = space.second_mode.diagnosis(problem, draws) or diagnosis
     kept = {name: values[:, ::thinning].ravel() for name, values in statistics.items()}
     settings = {"attempts": attempt, "tune": tune, "target_accept": target, "thinning": thinning}
     kept["diverging"] = diverging.sum(axis=1) > 0

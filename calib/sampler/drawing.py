@@ -15,9 +15,9 @@ from ..posterior.draws import Draws
 
 def least_squares(problem: Problem) -> LeastSquares:
     """The closed form of a linear model."""
-    model, found = problem.model, problem.specimens
-    y = found.y(model) - model.fixed_part(found.x)
-    return closed_form.solve(model.design(found.x, len(found)), y, problem.earlier)
+    model, data = problem.model, problem.specimens
+    y = data.y(model) - model.fixed_part(data.x)
+    return closed_form.solve(model.design(data.x, len(data)), y, problem.earlier)
 
 
 def exact_draws(problem: Problem, exact: LeastSquares, size: int, seed: int) -> Draws:
@@ -35,7 +35,7 @@ def refit(problem: Problem, specimens: Specimens, size: int = 4000) -> tuple[Dra
     if problem.earlier is None:
         require_determined(problem, "the rest")
     with threadpool_limits(1):
-        if problem.model.linear and not problem.why_sampled:
+        if problem.has_closed_form:
             return exact_draws(problem, least_squares(problem), size, 0), True
         from .convergence import sample
 

@@ -248,7 +248,7 @@ def _with_gradient(
     return values[result], gradient
 
 
-class Machine:
+class Evaluator:
     """A tape with its inputs. What does not depend on the point is computed once, here."""
 
     def __init__(self, tape: Tape, inputs: Mapping[str, Any], size: int) -> None:

@@ -30,7 +30,7 @@ class Search:
     """Over the mean's free coordinates, on their priors' scales, and then the groups' effects."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, model, found = problem, problem.model, problem.specimens
+        self.problem, model, data = problem, problem.model, problem.specimens
         self.names = [n for n in problem.priors if n in (*problem.coordinates, "unstressed_rate")]
         self.priors = [problem.priors[name] for name in self.names]
         self.free = np.array([not prior.fixed for prior in self.priors])
@@ -41,17 +41,17 @@ class Search:
         )
         # The width of a uniform prior bounds the curvature as a normal's would.
         self.width = np.minimum(self.width, (self.high - self.low) / 2)
-        self.y, self.stressed = found.y(model), problem.stressed
-        self.index = np.zeros(len(found), int)
+        self.y, self.stressed = data.y(model), problem.stressed
+        self.index = np.zeros(len(data), int)
         if model.group:
-            self.index = group_index(problem.groups, found.groups(model.group))
-        self.scale = np.ones(len(found))
+            self.index = group_index(problem.groups, data.groups(model.group))
+        self.scale = np.ones(len(data))
         """Of each row's error, relative to the others."""
 
-    def loosened(self, slack: np.ndarray) -> "Search":
+    def downweighted(self, factors: np.ndarray) -> "Search":
         """The same search, with each row's error allowed to be so many times as large."""
         other = copy.copy(self)
-        other.scale = self.scale * slack
+        other.scale = self.scale * factors
         return other
 
     def _normal_priors(self, spreads: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -140,7 +140,7 @@ class Search:
             slopes[np.arange(len(errors)), first + self.index] = change
         return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
-    def descend(
+    def minimise(
         self,
         point: np.ndarray,
         sigma: float,
@@ -181,27 +181,27 @@ class Search:
         # A first σ from a poor start would let the priors outweigh the data, so it is cut.
         if len(starts) > 1:
             rows = slice(None, None, 1 + len(self.y) // _SEARCH_ROWS)
-            ends = [self.descend(at, self.sigma(at, rows)[0] / 30, rows)[0] for at in starts]
+            ends = [self.minimise(at, self.sigma(at, rows)[0] / 30, rows)[0] for at in starts]
             point = min(
                 ends, key=lambda end: np.nan_to_num((self.errors(end) ** 2).sum(), nan=np.inf)
             )
-        point, jacobian = self.descend(point, self.sigma(point)[0] / 30)
+        point, jacobian = self.minimise(point, self.sigma(point)[0] / 30)
         for _ in range(2):
-            point, jacobian = self.descend(point, self.sigma(point)[0])
+            point, jacobian = self.minimise(point, self.sigma(point)[0])
         return point, jacobian
 
-    def weigh(self, point: np.ndarray) -> dict[str, tuple[float, float]]:
+    def fit_scatter(self, point: np.ndarray) -> dict[str, tuple[float, float]]:
         """Set the rows' scales by their errors, and give the mean and SD of sigma and scatter."""
-        model, found, theta = self.problem.model, self.problem.specimens, self._theta(point, _ALL)
-        z = variation.scatter_variable(model, theta, found.x, model.mean(theta, found.x))
+        model, data, theta = self.problem.model, self.problem.specimens, self._theta(point, _ALL)
+        z = variation.scatter_variable(model, theta, data.x, model.mean(theta, data.x))
         if not np.isfinite(z).all():
             raise InputError(
                 f"--scatter loss: the mean has no value at {model.clock} = 0, so there is no "
                 f"loss. Give a column, as in --scatter {model.clock}."
             )
-        z, (rough, count) = np.broadcast_to(z, len(found)), self.sigma(point)
+        z, (rough, count) = np.broadcast_to(z, len(data)), self.sigma(point)
         size, errors = float(np.sqrt(np.mean(z**2))) or 1.0, self.errors(point) * self.scale
-        if (measured := found.bound == 0).sum() < 3:
+        if (measured := data.bound == 0).sum() < 3:
             return {"sigma": (rough, rough / 2), "scatter": (rough / size, rough / size / 2)}
         # Over the ratio of scatter·size to sigma, each with its likeliest sigma.
         ratio = np.geomspace(1e-2, 1e3, 120)
@@ -218,6 +218,6 @@ class Search:
         return estimates
 
 
-def root_of(jacobian: np.ndarray) -> np.ndarray:
+def covariance_root(jacobian: np.ndarray) -> np.ndarray:
     """A square root of the covariance."""
     return np.linalg.inv(np.linalg.qr(jacobian, mode="r"))

@@ -14,15 +14,15 @@ from scipy import special
 from ..model.priors import LOG_FLAT, Prior
 from ..model.problem import Problem
 from ..posterior.draws import Draws
-from .least_squares import Search, root_of
+from .least_squares import Search, covariance_root
 
-_APART = 4.0
+_DISTINCT = 4.0
 """Two curves are distinct if they differ by this many σ at some specimen."""
-_MATTERS = 0.02
+_LEAST_SHARE = 0.02
 """The least share of the posterior that a second mode must hold."""
 _LAPLACE_ERROR = 3.0
 """The factor by which the odds between two modes may be off."""
-_TURNS = 3
+_ITERATIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Mode:
 
 
 @dataclass(frozen=True)
-class Rival:
+class SecondMode:
     """A second mode that matters, known by the specimen at which the two curves differ most."""
 
     row: int
@@ -71,7 +71,9 @@ def _grid(prior: Prior, low: float, high: float, size: int) -> tuple[np.ndarray,
     return values, prior.log_density(values) + np.log(values)
 
 
-def _error_law(search: Search, point: np.ndarray, widest: float) -> tuple[float, float, float]:
+def _error_distribution(
+    search: Search, point: np.ndarray, widest: float
+) -> tuple[float, float, float]:
     """The likeliest σ and ν at a point, and its log likelihood summed over all σ and ν."""
     problem, side = search.problem, search.problem.specimens.bound
     prior = LOG_FLAT if problem.model.scatter else problem.priors["sigma"]
@@ -96,21 +98,21 @@ def _deviances(search: Search, sigma: float, nu: float, point: np.ndarray) -> np
     return np.where(side == 0, measured, bounded)
 
 
-def _climb(search: Search, point: np.ndarray, spreads: np.ndarray, widest: float) -> Mode:
-    """The mode near `point`. The curve and the error's law are fitted in turn."""
+def _local_mode(search: Search, point: np.ndarray, spreads: np.ndarray, widest: float) -> Mode:
+    """The mode near `point`. The curve and the error's distribution are fitted in turn."""
     jacobian = np.empty(0)
-    for _ in range(_TURNS):
-        sigma, nu, _ = _error_law(search, point, widest)
+    for _ in range(_ITERATIONS):
+        sigma, nu, _ = _error_distribution(search, point, widest)
         deviances = partial(_deviances, search, sigma, nu)
-        point, jacobian = search.descend(point, 1.0, spreads=spreads, of=deviances)
-    sigma, nu, log_likelihood = _error_law(search, point, widest)
-    log_volume = np.linalg.slogdet(root_of(jacobian))[1]
+        point, jacobian = search.minimise(point, 1.0, spreads=spreads, of=deviances)
+    sigma, nu, log_likelihood = _error_distribution(search, point, widest)
+    log_volume = np.linalg.slogdet(covariance_root(jacobian))[1]
     log_mass = log_likelihood + search.log_prior(point, spreads) + log_volume
     log_mass = np.nan_to_num(log_mass, nan=-np.inf)
     return Mode(point, jacobian, search.residuals(point), sigma, nu, log_mass)
 
 
-def _suspects(errors: np.ndarray, slopes: np.ndarray) -> Iterator[np.ndarray]:
+def _possible_outliers(errors: np.ndarray, slopes: np.ndarray) -> Iterator[np.ndarray]:
     """Sets of rows that may have drawn the curve away: by leverage, and by their errors."""
     count, leverage = len(errors), (np.linalg.qr(slopes).Q ** 2).sum(axis=1)
     for size in sorted({1, 2, 4, count // 10, count // 4}):
@@ -119,33 +121,35 @@ def _suspects(errors: np.ndarray, slopes: np.ndarray) -> Iterator[np.ndarray]:
     yield np.argsort(-np.abs(errors), kind="stable")[: count // 3]
 
 
-def heaviest(
+def dominant(
     search: Search, point: np.ndarray, spreads: np.ndarray
-) -> tuple[Mode | None, Rival | None]:
+) -> tuple[Mode | None, SecondMode | None]:
     """The mode to sample, if there is a choice to make; and a second one, if that matters too.
 
     `point` is that of least squares.
     """
     errors, widest = search.errors(point), search.sigma(point)[0]
     starts, curves = [point], [errors]
-    for rows in _suspects(errors, search.slopes(search.residuals, point, spreads)):
-        slack = np.ones(len(errors))
-        slack[rows] = 1e6
-        rest = search.loosened(slack)
-        start = rest.descend(point, widest / 30, spreads=spreads)[0]
-        curve, apart = search.errors(start), _APART * rest.sigma(start)[0]
+    for rows in _possible_outliers(errors, search.slopes(search.residuals, point, spreads)):
+        factors = np.ones(len(errors))
+        factors[rows] = 1e6
+        rest = search.downweighted(factors)
+        start = rest.minimise(point, widest / 30, spreads=spreads)[0]
+        curve, apart = search.errors(start), _DISTINCT * rest.sigma(start)[0]
         if all(np.abs(curve - known).max() > apart for known in curves):
             starts.append(start)
             curves.append(curve)
     if len(starts) == 1:
         return None, None
-    modes = [_climb(search, start, spreads, widest) for start in starts]
+    modes = [_local_mode(search, start, spreads, widest) for start in starts]
     best, *others = sorted(modes, key=lambda mode: -mode.log_mass)
     for other in others:
         gap = np.abs(other.residuals - best.residuals)
-        if gap.max() > _APART * best.sigma and other.log_mass > best.log_mass + np.log(_MATTERS):
+        if gap.max() > _DISTINCT * best.sigma and other.log_mass > best.log_mass + np.log(
+            _LEAST_SHARE
+        ):
             row = int(gap.argmax())
             midway = search.y[row] - search.scale[row] * (other.residuals + best.residuals)[row] / 2
             upper, lower = sorted((best, other), key=lambda mode: mode.residuals[row])
-            return best, Rival(row, midway, upper.log_mass - lower.log_mass)
+            return best, SecondMode(row, midway, upper.log_mass - lower.log_mass)
     return best, None

@@ -15,7 +15,7 @@ from ..posterior.draws import group_index
 from ..posterior.layout import CHAINS
 from . import cache
 from .imports import importing
-from .kernel import Machine
+from .kernel import Evaluator
 from .tape import Shape
 from .whitening import Whitening
 
@@ -58,13 +58,13 @@ def _features(model: Model, x: X, rows: int, first: int) -> tuple[Formula, np.nd
 
 def _shape(problem: Problem) -> tuple[Shape, np.ndarray]:
     """What the graph depends on, and the rows' features."""
-    model, found, start = problem.model, problem.specimens, None
-    mean, features = _features(model, found.x, len(found), 0)
+    model, data, start = problem.model, problem.specimens, None
+    mean, features = _features(model, data.x, len(data), 0)
     if model.clock and model.kind.initial_mean is not None:
         start = ("number", model.kind.initial_mean)
     elif model.clock:
-        unexposed = variation.at_time_zero(model, found.x)
-        start, more = _features(model, unexposed, len(found), features.shape[1])
+        unexposed = variation.at_time_zero(model, data.x)
+        start, more = _features(model, unexposed, len(data), features.shape[1])
         features = np.hstack([features, more])
     name = model.name if model.kind.coordinates or GROUP_FACTOR in model.effects else ""
     sampled, grouped = tuple(problem.priors), bool(model.group)
@@ -73,14 +73,14 @@ def _shape(problem: Problem) -> tuple[Shape, np.ndarray]:
 
 def _rows(problem: Problem, features: np.ndarray) -> dict[str, np.ndarray]:
     """The distinct rows. With a normal error, replicates are merged into sufficient statistics."""
-    model, found = problem.model, problem.specimens
-    y, blank = found.y(model), np.zeros(len(found))
+    model, data = problem.model, problem.specimens
+    y, blank = data.y(model), np.zeros(len(data))
     keys: dict[Any, np.ndarray] = {
-        "side": found.bound,
-        "apart": np.where((found.bound != 0) | (problem.error != "normal"), y, 0),
+        "side": data.bound,
+        "apart": np.where((data.bound != 0) | (problem.error != "normal"), y, 0),
         "stressed": problem.stressed,
-        "index": group_index(problem.groups, found.groups(model.group)) if model.group else blank,
-        "z": found.x[model.scatter] if model.scatter and not model.clock else blank,
+        "index": group_index(problem.groups, data.groups(model.group)) if model.group else blank,
+        "z": data.x[model.scatter] if model.scatter and not model.clock else blank,
     } | dict(enumerate(features.T))
     table = np.column_stack(list(keys.values()))
     table, merged, count = np.unique(table, axis=0, return_inverse=True, return_counts=True)
@@ -109,26 +109,32 @@ def _priors(problem: Problem) -> dict[str, list[Any]]:
     return {f"prior.{name}": values for name, values in inputs.items()}
 
 
-def machine_for(problem: Problem, space: Whitening) -> Machine:
+def evaluator_for(problem: Problem, space: Whitening) -> Evaluator:
     """The problem's density over the unbounded point of `space`."""
     shape, features = _shape(problem)
     inputs: Mapping[str, Any] = _rows(problem, features) | _priors(problem) | space.inputs
-    return Machine(cache.tape_of(shape), inputs, len(space.origin))
+    return Evaluator(cache.tape_of(shape), inputs, len(space.origin))
 
 
-def thread_count(machine: Machine) -> int | None:
+def thread_count(evaluator: Evaluator) -> int | None:
     """How many threads run the chains. None lets nutpie take one for each, if it has the cores."""
-    return None if machine.work > _WORTH_THREADS else 1
+    return None if evaluator.work > _WORTH_THREADS else 1
 
 
 def run(
-    machine: Machine, space: Whitening, *, draws: int, tune: int, target_accept: float, seed: int
+    evaluator: Evaluator,
+    space: Whitening,
+    *,
+    draws: int,
+    tune: int,
+    target_accept: float,
+    seed: int,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """z as chains × draws × its length, and the sampler's statistics as chains × draws."""
     size, lock = len(space.origin), threading.Lock()
 
     def new_density() -> Any:
-        return machine.with_gradient("log_density", space.origin, space.factor)
+        return evaluator.with_gradient("log_density", space.origin, space.factor)
 
     trial = new_density()
 
@@ -157,7 +163,7 @@ def run(
         draws=draws,
         tune=tune,
         chains=CHAINS,
-        cores=thread_count(machine),
+        cores=thread_count(evaluator),
         seed=seed,
         target_accept=target_accept,
         save_warmup=False,

@@ -4,11 +4,11 @@ The point is u = origin + factor·z. From there to the parameters:
 
 1. A parameter, or its logarithm, is offset + stretch·g(u), where g is the identity, a softplus
    (one bound) or a sigmoid (two). Unlike an exponential, a softplus keeps linear correlations
-   linear away from the bound. A fixed parameter has no stretch, and its u is an idle normal.
+   linear away from the bound. A fixed parameter has no stretch, and its u is an unused normal.
 2. In Models 2 to 4 the tests fix the loss at their harshest condition far better than the rates,
-   which trade off against the exponent along a curve. So the sampler's "rates" q are those for
-   which the mean there is initial·exp(−anchor·q) whatever the exponent, and the true rates are
-   q·(1 − e^−d)/d, with d = anchor·q/exponent.
+   which trade off against the exponent along a curve. Call the terms Tj of that condition the
+   anchor. The sampler moves q, such that the mean there is initial·exp(−anchor·q) whatever the
+   exponent. The rates are q·(1 − e^−d)/d, with d = anchor·q/exponent.
 3. A group's effect is scaled as its normal posterior would be, given the spread between groups:
    not at all if its own rows fix it, and in proportion if they say nothing. So there is no funnel.
 4. The tests fix the average group, not the population behind it. Where the priors allow, the
@@ -26,7 +26,7 @@ from ..model import coordinates
 from ..model.kinds import GROUP_FACTOR
 from ..model.problem import Problem
 from .approximation import Approximation, approximate
-from .modes import Rival
+from .modes import SecondMode
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Whitening:
     factor: np.ndarray
     inputs: dict[str, Any]
     """The numbers of those four steps, under the names that `density` gives them."""
-    rival: Rival | None = None
+    second_mode: SecondMode | None = None
     """A second mode, which this space does not reach."""
 
     def unbounded(self, z: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ class Whitening:
         )
 
 
-def _pushed(found: Approximation, change: Callable[[np.ndarray], np.ndarray]) -> Approximation:
+def _transformed(found: Approximation, change: Callable[[np.ndarray], np.ndarray]) -> Approximation:
     """The approximation in other variables."""
     centre = change(found.centre)
     moved = [(change(found.centre + 1e-6 * step) - centre) / 1e-6 for step in found.root.T]
@@ -102,7 +102,7 @@ def _grouped(problem: Problem, found: Approximation) -> tuple[Approximation, dic
             shift = moves * point[index].mean()
             return _times(point, log, np.exp(shift)) if name == GROUP_FACTOR else point + shift
 
-        found = _pushed(found, to_average) if shifted else found
+        found = _transformed(found, to_average) if shifted else found
         given = {
             "index": index,
             "centre": found.centre[index],
@@ -121,20 +121,20 @@ def _anchor(problem: Problem, values: np.ndarray, sigma: float) -> np.ndarray:
 
     It rules out a mean of zero there, so that must be many σ away, in every group.
     """
-    model, found, anchor = problem.model, problem.specimens, np.zeros(len(values))
+    model, data, anchor = problem.model, problem.specimens, np.zeros(len(values))
     priors = [list(problem.priors.values())[i] for i in model.rates]
     bounded = any(p.fixed or p.high < np.inf or p.low not in (0, -np.inf) for p in priors)
     if "exponent" not in model.kind.coordinates or bounded:
         return anchor
-    mean = model.mean(model.kind.to_theta(list(values[: model.size])), found.x)
-    alive = (np.minimum(mean, found.y(model)) > 5 * sigma) & (found.bound >= 0)
-    alive &= problem.stressed == 1
+    mean = model.mean(model.kind.to_theta(list(values[: model.size])), data.x)
+    intact = (np.minimum(mean, data.y(model)) > 5 * sigma) & (data.bound >= 0)
+    intact &= problem.stressed == 1
     if model.group:
-        labels = found.groups(model.group)
-        alive &= mean >= max(mean[alive & (labels == g)].min(initial=9) for g in problem.groups)
-    if alive.any():
-        row = np.flatnonzero(alive)[mean[alive].argmin()]
-        anchor[model.rates] = [term[row] for term in coordinates.rate_terms(model.name, found.x)]
+        labels = data.groups(model.group)
+        intact &= mean >= max(mean[intact & (labels == g)].min(initial=9) for g in problem.groups)
+    if intact.any():
+        row = np.flatnonzero(intact)[mean[intact].argmin()]
+        anchor[model.rates] = [term[row] for term in coordinates.rate_terms(model.name, data.x)]
     return anchor
 
 
@@ -152,7 +152,7 @@ def _anchored(problem: Problem, found: Approximation) -> tuple[Approximation, np
         depth = -np.log1p(-values @ anchor / values[problem.model.size - 1])
         return _times(point, log, np.where(anchor != 0, 1 / special.exprel(-depth), 1.0))
 
-    return _pushed(found, to_q) if anchor.any() else found, anchor[: len(problem.priors)]
+    return _transformed(found, to_q) if anchor.any() else found, anchor[: len(problem.priors)]
 
 
 def whiten(problem: Problem) -> Whitening:
@@ -191,4 +191,4 @@ def whiten(problem: Problem) -> Whitening:
         "anchor": anchor,
     }
     inputs |= {f"space.{key}": value for key, value in space.items()}
-    return Whitening(origin, factor, inputs, found.rival)
+    return Whitening(origin, factor, inputs, found.second_mode)

@@ -52,7 +52,7 @@ def fit(table, text, **options):
 )
 def test_a_formula_means_what_it_says(table, text, linear, expected):
     written = calib.formula_model(f"loss_mm ~ {text}")
-    model = definition.bound(written, list(table), {"a": 1, "b": 1}, "")
+    model = definition.for_table(written, list(table), {"a": 1, "b": 1}, "")
     model = definition.model_from_json(json.loads(json.dumps(model.to_json())))
     x = {name: table[name].to_numpy() for name in table}
     assert (model.parameters, model.linear) == (("a", "b"), linear)

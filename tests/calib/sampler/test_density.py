@@ -23,14 +23,14 @@ def slopes(function, z, step=1e-6):
 
 
 def evaluated(graph, size, **inputs):
-    machine = kernel.Machine(tape.record({"out": graph}), inputs, size)
-    return machine.with_gradient("out", np.zeros(size), np.eye(size))
+    evaluator = kernel.Evaluator(tape.record({"out": graph}), inputs, size)
+    return evaluator.with_gradient("out", np.zeros(size), np.eye(size))
 
 
 def problem_of(table, model, priors=None, error="normal", unstressed="rate", **terms):
     terms = {"scatter": None, "group": None, "varying": None} | terms
     if "~" in model:
-        model = definition.bound(calib.formula_model(model), list(table), priors or {}, "")
+        model = definition.for_table(calib.formula_model(model), list(table), priors or {}, "")
     else:
         model = definition.bundled_model(model)
     model = variation.with_variation(model, **terms, columns=list(table))
@@ -94,13 +94,13 @@ def mixed():
 
 def at_a_point(fit):
     space = whitening.whiten(fit)
-    machine = nuts.machine_for(fit, space)
+    evaluator = nuts.evaluator_for(fit, space)
     z = np.random.default_rng(1).normal(0, 0.5, len(space.origin))
     point = space.unbounded(z)[None]
-    values = dict(zip(fit.priors, machine.values("parameters", point)[0], strict=True))
-    function = machine.with_gradient("log_density", space.origin, space.factor)
+    values = dict(zip(fit.priors, evaluator.values("parameters", point)[0], strict=True))
+    function = evaluator.with_gradient("log_density", space.origin, space.factor)
     np.testing.assert_allclose(function(z)[1], slopes(function, z, 1e-5), rtol=1e-4, atol=1e-5)
-    return values, lambda name: machine.values(name, point)[0]
+    return values, lambda name: evaluator.values(name, point)[0]
 
 
 @pytest.mark.parametrize("error", ["normal", "student-t"])
@@ -137,12 +137,12 @@ def test_the_changes_of_variable_leave_the_priors_as_they_are(mixed):
     for priors in (given, given | {"rate_chloride": "normal(0, 0.2)"}):
         fit = problem_of(mixed, "model4", priors, unstressed="bracket", group="lab")
         space = whitening.whiten(fit)
-        machine, size, remainders = nuts.machine_for(fit, space), len(space.origin), []
+        evaluator, size, remainders = nuts.evaluator_for(fit, space), len(space.origin), []
 
-        def natural(z, space=space, machine=machine):
+        def natural(z, space=space, evaluator=evaluator):
             points = space.unbounded(np.atleast_2d(z))
-            factors = np.log(machine.values("group_factor", points))
-            return np.hstack([machine.values("parameters", points), factors])
+            factors = np.log(evaluator.values("group_factor", points))
+            return np.hstack([evaluator.values("parameters", points), factors])
 
         def lognormal(mean, sd):
             variance = np.log1p((sd / mean) ** 2)
@@ -156,7 +156,9 @@ def test_the_changes_of_variable_leave_the_priors_as_they_are(mixed):
             (values,), point = natural(z), space.unbounded(z)[None]
             expected = sum(law.logpdf(value) for law, value in zip(laws, values, strict=False))
             expected += stats.norm(0, values[7]).logpdf(values[8:]).sum()
-            found = machine.values("log_density", point) - machine.values("log_likelihood", point)
+            found = evaluator.values("log_density", point) - evaluator.values(
+                "log_likelihood", point
+            )
             remainders.append(found.item() - np.linalg.slogdet(jacobian)[1] - expected)
         assert np.ptp(remainders) < 1e-5
     assert space.inputs["group_factor.shifted"]

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from strandcal import calib
-from strandcal.calib.model.definition import bound
+from strandcal.calib.model.definition import for_table
 from strandcal.calib.model.problem import Problem
 from strandcal.calib.model.specimens import select
 from strandcal.calib.sampler.approximation import approximate
@@ -51,10 +51,14 @@ def test_two_modes_that_both_matter_are_not_trusted():
 @pytest.mark.parametrize("count", [16, 18, 20])
 def test_the_odds_between_two_modes_are_those_of_a_grid(count):
     table, given = line_with([60], count), {"nu": str(NU), "sigma": str(SIGMA)}
-    model = bound(calib.formula_model("y ~ a + b * t"), list(table), given, "")
-    rival = approximate(Problem(model, select(table, model).specimens, given, "student-t")).rival
+    model = for_table(calib.formula_model("y ~ a + b * t"), list(table), given, "")
+    second_mode = approximate(
+        Problem(model, select(table, model).specimens, given, "student-t")
+    ).second_mode
     slopes, weights = slope_by_grid(table)
-    assert rival.log_odds == pytest.approx(special.logit(weights[slopes > -7].sum()), abs=np.log(2))
+    assert second_mode.log_odds == pytest.approx(
+        special.logit(weights[slopes > -7].sum()), abs=np.log(2)
+    )
 
 
 def test_far_bounds_count_by_their_tail_probability():

@@ -172,8 +172,10 @@ def test_student_t_finds_heavy_tails_and_predict_honours_them():
 def test_unstressed_specimens_do_not_make_the_exponent_certain(rate):
     stressed = datasets.synthetic_table("model4").assign(stressed=True)
     theta = np.array(strand.MODELS["model4"].theta) * [1, 1, rate, rate, 1]
-    slack = datasets.synthetic_table("model4", size=60, seed=1, theta=theta).assign(stressed=False)
-    posterior = calib.fit(pd.concat([stressed, slack], ignore_index=True), "model4")
+    factors = datasets.synthetic_table("model4", size=60, seed=1, theta=theta).assign(
+        stressed=False
+    )
+    posterior = calib.fit(pd.concat([stressed, factors], ignore_index=True), "model4")
     assert_healthy(posterior)
     got = calib.summary(posterior).parameters
     assert got["q05"]["theta5"] < 2.03 < got["q95"]["theta5"]

@@ -5,7 +5,7 @@ import pytest
 
 from strandcal import calib, datasets
 from strandcal.calib.model.extrapolation import chloride_floor, describe_extrapolation
-from strandcal.calib.posterior.caveats import caveats_of
+from strandcal.calib.posterior.notices import warnings_of
 from strandcal.datasets import StrandcalWarning
 
 RELEASED = Path(__file__).parents[2] / "released" / "3d8d5f9"
@@ -28,9 +28,9 @@ def test_model2_says_that_its_time_exponent_is_fixed_only_where_time_is_extrapol
 
 
 def test_a_stored_joint_fit_is_warned_of():
-    assert "bare bracket" in caveats_of(calib.load(RELEASED / "joint.nc"))[0]
-    assert caveats_of(calib.load(RELEASED / "sampled.nc")) == []
-    assert caveats_of(calib.load("published:AV")) == []
+    assert "bare bracket" in warnings_of(calib.load(RELEASED / "joint.nc"))[0]
+    assert warnings_of(calib.load(RELEASED / "sampled.nc")) == []
+    assert warnings_of(calib.load("published:AV")) == []
 
 
 def test_a_fit_in_which_chloride_helps_says_so():
@@ -44,7 +44,7 @@ def test_a_logarithm_that_drops_the_lowest_results_says_so():
     table = datasets.synthetic_table("BV")
     table.loc[table.index[-4:], "capacity_kN"] = 0
     with pytest.warns(StrandcalWarning, match="its lowest results, 4 with"):
-        assert caveats_of(calib.fit(table, "log(capacity_kN) ~ a + b * exposure_years"))
+        assert warnings_of(calib.fit(table, "log(capacity_kN) ~ a + b * exposure_years"))
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be trusted")

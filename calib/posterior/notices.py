@@ -1,9 +1,10 @@
-"""What anyone who uses a posterior must be told about the way it was fitted."""
+"""The failure, warnings and notes that go with a posterior wherever it is used."""
 
 import json
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ...common.notices import Notice, failure, warning
 from ...models import strand
 from ..model import wording
 from ..model.extrapolation import LOG_CHLORIDE_MODELS
@@ -12,7 +13,7 @@ from ..model.priors import parse
 if TYPE_CHECKING:
     import xarray as xr
 
-BRACKET_READING = (
+_BARE_BRACKET = (
     "This joint fit takes the bare bracket as the curve of unstressed specimens. That makes the "
     "exponent a ratio of two rates, so it may be far off and far too certain, and it governs "
     "long extrapolations. Unless you mean that reading, fit the table again."
@@ -32,7 +33,7 @@ def _sentences(stored: str) -> list[str]:
     return [stored] if stored else []
 
 
-def caveats_of(posterior: "xr.DataTree") -> list[str]:
+def warnings_of(posterior: "xr.DataTree") -> list[str]:
     """Sentences to show beside any answer from this posterior. It reads only the attributes.
 
     Synthetic data, point values and a failed sampler are not among them: each has its own flag.
@@ -41,13 +42,13 @@ def caveats_of(posterior: "xr.DataTree") -> list[str]:
     found = _sentences(str(attributes.get("caveats", "")))
     priors = json.loads(attributes.get("priors") or "{}")
     if "sigma_unstressed" in priors and "unstressed_rate" not in priors:
-        found.append(BRACKET_READING)
+        found.append(_BARE_BRACKET)
     if attributes["model"] in strand.MODELS and parse("", priors.get("exponent", "flat")).fixed:
         found.append(
             f"The exponent was fixed at {priors['exponent']}, not fitted. It governs long "
             "extrapolations, so their bands are too narrow."
         )
-    # A fit that stores no caveats shows the stand-in only in its tested range.
+    # An older file without this attribute shows the stand-in only in its tested range.
     chloride = json.loads(attributes["tested_ranges"]).get("chloride_pct")
     logarithmic = attributes["model"] in LOG_CHLORIDE_MODELS
     stand_in = logarithmic and chloride and chloride[0] <= strand.AS_RECEIVED_CHLORIDE_PCT
@@ -56,6 +57,15 @@ def caveats_of(posterior: "xr.DataTree") -> list[str]:
     return found
 
 
-def all_caveats(posterior: "xr.DataTree") -> list[str]:
-    """Those, and what its flags for synthetic data and point values say."""
-    return [*caveats_of(posterior), *wording.caveats(posterior.attrs)]
+def warnings_and_notes(posterior: "xr.DataTree") -> list[str]:
+    """Those, and a note if its data are synthetic or its parameters are point values."""
+    notes = {"synthetic": wording.SYNTHETIC, "point_values": wording.POINT_VALUES}
+    return [*warnings_of(posterior), *(text for key, text in notes.items() if posterior.attrs[key])]
+
+
+def notices_of(posterior: "xr.DataTree", name: str = "This fit") -> list[Notice]:
+    """Its warnings, and a failure if it did not pass its diagnostics."""
+    notices = [*map(warning, warnings_of(posterior))]
+    if not posterior.attrs["trusted"]:
+        notices.append(failure(f"{name} cannot be trusted. {posterior.attrs['diagnosis']}"))
+    return notices

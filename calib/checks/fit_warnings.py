@@ -1,4 +1,4 @@
-"""What a fit finds doubtful in itself, and stores for whoever uses its posterior."""
+"""The warnings that a fit stores, for whoever uses its posterior."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from ...models import strand
 from ..model.extrapolation import CHLORIDE_FLOOR_PCT, LOG_CHLORIDE_MODELS
 from ..model.notes import alike_groups
 from ..model.problem import Problem
-from ..model.specimens import NO_LOGARITHM, far_bounds, rows_text, some
+from ..model.specimens import NO_LOGARITHM, far_bounds, first_few, rows_text
 from ..posterior.draws import Draws
 from ..sampler.drawing import refit
 
@@ -21,32 +21,34 @@ def _chloride_stand_in(problem: Problem, draws: Draws) -> list[str]:
 
     It compares the fit with one in which that water is at the floor of predictions.
     """
-    model, found = problem.model, problem.specimens
+    model, data = problem.model, problem.specimens
     if model.name not in LOG_CHLORIDE_MODELS:
         return []
-    exposed, chloride = strand.wet_years(found.x) > 0, found.x["chloride_pct"]
+    exposed, chloride = strand.wet_years(data.x) > 0, data.x["chloride_pct"]
     if not (clean := exposed & (chloride <= strand.AS_RECEIVED_CHLORIDE_PCT)).any():
         return []
     floor = chloride[exposed & ~clean].min(initial=CHLORIDE_FLOOR_PCT)
-    raised = replace(found, x={**found.x, "chloride_pct": np.where(clean, floor, chloride)})
+    raised = replace(data, x={**data.x, "chloride_pct": np.where(clean, floor, chloride)})
     try:
         other = refit(problem, raised, 1000)[0]
     except InputError:
         effect = "That number alone decides how the chloride acts."
     else:
         longest, levels = (
-            strand.wet_years(found.x).argmax(),
+            strand.wet_years(data.x).argmax(),
             np.unique(raised.x["chloride_pct"][exposed]),
         )
-        x = {name: found.x[name][longest] for name in model.inputs} | {"chloride_pct": levels}
-        now, then = (found.unit[longest] * d.law(x)[0].mean(axis=0) for d in (draws, other))
+        x = {name: data.x[name][longest] for name in model.inputs} | {"chloride_pct": levels}
+        now, then = (
+            data.unit[longest] * d.mean_and_scale_at(x)[0].mean(axis=0) for d in (draws, other)
+        )
         at = np.abs(now - then).argmax()
         effect = (
             f"Had it been {floor:g}%, the mean after {x['exposure_years']:.3g} years at "
             f"{levels[at]:g}% would be {then[at]:.1f} kN, not {now[at]:.1f}."
         )
     return [
-        f"Exposed specimens with no chloride ({rows_text(found.row[clean].tolist())}) were fitted "
+        f"Exposed specimens with no chloride ({rows_text(data.row[clean].tolist())}) were fitted "
         f"at a stand-in of {strand.AS_RECEIVED_CHLORIDE_PCT:g}%, since the model takes its "
         f"logarithm. {effect} Enter the water's real chloride, and fit again."
     ]
@@ -57,7 +59,9 @@ def _chloride_helps(problem: Problem, draws: Draws) -> list[str]:
     if problem.model.name not in LOG_CHLORIDE_MODELS:
         return []
     x = {"wet_fraction": 1.0, "chloride_pct": np.array([CHLORIDE_FLOOR_PCT, 1.8])}
-    early, later = (draws.law(x | {"exposure_years": years})[0] for years in (1e-3, 2e-3))
+    early, later = (
+        draws.mean_and_scale_at(x | {"exposure_years": years})[0] for years in (1e-3, 2e-3)
+    )
     in_clean, in_salty = (early - later).T
     if (share := (in_salty < in_clean).mean()) <= 0.5:
         return []
@@ -83,12 +87,12 @@ def _far_bounds(problem: Problem) -> list[str]:
         return []
     return [
         f"A bound puts {problem.model.response} far beyond every measured one, and can decide "
-        f"this fit: {some(problem.specimens.labels()[far].tolist())}. Unless that is meant, "
+        f"this fit: {first_few(problem.specimens.labels()[far].tolist())}. Unless that is meant, "
         "correct it and fit again."
     ]
 
 
-def caveats_on(problem: Problem, draws: Draws, lineage: Sequence[Mapping[str, Any]]) -> list[str]:
+def warnings_on(problem: Problem, draws: Draws, lineage: Sequence[Mapping[str, Any]]) -> list[str]:
     """All of them, as sentences."""
     return [
         *_chloride_stand_in(problem, draws),

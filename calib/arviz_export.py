@@ -32,34 +32,34 @@ def _prior(problem: Problem, rng: np.random.Generator) -> Draws | None:
     theta = model.kind.to_theta([values.pop(name) for name in problem.coordinates])
     values = dict(zip(model.parameters, theta, strict=True)) | values
     effects = {name: np.empty((_PRIOR_DRAWS, 0)) for name in model.effects}
-    return Draws(model, values, (), effects).ready_for(problem.specimens, rng)
+    return Draws(model, values, (), effects).with_groups_of(problem.specimens, rng)
 
 
-def _simulated(draws: Draws, found: Specimens, rng: np.random.Generator) -> np.ndarray:
+def _simulated(draws: Draws, data: Specimens, rng: np.random.Generator) -> np.ndarray:
     """New results at the specimens' conditions, uncensored, in the response's unit."""
-    mean, scale = draws.mean_and_scale(found)
+    mean, scale = draws.mean_and_scale(data)
     with np.errstate(over="ignore", invalid="ignore"):
-        return draws.to_response(mean + scale * draws.noise(len(found), rng), found.unit)
+        return draws.to_response(mean + scale * draws.noise(len(data), rng), data.unit)
 
 
 def _groups(tree: xr.DataTree, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     groups = {name: tree[name].to_dataset() for name in _GROUPS if name in tree.children}
-    if (found := layout.specimens_of(tree)) is None:
+    if (data := layout.specimens_of(tree)) is None:
         return groups
     chains, length = (groups["posterior"].sizes[name] for name in ("chain", "draw"))
-    step = -(-len(found) * chains * length // layout.MAX_STORED_LIKELIHOOD)
+    step = -(-len(data) * chains * length // layout.MAX_STORED_LIKELIHOOD)
     kept = {"draw": slice(None, None, step)}
     groups = {name: group.isel(kept, missing_dims="ignore") for name, group in groups.items()}
     draws = layout.draws_of(tree)[np.arange(chains * length).reshape(chains, -1)[:, ::step].ravel()]
     (response,) = map(str, groups["observed_data"].data_vars)
     for name, values in {
-        "log_likelihood": draws.log_likelihood(found),
-        "posterior_predictive": _simulated(draws, found, rng),
+        "log_likelihood": draws.log_likelihood(data),
+        "posterior_predictive": _simulated(draws, data, rng),
     }.items():
         group = layout.over_draws({response: values}, chains)
         groups[name] = group.assign_coords(draw=groups["posterior"]["draw"].values)
-    if (prior := _prior(layout.problem_of(tree, found), rng)) is not None:
-        simulated = _simulated(prior.thinned(len(draws)), found, rng)
+    if (prior := _prior(layout.problem_of(tree, data), rng)) is not None:
+        simulated = _simulated(prior.thinned(len(draws)), data, rng)
         groups["prior"] = layout.posterior_group(prior.thinned(len(draws)), 1)
         groups["prior_predictive"] = layout.over_draws({response: simulated}, 1)
     return groups
@@ -71,6 +71,10 @@ def to_arviz(posterior: PosteriorLike, *, seed: int = 0) -> Any:
     It adds `posterior_predictive`, `prior` and `prior_predictive`. A flat prior, such as the closed
     form's, has no draws, and so neither of the last two. Draws are thinned if rows × draws would
     pass ten million.
+
+    Args:
+        posterior: A fit's result, its file, or "published:NAME".
+        seed: Of the simulated groups, from 0 up.
     """
     require_seed(seed)
     tree = load(posterior)

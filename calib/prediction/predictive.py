@@ -1,4 +1,4 @@
-"""What a posterior predicts, once the rules that hold beyond the tests are applied."""
+"""The posterior predictive distribution, kept within physical limits beyond the tests."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,18 +8,25 @@ import numpy as np
 import xarray as xr
 
 from ...common.errors import InputError
-from ..model.specimens import SAME_SIZE, some
+from ..model.specimens import SAME_SIZE, first_few
 from ..posterior import layout
 from ..posterior.draws import Draws
 
-FIGURES = ("mean", "median", "credible_low", "credible_high", "predictive_low", "predictive_high")
+STATISTICS = (
+    "mean",
+    "median",
+    "credible_low",
+    "credible_high",
+    "predictive_low",
+    "predictive_high",
+)
 NEW_GROUP = "\0new"
 """No table can hold this label."""
 _SPECIMENS = 8000
 
 
 @dataclass(frozen=True)
-class Law:
+class Predictive:
     """A response is `Draws.to_response` of mean + scale·ε."""
 
     draws: Draws
@@ -33,7 +40,9 @@ class Law:
         x = kind.with_chloride_floor(x, self.chloride_floor)
         theta = [draws.column(name) for name in kind.parameters]
         with np.errstate(all="ignore"):
-            return kind.limited(theta, x, *draws.law(x, stressed, labels, kind.least_mean))
+            return kind.limited(
+                theta, x, *draws.mean_and_scale_at(x, stressed, labels, kind.least_mean)
+            )
 
     def floor_notes(self, x: Mapping[str, Any]) -> list[str]:
         """Says so, if some of this chloride is raised to the floor."""
@@ -55,14 +64,14 @@ def simulated(draws: Draws, labels: np.ndarray | None, seed: int) -> tuple[Draws
     rng, repeats = np.random.default_rng(seed), -(-_SPECIMENS // len(draws))
     chosen = draws[np.tile(np.arange(len(draws)), repeats)]
     shares = (rng.permutation(len(chosen)) + 0.5) / len(chosen)
-    chosen = chosen if labels is None else chosen.including(labels, rng)
+    chosen = chosen if labels is None else chosen.with_new_groups(labels, rng)
     return chosen, chosen.error_quantile(shares[:, None])
 
 
 def muts_for(tree: xr.DataTree, given: float | None) -> tuple[float, list[str]]:
     """The MUTS to predict for, which is the specimens' unless one is given; and what to say."""
     tested = layout.strand_sizes(tree)
-    listed = some([f"{size:g}" for size in tested])
+    listed = first_few([f"{size:g}" for size in tested])
     if given is None and len(tested) > 1:
         raise InputError(
             f"The specimens behind this posterior are of several sizes (MUTS {listed} kN). Say "
