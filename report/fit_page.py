@@ -12,6 +12,7 @@ import xarray as xr
 
 from .. import calib
 from ..calib import Check, Summary
+from ..calib.checks.evidence import p_value_grid
 from ..calib.checks.findings import FAILURE_P
 from ..calib.model import wording
 from ..calib.posterior.layout import model_of, stored
@@ -41,12 +42,7 @@ def _parameters(summary: Summary, figures: pd.DataFrame, caption: str, linked: b
     links = summary.correlation.dropna(how="all").dropna(how="all", axis=1)
     others, rows = list(links.index[:-1]) if linked else [], []
     for name, row in figures.to_dict("index").items():
-        mean, low, high = (wording.to_precision(row[k], row["sd"]) for k in ("mean", "q05", "q95"))
-        cells = (
-            [mean, wording.number(row["sd"], 3), low, high]
-            if row["sd"]
-            else [mean, "fixed", "", ""]
-        )
+        cells = wording.estimate_cells(row)
         place = list(links.index).index(name) if name in links.index else 0
         cells += [
             f"{links[other][name]:.2f}" if i < place else "" for i, other in enumerate(others)
@@ -158,17 +154,12 @@ def _p_values(check: Check) -> Table:
     def p_text(p: float) -> str:
         return f"< {FAILURE_P:g} *" if p < FAILURE_P else f"{p:.3f}"
 
-    tests = check.p_values.to_dict("records")
-    found = {(test["group"], test["statistic"]): p_text(test["p_value"]) for test in tests}
-    names = list(dict.fromkeys(test["statistic"] for test in tests))
+    names, rows = p_value_grid(check.p_values, p_text)
     return Table(
         "Posterior-predictive p-values, for groups of specimens and against predictors. "
         "* marks a problem.",
         ["", "n", *names],
-        [
-            [group, f"{count:,}", *(found.get((group, name), "") for name in names)]
-            for group, count in {test["group"]: test["count"] for test in tests}.items()
-        ],
+        rows,
     )
 
 
@@ -188,34 +179,24 @@ def _evidence(check: Check) -> Iterator[Block]:
         yield Plot(partial(plot_p_values, check), caption, (6.0, height))
     yield _p_values(check)
     kind = "held-out" if check.held_out else "leave-one-out"
+    forms = {"level": ".0%", "observed": ".1%", "se": ".1%", "p_value": ".2g"}
     error = "" if math.isnan(check.elpd_se) else f" ± {check.elpd_se:.1f}"
     yield Table(
         f"Coverage of the {kind} predictive intervals. The log predictive density is "
         f"{number(check.elpd, '.1f')}{error}.",
         ["Interval", "Specimens within it", "Standard error", "p"],
         [
-            [
-                f"{row['level']:.0%}",
-                f"{row['observed']:.1%}",
-                f"{row['se']:.1%}",
-                f"{row['p_value']:.2g}",
-            ]
+            [format(row[key], form) for key, form in forms.items()]
             for row in check.coverage.to_dict("records")
         ],
     )
-    last = "p_value" if check.held_out else "influence"
+    caption, last, title = "The specimens that move the fit most.", "influence", "Shift (SDs)"
+    if check.held_out:
+        caption, last, title = "The least expected specimens.", "p_value", "p"
     forms = {"observed": ".5g", "predicted": ".4g", "residual": "+.1f", last: ".2g"}
     yield Table(
-        "The least expected specimens."
-        if check.held_out
-        else "The specimens that move the fit most.",
-        [
-            "Specimen",
-            "Observed",
-            "Predicted",
-            "Residual (σ)",
-            "p" if check.held_out else "Shift (SDs)",
-        ],
+        caption,
+        ["Specimen", "Observed", "Predicted", "Residual (σ)", title],
         [
             [row["specimen"], *(number(row[key], form) for key, form in forms.items())]
             for row in check.influential.to_dict("records")
@@ -259,15 +240,10 @@ def _capacity(tree: xr.DataTree) -> Iterator[Block]:
 def _moved(summary: Summary) -> Iterator[Block]:
     for entry in reversed([entry for entry in summary.lineage if "changes" in entry]):
         yield Text(entry["prediction"]["text"], "alarm" if entry["prediction"]["conflict"] else "")
-        rows = [
-            [
-                _symbol(name),
-                *(wording.to_precision(c[k], c["sd_after"]) for k in ("mean_before", "mean_after")),
-                "–" if c["shift_sd"] is None else number(c["shift_sd"], "+z.2f"),
-                *(wording.number(c[k], 3) for k in ("sd_before", "sd_after")),
-            ]
-            for name, c in entry["changes"].items()
-        ]
+        rows = []
+        for name, change in entry["changes"].items():
+            shift = "–" if change["shift_sd"] is None else number(change["shift_sd"], "+z.2f")
+            rows.append([_symbol(name), *wording.change_cells(change, shift)])
         header = ["", "Mean before", "Mean after", "Moved (SDs)", "SD before", "SD after"]
         yield Table(f"What {entry['source']} moved.", header, rows)
 

@@ -77,9 +77,9 @@ def plot_fit(fit: FitLike, ax: "Axes | None" = None) -> "Axes":
     ax.plot(ends, ends, color=INK, lw=0.9)
     # A joint fit has one σ for stressed specimens and another for unstressed ones.
     model, joint = model_of(check.posterior), "sigma_unstressed" in check.posterior["posterior"]
-    stressed = (np.asarray(check.predictors.get("stressed", np.ones(len(found)))) == 1) | ~np.bool_(
-        joint
-    )
+    stressed = np.ones(len(found), dtype=bool)
+    if joint:
+        stressed = check.predictors["stressed"].to_numpy() == 1
     for chosen, dash, label in ((stressed, "--", "± σ"), (~stressed, ":", "± σ, unstressed")):
         rows = found.loc[chosen].sort_values("predicted")
         for edge in ("band_low", "band_high") if chosen.any() else ():

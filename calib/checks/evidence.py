@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -99,17 +100,10 @@ class Check(wording.Printable):
         lines = []
         for patterns in (False, True):
             chosen = self.p_values["statistic"].isin(PATTERNS) == patterns
-            rows = self.p_values.loc[chosen].to_dict("records")
-            found = {(row["group"], row["statistic"]): row["p_value"] for row in rows}
-            groups = {row["group"]: row["count"] for row in rows}
-            names = list(dict.fromkeys(row["statistic"] for row in rows))
-            cells = (
-                [group, f"{count:,}", *(_p_text(found.get((group, name))) for name in names)]
-                for group, count in groups.items()
-            )
+            names, rows = p_value_grid(self.p_values.loc[chosen], _p_text)
             if rows:
                 header = ["against" if patterns else "group", "n", *names]
-                lines += [wording.table(header, cells), ""]
+                lines += [wording.table(header, rows), ""]
         return [f"Posterior-predictive p-values (* marks those below {FAILURE_P}):", *lines]
 
     def _lines(self) -> list[str]:
@@ -141,9 +135,20 @@ class Check(wording.Printable):
         return [*lines, *self.notes]
 
 
-def _p_text(value: float | None) -> str:
-    if value is None:
-        return ""
+def p_value_grid(
+    p_values: pd.DataFrame, text: Callable[[float], str]
+) -> tuple[list[str], list[list[str]]]:
+    """The statistics, and for each group a row: its name, its count and each p-value as text."""
+    tests = p_values.to_dict("records")
+    cells = {(test["group"], test["statistic"]): text(test["p_value"]) for test in tests}
+    names = list(dict.fromkeys(test["statistic"] for test in tests))
+    return names, [
+        [group, f"{count:,}", *(cells.get((group, name), "") for name in names)]
+        for group, count in {test["group"]: test["count"] for test in tests}.items()
+    ]
+
+
+def _p_text(value: float) -> str:
     return f"{value:.4f}*" if value < FAILURE_P else f"{value:.3f} "
 
 

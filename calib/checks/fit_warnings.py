@@ -34,10 +34,8 @@ def _chloride_stand_in(problem: Problem, draws: Draws) -> list[str]:
     except InputError:
         effect = "That number alone decides how the chloride acts."
     else:
-        longest, levels = (
-            strand.wet_years(data.x).argmax(),
-            np.unique(raised.x["chloride_pct"][exposed]),
-        )
+        longest = strand.wet_years(data.x).argmax()
+        levels = np.unique(raised.x["chloride_pct"][exposed])
         x = {name: data.x[name][longest] for name in model.inputs} | {"chloride_pct": levels}
         now, then = (
             data.unit[longest] * d.mean_and_scale_at(x)[0].mean(axis=0) for d in (draws, other)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...common.errors import InputError
-from . import closed_form, variation
+from . import closed_form
 from .closed_form import LeastSquares
 from .definition import Model
 from .priors import FLAT, LOG_FLAT, Prior, PriorsLike, parse
@@ -192,13 +192,6 @@ def require_variation(problem: Problem, source: str) -> None:
             f"{source}: every result at {column} = 0 is {at_zero[0]:g}, which would drive sigma to "
             '0. Leave out values that were not measured, or fix it, as in --prior "sigma=0.01".'
         )
-    if model.clock and model.linear:
-        start = model.design(variation.at_time_zero(model, data.x), len(data))
-        if not np.isfinite(start).all():
-            raise InputError(
-                f"--scatter loss: the mean has no value at {column} = 0, so there is no loss. "
-                f"Give a column, as in --scatter {column}."
-            )
     if model.group and count < 2:
         raise InputError(f"{source}: {model.group} has one group. Give more, or drop --group.")
     if model.group and count == len(data):

@@ -30,6 +30,18 @@ def to_precision(value: float, sd: float) -> str:
     return f"{value:#.{min(max(digits, 4), 12)}g}".rstrip(".")
 
 
+def estimate_cells(row: Mapping[Any, float]) -> list[str]:
+    """A parameter's mean, SD and 90% interval."""
+    mean, low, high = (to_precision(row[key], row["sd"]) for key in ("mean", "q05", "q95"))
+    return [mean, number(row["sd"], 3), low, high] if row["sd"] else [mean, "fixed", "", ""]
+
+
+def change_cells(change: Mapping[str, Any], shift: str) -> list[str]:
+    """A parameter's mean before and after an update, the text of its shift, and its two SDs."""
+    means = (to_precision(change[key], change["sd_after"]) for key in ("mean_before", "mean_after"))
+    return [*means, shift, number(change["sd_before"], 3), number(change["sd_after"], 3)]
+
+
 class _Table(str):
     """Aligned text, which a notebook can also show as a table."""
 
@@ -100,15 +112,8 @@ def sampler(diagnostics: Mapping[str, Any]) -> str:
 def update(entry: Mapping[str, Any]) -> list[str]:
     """What an update moved, and how well its batch had been predicted."""
     rows = [
-        [
-            name,
-            to_precision(change["mean_before"], change["sd_after"]),
-            to_precision(change["mean_after"], change["sd_after"]),
-            "" if change["shift_sd"] is None else f"{change['shift_sd']:+.2f}",
-            number(change["sd_before"], 3),
-            number(change["sd_after"], 3),
-        ]
-        for name, change in entry["changes"].items()
+        [name, *change_cells(c, "" if c["shift_sd"] is None else f"{c['shift_sd']:+.2f}")]
+        for name, c in entry["changes"].items()
     ]
     header = ["", "before", "after", "moved (SDs)", "SD before", "SD after"]
     return ["What the last batch moved:", table(header, rows), "", entry["prediction"]["text"]]

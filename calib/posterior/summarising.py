@@ -80,13 +80,11 @@ class Summary(wording.Printable):
             means = figures["mean"].to_dict().items()
             return wording.table(["", "value"], ([str(k), wording.number(v, 5)] for k, v in means))
         rows, others = [], linked[:-1]
-        for i, name in enumerate(figures.index):
-            mean, sd, low, _, high = figures[_COLUMNS].to_numpy()[i]
+        for i, (name, row) in enumerate(figures.to_dict("index").items()):
             known = self.correlation.to_numpy()[i, : i + 1] if name in linked else []
             links = ["" if math.isnan(value) else f"{value:.2f}" for value in known]
-            mean, low, high = (wording.to_precision(value, sd) for value in (mean, low, high))
-            spread = [wording.number(sd, 3), low, high] if sd else ["fixed", "", ""]
-            rows.append([name, mean, *spread, *(links + [""] * len(others))[: len(others)]])
+            links = (links + [""] * len(others))[: len(others)]
+            rows.append([name, *wording.estimate_cells(row), *links])
         return wording.table(["", "mean", "SD", "5%", "95%", *(f"ρ({n})" for n in others)], rows)
 
     def _lines(self) -> list[str]:

@@ -14,7 +14,7 @@ from ..model.definition import Model
 from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
 from ..model.specimens import first_few
 from ..posterior.draws import Draws, blocks
-from .predictive import NEW_GROUP, STATISTICS, Predictive, simulated
+from .predictive import NEW_GROUP, STATISTICS, Predictive, simulated, summarised
 
 Numbers = float | Sequence[float] | np.ndarray
 
@@ -89,9 +89,7 @@ class _Case:
         for part in blocks(len(time), len(error)):
             ratios = self.ratio(time[part], np.stack([0 * error, error]))
             curve, strands = np.sort(ratios, axis=1)  # which makes the quantiles quick
-            low, middle, high = np.quantile(curve, levels, axis=0)
-            band = np.quantile(strands, levels[::2], axis=0)
-            parts.append([curve.mean(axis=0), middle, low, high, *band])
+            parts.append(summarised(curve, strands, levels))
         return np.hstack(parts)
 
     def years_to(self, ratios: np.ndarray, error: Any) -> np.ndarray:
@@ -136,10 +134,9 @@ def _label(draws: Draws, group: str | None) -> tuple[np.ndarray | None, list[str
         return None, []
     if group is not None and str(group) in draws.groups:
         return np.array([str(group)], dtype=object), [f"For {column} {group}."]
-    unseen = (
-        "" if group is None else f" The fit has not seen {group!r}, only {first_few(draws.groups)}."
-    )
-    note = f"For a new {column}, so both bands include the spread between the groups.{unseen}"
+    note = f"For a new {column}, so both bands include the spread between the groups."
+    if group is not None:
+        note += f" The fit has not seen {group!r}, only {first_few(draws.groups)}."
     return np.array([NEW_GROUP], dtype=object), [note]
 
 
@@ -190,8 +187,5 @@ def against_time(
     coords["force_kN"] = ("threshold", np.array(list(forces.values())))
     result = result.assign_coords(coords | {"time": time, "threshold": list(forces)})
     x = {name: values[:, None] for name, values in cases.items()} | {"exposure_years": time}
-    return result, [
-        *notes,
-        *predictive.floor_notes(x),
-        *describe_extrapolation(tree, x, from_age_0=True),
-    ]
+    notes += predictive.floor_notes(x)
+    return result, notes + describe_extrapolation(tree, x, from_age_0=True)

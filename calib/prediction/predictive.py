@@ -12,14 +12,8 @@ from ..model.specimens import SAME_SIZE, first_few
 from ..posterior import layout
 from ..posterior.draws import Draws
 
-STATISTICS = (
-    "mean",
-    "median",
-    "credible_low",
-    "credible_high",
-    "predictive_low",
-    "predictive_high",
-)
+BANDS = ("credible_low", "credible_high", "predictive_low", "predictive_high")
+STATISTICS = ("mean", "median", *BANDS)
 NEW_GROUP = "\0new"
 """No table can hold this label."""
 _SPECIMENS = 8000
@@ -39,10 +33,9 @@ class Predictive:
         draws, kind = self.draws, self.draws.model.kind
         x = kind.with_chloride_floor(x, self.chloride_floor)
         theta = [draws.column(name) for name in kind.parameters]
+        mean, scale = draws.mean_and_scale_at(x, stressed, labels, kind.least_mean)
         with np.errstate(all="ignore"):
-            return kind.limited(
-                theta, x, *draws.mean_and_scale_at(x, stressed, labels, kind.least_mean)
-            )
+            return kind.limited(theta, x, mean, scale)
 
     def floor_notes(self, x: Mapping[str, Any]) -> list[str]:
         """Says so, if some of this chloride is raised to the floor."""
@@ -66,6 +59,12 @@ def simulated(draws: Draws, labels: np.ndarray | None, seed: int) -> tuple[Draws
     shares = (rng.permutation(len(chosen)) + 0.5) / len(chosen)
     chosen = chosen if labels is None else chosen.with_new_groups(labels, rng)
     return chosen, chosen.error_quantile(shares[:, None])
+
+
+def summarised(curve: np.ndarray, results: np.ndarray, levels: list[float]) -> list[np.ndarray]:
+    """`STATISTICS`, from draws of the mean curve and of single results."""
+    low, median, high = np.quantile(curve, levels, axis=0)
+    return [curve.mean(axis=0), median, low, high, *np.quantile(results, levels[::2], axis=0)]
 
 
 def muts_for(tree: xr.DataTree, given: float | None) -> tuple[float, list[str]]:

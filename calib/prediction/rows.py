@@ -27,7 +27,7 @@ from ..model.specimens import (
 from ..posterior import layout
 from ..posterior.draws import Draws, blocks
 from .conditions import read_conditions
-from .predictive import NEW_GROUP, STATISTICS, Predictive, muts_for, simulated
+from .predictive import NEW_GROUP, STATISTICS, Predictive, muts_for, simulated, summarised
 
 
 def _labels(draws: Draws, table: LabTable, x: X, notes: list[str]) -> np.ndarray | None:
@@ -40,13 +40,10 @@ def _labels(draws: Draws, table: LabTable, x: X, notes: list[str]) -> np.ndarray
             x[column] if column in x else column_of(table.rows, column), draws.groups
         )
     if (new := ~np.isin(labels, draws.groups)).any():
-        names = draws.new_groups(labels)
-        notes.append(
-            f"Predicted as a new {column}, with the spread between groups: "
-            f"{rows_text(table.rows.index[new].tolist())}"
-            + f" ({first_few(names)})" * bool(names)
-            + "."
-        )
+        where = rows_text(table.rows.index[new].tolist())
+        if names := draws.new_groups(labels):
+            where += f" ({first_few(names)})"
+        notes.append(f"Predicted as a new {column}, with the spread between groups: {where}.")
     return np.where(new, np.array([NEW_GROUP], dtype=object), labels)
 
 
@@ -82,16 +79,15 @@ def _stressed(rows: pd.DataFrame) -> np.ndarray:
     return np.nan_to_num(rows["stressed"].to_numpy(dtype=float, na_value=np.nan), nan=1.0)
 
 
-def _figures(
+def _statistics(
     draws: Draws, mean: np.ndarray, scale: np.ndarray, error: np.ndarray, levels: list[float]
 ) -> np.ndarray:
     """`STATISTICS` × rows, before the unit."""
-    curve = expected = draws.to_response(mean, 1.0)
+    curve, results = (draws.to_response(y, 1.0) for y in (mean, mean + scale * error))
+    statistics = np.array(summarised(curve, results, levels))
     if draws.model.log_response and "nu" not in draws.values:
-        expected = np.exp(mean + scale**2 / 2)
-    low, middle, high = np.quantile(curve, levels, axis=0)
-    band = np.quantile(draws.to_response(mean + scale * error, 1.0), levels[::2], axis=0)
-    return np.array([expected.mean(axis=0), middle, low, high, *band])
+        statistics[0] = np.exp(mean + scale**2 / 2).mean(axis=0)  # the mean of a lognormal
+    return statistics
 
 
 def _log_notes(draws: Draws) -> list[str]:
@@ -146,15 +142,13 @@ def for_rows(
         unit, stressed = _units(tree, table, muts, notes), _stressed(rows)
         notes += _ignored(draws, rows)
     chosen, error = simulated(draws, labels, seed)
-    predictive, figures = (
-        Predictive(chosen, chloride_floor(tree)),
-        np.empty((len(STATISTICS), len(rows))),
-    )
+    predictive = Predictive(chosen, chloride_floor(tree))
+    figures = np.empty((len(STATISTICS), len(rows)))
     for part in blocks(len(rows), len(chosen)):
         some_x, group = {k: v[part] for k, v in x.items()}, None if labels is None else labels[part]
         with np.errstate(all="ignore"):
             mean, scale = predictive.at(some_x, group, stressed[part])
-            figures[:, part] = _figures(chosen, mean, scale, error, levels) * unit[part]
+            figures[:, part] = _statistics(chosen, mean, scale, error, levels) * unit[part]
     empty = [values == "" if values.dtype == object else np.isnan(values) for values in x.values()]
     blank = np.any([~np.isfinite(figures).all(axis=0), *empty], axis=0)
     warnings = [*lost_codes(source, known_labels), *describe_unseen(model, known, x)]

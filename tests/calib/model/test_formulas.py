@@ -178,3 +178,10 @@ def test_a_function_may_join_tests_that_where_has_chosen(table):
     model = calib.linear_model("steps", response="loss_mm", terms=terms)
     x = {name: table[name].to_numpy() for name in model.columns}
     np.testing.assert_array_equal(model.design(x, len(table))[:, 1], terms(x)[1])
+
+
+def test_scatter_cannot_grow_with_the_loss_of_a_line_that_has_no_value_at_time_zero():
+    t = np.repeat([1.0, 2, 4, 8], 4)
+    table = pd.DataFrame({"t": t, "y": 9 - np.log(t) + np.random.default_rng(0).normal(0, 0.1, 16)})
+    with pytest.raises(InputError, match="no value at t = 0"):
+        calib.fit(table, "y ~ a + b * log(t)", scatter="loss")
