@@ -12,10 +12,12 @@ import xarray as xr
 
 from .. import calib
 from ..calib import Check, Summary
-from ..calib.checks.findings import ALARM
+from ..calib.checks.evidence import p_value_grid
+from ..calib.checks.findings import FAILURE_P
 from ..calib.model import wording
 from ..calib.posterior.layout import model_of, stored
 from ..calib.predicting import has_curves, usual_curves
+from ..common.notices import Level, texts
 from . import prediction_plot
 from .fit_plots import column_name, plot_fit, plot_p_values, plot_pit, plot_residuals
 from .page import Block, Headline, Headlines, Items, Page, Plot, Plots, Section, Table, Text
@@ -40,12 +42,7 @@ def _parameters(summary: Summary, figures: pd.DataFrame, caption: str, linked: b
     links = summary.correlation.dropna(how="all").dropna(how="all", axis=1)
     others, rows = list(links.index[:-1]) if linked else [], []
     for name, row in figures.to_dict("index").items():
-        mean, low, high = (wording.to_precision(row[k], row["sd"]) for k in ("mean", "q05", "q95"))
-        cells = (
-            [mean, wording.number(row["sd"], 3), low, high]
-            if row["sd"]
-            else [mean, "fixed", "", ""]
-        )
+        cells = wording.estimate_cells(row)
         place = list(links.index).index(name) if name in links.index else 0
         cells += [
             f"{links[other][name]:.2f}" if i < place else "" for i, other in enumerate(others)
@@ -73,10 +70,6 @@ def _main_table(summary: Summary) -> Table:
     if len(summary.coordinates):
         caption += " These θ move together, so their means do not make a typical curve: use draws."
     return _parameters(summary, summary.parameters, caption, linked=True)
-
-
-def _findings(check: Check, level: str) -> list[str]:
-    return [finding.text for finding in check.findings if finding.level == level]
 
 
 def _fit_plot(check: Check) -> Plot:
@@ -113,7 +106,7 @@ def _answer(summary: Summary, check: Check | None) -> Iterator[Block]:
         yield Text("This posterior carries no specimens, so it has not been checked.", "lead")
         return
     yield Text(check.verdict, "lead" if check.passed else "alarm")
-    yield Items([f.text for f in check.findings if f.level == "problem" and f.topic != "sampler"])
+    yield Items(texts((f for f in check.findings if f.topic != "sampler"), Level.FAILURE))
     sigma = summary.parameters.to_dict("index")["sigma"]
     span = f"90% credible interval {sigma['q05']:.3g} to {sigma['q95']:.3g}" * (sigma["sd"] > 0)
     scatter = model_of(check.posterior).scatter
@@ -135,7 +128,7 @@ def _answer(summary: Summary, check: Check | None) -> Iterator[Block]:
 
 
 def _limits(tree: xr.DataTree, summary: Summary, check: Check | None) -> list[str]:
-    lines = [*summary.notes, *(check.notes + _findings(check, "caution") if check else [])]
+    lines = [*summary.notes, *(check.notes + texts(check.findings, Level.WARNING) if check else [])]
     lines += [entry["prediction"]["conflict"] for entry in summary.lineage if "prediction" in entry]
     ranges = [
         f"{column_name(name)} from {low:.3g} to {high:.3g}"
@@ -159,19 +152,14 @@ def _posterior(summary: Summary) -> Iterator[Block]:
 
 def _p_values(check: Check) -> Table:
     def p_text(p: float) -> str:
-        return f"< {ALARM:g} *" if p < ALARM else f"{p:.3f}"
+        return f"< {FAILURE_P:g} *" if p < FAILURE_P else f"{p:.3f}"
 
-    tests = check.p_values.to_dict("records")
-    found = {(test["group"], test["statistic"]): p_text(test["p_value"]) for test in tests}
-    names = list(dict.fromkeys(test["statistic"] for test in tests))
+    names, rows = p_value_grid(check.p_values, p_text)
     return Table(
         "Posterior-predictive p-values, for groups of specimens and against predictors. "
         "* marks a problem.",
         ["", "n", *names],
-        [
-            [group, f"{count:,}", *(found.get((group, name), "") for name in names)]
-            for group, count in {test["group"]: test["count"] for test in tests}.items()
-        ],
+        rows,
     )
 
 
@@ -191,34 +179,24 @@ def _evidence(check: Check) -> Iterator[Block]:
         yield Plot(partial(plot_p_values, check), caption, (6.0, height))
     yield _p_values(check)
     kind = "held-out" if check.held_out else "leave-one-out"
+    forms = {"level": ".0%", "observed": ".1%", "se": ".1%", "p_value": ".2g"}
     error = "" if math.isnan(check.elpd_se) else f" ± {check.elpd_se:.1f}"
     yield Table(
         f"Coverage of the {kind} predictive intervals. The log predictive density is "
         f"{number(check.elpd, '.1f')}{error}.",
         ["Interval", "Specimens within it", "Standard error", "p"],
         [
-            [
-                f"{row['level']:.0%}",
-                f"{row['observed']:.1%}",
-                f"{row['se']:.1%}",
-                f"{row['p_value']:.2g}",
-            ]
+            [format(row[key], form) for key, form in forms.items()]
             for row in check.coverage.to_dict("records")
         ],
     )
-    last = "p_value" if check.held_out else "influence"
+    caption, last, title = "The specimens that move the fit most.", "influence", "Shift (SDs)"
+    if check.held_out:
+        caption, last, title = "The least expected specimens.", "p_value", "p"
     forms = {"observed": ".5g", "predicted": ".4g", "residual": "+.1f", last: ".2g"}
     yield Table(
-        "The least expected specimens."
-        if check.held_out
-        else "The specimens that move the fit most.",
-        [
-            "Specimen",
-            "Observed",
-            "Predicted",
-            "Residual (σ)",
-            "p" if check.held_out else "Shift (SDs)",
-        ],
+        caption,
+        ["Specimen", "Observed", "Predicted", "Residual (σ)", title],
         [
             [row["specimen"], *(number(row[key], form) for key, form in forms.items())]
             for row in check.influential.to_dict("records")
@@ -262,15 +240,10 @@ def _capacity(tree: xr.DataTree) -> Iterator[Block]:
 def _moved(summary: Summary) -> Iterator[Block]:
     for entry in reversed([entry for entry in summary.lineage if "changes" in entry]):
         yield Text(entry["prediction"]["text"], "alarm" if entry["prediction"]["conflict"] else "")
-        rows = [
-            [
-                _symbol(name),
-                *(wording.to_precision(c[k], c["sd_after"]) for k in ("mean_before", "mean_after")),
-                "–" if c["shift_sd"] is None else number(c["shift_sd"], "+z.2f"),
-                *(wording.number(c[k], 3) for k in ("sd_before", "sd_after")),
-            ]
-            for name, c in entry["changes"].items()
-        ]
+        rows = []
+        for name, change in entry["changes"].items():
+            shift = "–" if change["shift_sd"] is None else number(change["shift_sd"], "+z.2f")
+            rows.append([_symbol(name), *wording.change_cells(change, shift)])
         header = ["", "Mean before", "Mean after", "Moved (SDs)", "SD before", "SD after"]
         yield Table(f"What {entry['source']} moved.", header, rows)
 

@@ -2,18 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ...models import strand
-from .definition import LOSS, Model, X
+from .definition import LOSS, Model
+from .kinds import X
 from .problem import Problem
-from .specimens import Specimens, some
+from .specimens import Specimens, first_few
 
 _FEW_GROUPS = 5
 _STRONGER = 0.02
 _SEPARATOR = re.compile(r"(?<!\d)[\s_-]+|[\s_-]+(?!\d)")  # but not that of 1-12
+
+
+def _quoted(labels: Iterable[str]) -> str:
+    return first_few(sorted(map(repr, set(labels))))
 
 
 def unseen_levels(model: Model, known: Specimens | None, x: X) -> dict[str, np.ndarray]:
@@ -29,9 +34,9 @@ def unseen_levels(model: Model, known: Specimens | None, x: X) -> dict[str, np.n
 def describe_unseen(model: Model, known: Specimens | None, x: X) -> list[str]:
     """A sentence for each such column."""
     return [
-        f"The fit has not seen {name} = {some(sorted(map(repr, set(x[name][unseen]))))}. Model "
-        f"{model.name} names only {some(sorted(map(repr, model.text_levels[name])))}, and takes "
-        "any other value as its baseline. Check the spelling, or give it a term of its own."
+        f"The fit has not seen {name} = {_quoted(x[name][unseen])}. Model {model.name} names only "
+        f"{_quoted(model.text_levels[name])}, and takes any other value as its baseline. Check the "
+        "spelling, or give it a term of its own."
         for name, unseen in unseen_levels(model, known, x).items()
     ]
 
@@ -44,7 +49,9 @@ def alike_groups(column: str, groups: Sequence[str]) -> list[str]:
     alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
     if not alike:
         return []
-    return [f"Each counts as a {column} of its own: {some(alike)}. If they are one, spell them so."]
+    return [
+        f"Each counts as a {column} of its own: {first_few(alike)}. If they are one, spell them so."
+    ]
 
 
 def describe_variation(model: Model) -> list[str]:
@@ -53,17 +60,8 @@ def describe_variation(model: Model) -> list[str]:
     if model.scatter:
         loss = f" The loss is the mean at {model.clock} = 0 less the mean now." * bool(model.clock)
         lines.append(f"The error's scale is √(sigma² + (scatter·{model.scatter})²).{loss}")
-    if model.group and model.bundled:
-        lines.append(
-            f"The wet time of each {model.group} has a lognormal factor with median 1 and log SD "
-            "group_log_sd. The θ are those of a factor of 1."
-        )
-    elif model.group:
-        spreads = ", ".join(model.effects.values())
-        lines.append(
-            f"Between groups of {model.group}, {', '.join(model.varying)} differs normally about "
-            f"the value given, with the SD {spreads}."
-        )
+    if model.group:
+        lines.append(model.kind.describe_groups(model.group, model.varying))
     return lines
 
 
@@ -100,23 +98,27 @@ def _on_variation(problem: Problem) -> Iterator[str]:
 
 
 def _on_stress(problem: Problem) -> Iterator[str]:
-    model, found = problem.model, problem.specimens
+    model, data = problem.model, problem.specimens
     if problem.joint:
         how = "the bare bracket, with sigma_unstressed, and determine theta2"
         if problem.unstressed == "rate":
             how = "the same curve, with its rates times unstressed_rate, and sigma_unstressed"
-        yield f"Joint fit: {np.count_nonzero(~found.stressed)} unstressed specimens follow {how}."
-    elif model.bracketed and problem.unstressed == "bracket":
+        yield f"Joint fit: {np.count_nonzero(~data.stressed)} unstressed specimens follow {how}."
+    elif problem.unstressed == "bracket" and model.kind.unstressed_curves:
         yield "No exposed specimen is unstressed, so none follows the bare bracket."
-    if model.bracketed and "theta2" not in problem.given and problem.priors["theta2"].fixed:
-        yield "theta2 is held at its published value, since scaling the bracket changes nothing."
+    held = set(model.kind.held_fixed())
+    for name in held - set(problem.given):
+        if problem.priors[name].fixed:
+            yield (
+                f"{name} is held at its published value, since scaling the bracket changes nothing."
+            )
     unused = set(problem.given) - set(problem.priors)
-    if model.bracketed and not problem.joint and "theta2" in problem.given:
-        unused.add("theta2")
+    if not problem.joint:
+        unused |= held & set(problem.given)
     if unused:
         yield f"The prior on {' and '.join(sorted(unused))} has no effect on this fit."
-    if model.name in strand.LINEAR_MODELS and "stressed" in found.other:
-        flags = set(found.groups("stressed")[found.x["exposure_years"] > 0]) - {""}
+    if model.name in strand.LINEAR_MODELS and "stressed" in data.other:
+        flags = set(data.groups("stressed")[data.x["exposure_years"] > 0]) - {""}
         if len(flags) > 1:
             yield (
                 f"Model {model.name} pools the stressed and unstressed specimens, and `check` "
@@ -127,21 +129,21 @@ def _on_stress(problem: Problem) -> Iterator[str]:
 
 
 def _on_columns(problem: Problem) -> Iterator[str]:
-    model, found = problem.model, problem.specimens
+    model, data = problem.model, problem.specimens
     for name, named in model.text_levels.items():
-        present = set(found.x[name])
-        if absent := sorted(map(repr, named - present)):
-            yield f"No specimen has {name} = {some(absent)}, which the model names."
-        if len(others := sorted(map(repr, present - named))) > 1:
-            yield f"The model does not tell {name} = {some(others)} apart: all are its baseline."
-    if model.name == "model2" and np.median(found.y(model)) > strand.AS_RECEIVED_MEAN + _STRONGER:
+        present = set(data.x[name])
+        if absent := named - present:
+            yield f"No specimen has {name} = {_quoted(absent)}, which the model names."
+        if len(others := present - named) > 1:
+            yield f"The model does not tell {name} = {_quoted(others)} apart: all are its baseline."
+    if model.name == "model2" and np.median(data.y(model)) > strand.AS_RECEIVED_MEAN + _STRONGER:
         yield (
             f"Most specimens are stronger than the paper's as-received {strand.AS_RECEIVED_MEAN} "
             "MUTS, at which predictions are capped. Check the MUTS."
         )
-    named = Counter(zip(found.name, found.observed, strict=True))
+    named = Counter(zip(data.name, data.observed, strict=True))
     if twice := [name for (name, _), count in named.items() if name and count > 1]:
-        yield f"Counted more than once, with the same name and result: {some(twice)}."
+        yield f"Counted more than once, with the same name and result: {first_few(twice)}."
 
 
 def notes_on(problem: Problem) -> list[str]:

@@ -1,6 +1,7 @@
 """The specimens behind a fit: choosing them from a lab table, and pooling batches."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.notices import Notice, note, warning
 from ...datasets import LabTable
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
-from ...models import strand
+from . import formula
 from .columns import (
     as_text,
     column_of,
@@ -19,14 +21,11 @@ from .columns import (
     lost_codes,
     named_columns,
     numbers_of,
-    predictors_of,
     texts_of,
 )
-from .definition import Model, X
-from .variation import time_columns
+from .definition import Model
+from .kinds import LOWER, UPPER, X
 
-LOWER, UPPER = 1, -1
-"""Values of `Specimens.bound`: the true response is at least, or at most, the observed one."""
 CENSORING = {"": 0, "lower": LOWER, "upper": UPPER}
 SAME_SIZE = 2e-3
 """Relative: a MUTS that was converted from kips, and rounded, is the same."""
@@ -36,7 +35,8 @@ _NOT_OTHER = ("specimen", "censoring", "synthetic")
 _ALWAYS_KEPT = ("stressed", "muts_kN", "wet_fraction")
 _MOST_OTHERS = 50
 _FAR = 1000
-"""A bound this many ranges of the results away from them is far; as many times further, absurd."""
+"""A bound is far if it lies this many ranges of the results away from them."""
+_WHOLE_NUMBER = re.compile(r"-?\d+(\.0)?|True|False")
 NO_LOGARITHM = "of 0 or less, which has no logarithm"
 _ALSO_ACCEPTED = {
     "capacity_kN": "capacity_kN or capacity_kips",
@@ -55,6 +55,7 @@ class Specimens:
     unit: np.ndarray
     """What the model divides it by: MUTS for a bundled model, else 1."""
     bound: np.ndarray
+    """`LOWER` or `UPPER` if the result is censored, else 0."""
     stressed: np.ndarray
     name: np.ndarray
     row: np.ndarray
@@ -80,6 +81,12 @@ class Specimens:
     def on_stressed_curve(self) -> np.ndarray:
         """Which specimens a bundled model's stressed curve describes: those as received too."""
         return self.stressed | (self.x["exposure_years"] == 0)
+
+    @property
+    def censoring(self) -> np.ndarray:
+        """`bound` in words: "lower", "upper" or empty."""
+        words = {code: word for word, code in CENSORING.items()}
+        return np.array([words[code] for code in self.bound], dtype=object)
 
     def groups(self, column: str) -> np.ndarray:
         """Each specimen's value in that column, as text; empty where it has none."""
@@ -127,12 +134,10 @@ class Batch:
     specimens: Specimens
     left_out: dict[str, list[int]]
     """Row numbers by the reason why they were not used."""
-    notes: list[str]
-    warnings: Sequence[str] = ()
-    """Those of the notes that may spoil a number."""
+    notices: list[Notice]
 
 
-def some(items: Sequence[Any], most: int = 8) -> str:
+def first_few(items: Sequence[Any], most: int = 8) -> str:
     """The first few items, and a count of the rest."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
@@ -140,13 +145,13 @@ def some(items: Sequence[Any], most: int = 8) -> str:
 
 def rows_text(rows: Sequence[Any]) -> str:
     """Such as "rows 3, 4"."""
-    return f"row{'s' * (len(rows) != 1)} {some(rows)}"
+    return f"row{'s' * (len(rows) != 1)} {first_few(rows)}"
 
 
 def require_column(source: str, option: str, name: str, columns: Sequence[str]) -> None:
     """Refuse an option that names no column."""
     if name not in columns:
-        known = some([column for column in columns if column not in _NOT_OTHER], 30)
+        known = first_few([column for column in columns if column not in _NOT_OTHER], 30)
         raise InputError(f"{source}: no column {name} for {option}. There are {known}.")
 
 
@@ -161,75 +166,62 @@ def require_columns(table: LabTable, model: Model, needed: Sequence[str]) -> Non
         require_column(table.source, "--scatter", model.scatter, stated_columns(table))
     missing = [name for name in needed if name not in table.rows]
     if missing:
-        spelt = [_ALSO_ACCEPTED.get(name, name) if model.bundled else name for name in missing]
+        headers = _ALSO_ACCEPTED if model.kind.standard_columns else {}
+        spelt = [headers.get(name, name) for name in missing]
         raise InputError(
             f"{table.source}: model {model.name} needs a column {', and a column '.join(spelt)}. "
             f'Add it, or say which column holds it, as in --column "{missing[0]}=HEADER".'
         )
 
 
+def predictors_of(
+    table: LabTable, model: Model, levels: Mapping[str, set[str]]
+) -> dict[str, np.ndarray]:
+    """The columns that the model reads. `levels` are the labels that it names or has seen."""
+    named, x = model.text_levels, {}
+    literals = [text for part in model.formulas for text in formula.leaves(part, "text")]
+    for name in model.inputs:
+        if name not in named:
+            x[name] = numbers_of(table, name)
+            continue
+        own = sorted(named[name]) + sorted(levels[name])
+        flag = ["True"] if table.rows[name].dtype.kind == "b" else []
+        example = next(filter(_WHOLE_NUMBER.fullmatch, own + flag + literals), "1")
+        x[name] = like_levels(column_of(table.rows, name), own, example)
+    return x
+
+
 def _other_columns(table: LabTable, model: Model, x: X) -> dict[str, np.ndarray]:
-    """Those that could tell groups apart. Remarks, which differ from row to row, could not."""
+    """Those that could tell groups apart. Comments, which differ from row to row, could not."""
     rows, kept = table.rows, {}
     for name in named_columns(rows):
         if name in (model.response, *x) or (name in _NOT_OTHER and name != model.group):
             continue
         values = column_of(rows, name)
-        remarks = values.dtype == object and len(set(values)) > max(len(values) / 2, 30)
-        if name in (model.group, *_ALWAYS_KEPT) or not (remarks or len(kept) >= _MOST_OTHERS):
+        comments = values.dtype == object and len(set(values)) > max(len(values) / 2, 30)
+        if name in (model.group, *_ALWAYS_KEPT) or not (comments or len(kept) >= _MOST_OTHERS):
             kept[name] = values
     return kept
 
 
-def far_bounds(found: Specimens, times: float = 1) -> np.ndarray:
+def far_bounds(data: Specimens, times: float = 1) -> np.ndarray:
     """Which specimens have a bound far beyond every result, or so many times as far."""
-    if len(measured := found.observed[found.bound == 0]) < 2:
-        return np.zeros(len(found), dtype=bool)
+    if len(measured := data.observed[data.bound == 0]) < 2:
+        return np.zeros(len(data), dtype=bool)
     reach = max(_FAR * np.ptp(measured), 10 * np.abs(measured).max())
-    return found.bound * (found.observed - np.median(measured)) > times * reach
+    return data.bound * (data.observed - np.median(measured)) > times * reach
 
 
 def _require_plausible_bounds(
-    found: Specimens, known: Specimens | None, model: Model, source: str
+    data: Specimens, known: Specimens | None, model: Model, source: str
 ) -> None:
-    """A user's own response may well have far bounds, such as the run-outs of fatigue tests."""
-    far = far_bounds(pool(known, found), 1 if model.bundled else _FAR)[-len(found) :]
+    far = far_bounds(pool(known, data), model.kind.bound_tolerance)[-len(data) :]
     if far.any():
         raise InputError(
-            f"{source}, {rows_text(found.row[far].tolist())}: the bound of "
-            f"{found.observed[far][0]:g} puts {model.response} far beyond every measured one. "
+            f"{source}, {rows_text(data.row[far].tolist())}: the bound of "
+            f"{data.observed[far][0]:g} puts {model.response} far beyond every measured one. "
             "Correct it, or empty the cell if nothing is known."
         )
-
-
-def _strand_exclusions(model: strand.StrandModel, x: X, has_voids: bool) -> dict[str, np.ndarray]:
-    """Which rows a bundled model does not describe, by reason."""
-    exposed, void = x["exposure_years"] > 0, x["void_type"]
-    if model.name == "model1":
-        return {"exposed, and model1 describes as-received strands": exposed}
-    reasons = {}
-    if model.name == "model2":
-        reasons["as received, and model2 has no value at t = 0"] = x["exposure_years"] == 0
-    if has_voids:
-        reasons["exposed, but with no void_type"] = exposed & (void == "")
-        for other in sorted(set(void) - {"", *model.void_types}):
-            reason = f"void type {other}, which model {model.name} does not describe"
-            reasons[reason] = exposed & (void == other)
-    return reasons
-
-
-def _stress(table: LabTable, model: Model, x: X) -> np.ndarray:
-    """1, 0, or NaN where Models 2 to 4 need to know and the cell is empty."""
-    everything = np.ones(len(table.rows))
-    if not model.bundled or "stressed" not in table.rows:
-        return everything
-    flags = table.rows["stressed"].to_numpy(dtype=float, na_value=np.nan)
-    exposed = x["exposure_years"] > 0
-    if np.isnan(flags).all():
-        return everything
-    if model.bracketed:
-        return np.where(np.isnan(flags) & ~exposed, 0.0, flags)
-    return everything
 
 
 def known_levels(model: Model, known: Specimens | None) -> dict[str, set[str]]:
@@ -243,16 +235,20 @@ def known_levels(model: Model, known: Specimens | None) -> dict[str, set[str]]:
 
 def read_for(source: Any, model: Model, **reading: Any) -> LabTable:
     """A table, read as this model needs it."""
-    return read_as(source, response=None if model.bundled else model.response, **reading)
+    return read_as(
+        source, response=None if model.kind.standard_columns else model.response, **reading
+    )
 
 
-def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
+def stated_values(name: str, model: Model, data: Specimens) -> np.ndarray:
     """Each specimen's muts_kN, or each exposed one's wet_fraction; the default if it has none."""
-    given = found.unit if model.bundled and name == "muts_kN" else found.columns.get(name)
+    given = data.unit if name == model.kind.unit_column else data.columns.get(name)
     if given is None:
-        given = np.full(len(found), np.nan)
+        given = np.full(len(data), np.nan)
     values = np.asarray(pd.to_numeric(given, errors="coerce"), dtype=float)
-    times = [found.x[key] for key in time_columns(model) if found.x[key].dtype != object]
+    times = [
+        data.x[key] for key in model.kind.time_columns(model.columns) if data.x[key].dtype != object
+    ]
     if name == "wet_fraction" and times:
         values = values[np.any(times, axis=0)]
     return np.nan_to_num(values, nan=DEFAULTS[name])
@@ -260,15 +256,14 @@ def stated_values(name: str, model: Model, found: Specimens) -> np.ndarray:
 
 def _read_like(
     known: Specimens | None, source: Any, model: Model, **reading: Any
-) -> tuple[LabTable, list[str], list[str]]:
+) -> tuple[LabTable, list[Notice]]:
     """The table, with the MUTS and wet fraction of the `known` specimens where it gives none.
 
-    With it come notes on the usual defaults, and warnings of any others.
+    A usual default gets a note, and any other a warning.
     """
     unusual = {}
     for name, usual in DEFAULTS.items():
-        matters = name == "muts_kN" or name in model.inputs or not model.bundled
-        if known is not None and matters:
+        if known is not None and name in (*model.inputs, *model.kind.implicit_columns):
             earlier = np.unique(stated_values(name, model, known))
             if not np.allclose(earlier, usual, rtol=SAME_SIZE):
                 unusual[name] = earlier
@@ -282,11 +277,11 @@ def _read_like(
         if name in single:
             warnings.append(f"{taken}, as in the earlier specimens. If it is not, add the column.")
         elif name in unusual:
-            listed = some([f"{earlier:g}" for earlier in unusual[name]])
+            listed = first_few([f"{earlier:g}" for earlier in unusual[name]])
             warnings.append(f"{taken}, whereas the earlier specimens have {listed}. Add it.")
         elif name in model.inputs:
             notes.append(f"{taken}.")
-    return table, notes, warnings
+    return table, [*map(note, notes), *map(warning, warnings)]
 
 
 def select(source: Any, model: Model, known: Specimens | None = None, **reading: Any) -> Batch:
@@ -294,39 +289,29 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
 
     `known` are the specimens of the posterior that the table is to update or check.
     """
-    levels = known_levels(model, known)
-    table, defaults, warnings = _read_like(known, source, model, levels=levels, **reading)
+    kind, levels = model.kind, known_levels(model, known)
+    table, defaults = _read_like(known, source, model, levels=levels, **reading)
+    notices = [*map(note, table.notes), *defaults]
     if known is not None:
-        warnings = [*lost_codes(source, levels), *warnings]
-    voids = ["void_type"] if model.bundled and "chloride_pct" in model.columns else []
-    require_columns(table, model, [model.response, *model.columns, *voids])
+        notices += map(warning, lost_codes(source, levels))
+    require_columns(table, model, [model.response, *model.columns, *kind.required_columns()])
     if model.group:
         require_column(table.source, "--group", model.group, stated_columns(table))
-    rows, notes = table.rows, [*table.notes, *defaults, *warnings]
-    text, x = model.text_columns, predictors_of(table, model, levels)
+    rows = table.rows
+    text, x = model.text_columns, kind.prepared(table, predictors_of(table, model, levels))
     observed = numbers_of(table, model.response)
-    bound = np.array([CENSORING[kind] for kind in rows["censoring"]], dtype=np.int8)
-    unit = np.ones(len(rows))
-    reasons: dict[str, np.ndarray] = {}
-    if model.bundled:
-        unit = numbers_of(table, "muts_kN")
-        x["void_type"] = texts_of(rows, "void_type")
-        if "chloride_pct" in model.columns:
-            x["chloride_pct"][x["exposure_years"] == 0] = strand.AS_RECEIVED_CHLORIDE_PCT
-        reasons = _strand_exclusions(model.bundled, x, "void_type" in rows)
-        reasons["a capacity of at least 0, which says nothing"] = (observed == 0) & (bound == LOWER)
-        if model.log_scale:
-            reasons["a capacity of 0, which has no logarithm"] = observed == 0
-    elif model.log_scale:
+    bound = np.array([CENSORING[side] for side in rows["censoring"]], dtype=np.int8)
+    unit = numbers_of(table, kind.unit_column) if kind.unit_column else np.ones(len(rows))
+    reasons = dict(kind.exclusions(table, x, observed, bound))
+    if model.log_response:
         reasons[f"a {model.response} {NO_LOGARITHM}"] = observed <= 0
-    stressed, other = _stress(table, model, x), _other_columns(table, model, x)
+    stressed, other = kind.stressed(table, x), _other_columns(table, model, x)
     if known is not None and model.group in other:
         other[model.group] = like_levels(other[model.group], sorted(levels[model.group]))
     for key, values in ((model.response, observed), *((key, x[key]) for key in model.inputs)):
         reasons[f"no {key}"] = values == "" if key in text else np.isnan(values)
     if model.group:  # an as-received strand has no wet time for its group to act on
-        matters = x["exposure_years"] > 0 if model.bundled else True
-        reasons[f"no {model.group}"] = (as_text((other | x)[model.group]) == "") & matters
+        reasons[f"no {model.group}"] = (as_text((other | x)[model.group]) == "") & kind.exposed(x)
     reasons["not marked as stressed or unstressed"] = np.isnan(stressed)
 
     left_out: dict[str, list[int]] = {}
@@ -343,13 +328,12 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
             f"{table.source}: model {model.name} can use none of its rows "
             f"({why or 'it has none'}). Choose another model, or mend the table."
         )
-    if model.bundled and (broken := used & (observed == 0) & (bound == 0)).any():
+    if (broken := used & (observed == kind.least_mean) & (bound == 0)).any():
         bound[broken] = UPPER
-        notes.append(
-            f"A capacity of 0 counts as an upper bound: {rows_text(numbers[broken].tolist())}."
-        )
+        listed = rows_text(numbers[broken].tolist())
+        notices.append(note(f"A capacity of 0 counts as an upper bound: {listed}."))
     names, batch = texts_of(rows, "specimen"), np.zeros(len(rows), dtype=np.int64)
     specimens = Specimens(x, observed, unit, bound, stressed == 1, names, numbers, batch, other)
     specimens = specimens[used]
     _require_plausible_bounds(specimens, known, model, table.source)
-    return Batch(table, specimens, left_out, notes, warnings)
+    return Batch(table, specimens, left_out, notices)

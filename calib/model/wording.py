@@ -11,13 +11,7 @@ SYNTHETIC = "The data are synthetic: this is a demonstration, not evidence about
 POINT_VALUES = "These are published point values, which carry no parameter uncertainty."
 
 
-def caveats(attributes: Mapping[Any, Any]) -> list[str]:
-    """What limits everything computed from a posterior with these root attributes."""
-    texts = {"synthetic": SYNTHETIC, "point_values": POINT_VALUES}
-    return [text for key, text in texts.items() if attributes[key]]
-
-
-def marks(attributes: Mapping[Any, Any]) -> dict[str, int]:
+def flag_columns(attributes: Mapping[Any, Any]) -> dict[str, int]:
     """Columns that carry a warning into a CSV file; none if there is nothing to warn of."""
     flags = {"synthetic": attributes["synthetic"], "untrusted": not attributes["trusted"]}
     return {name: 1 for name, raised in flags.items() if raised}
@@ -34,6 +28,18 @@ def to_precision(value: float, sd: float) -> str:
         return number(value, 6)
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(sd)) + 2
     return f"{value:#.{min(max(digits, 4), 12)}g}".rstrip(".")
+
+
+def estimate_cells(row: Mapping[Any, float]) -> list[str]:
+    """A parameter's mean, SD and 90% interval."""
+    mean, low, high = (to_precision(row[key], row["sd"]) for key in ("mean", "q05", "q95"))
+    return [mean, number(row["sd"], 3), low, high] if row["sd"] else [mean, "fixed", "", ""]
+
+
+def change_cells(change: Mapping[str, Any], shift: str) -> list[str]:
+    """A parameter's mean before and after an update, the text of its shift, and its two SDs."""
+    means = (to_precision(change[key], change["sd_after"]) for key in ("mean_before", "mean_after"))
+    return [*means, shift, number(change["sd_before"], 3), number(change["sd_after"], 3)]
 
 
 class _Table(str):
@@ -54,14 +60,22 @@ def _markup(lines: Sequence[Sequence[str]], left: int) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def as_html(lines: Iterable[str]) -> str:
-    """Lines of text and tables, for a notebook."""
-    parts = (
-        line.markup if isinstance(line, _Table) else f"<p>{html.escape(line)}</p>"
-        for line in lines
-        if line
-    )
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+class Printable:
+    """A result that shows its lines as text when printed, and as HTML in a notebook."""
+
+    def _lines(self) -> list[str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines()).rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = (
+            line.markup if isinstance(line, _Table) else f"<p>{html.escape(line)}</p>"
+            for line in self._lines()
+            if line
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
@@ -98,15 +112,8 @@ def sampler(diagnostics: Mapping[str, Any]) -> str:
 def update(entry: Mapping[str, Any]) -> list[str]:
     """What an update moved, and how well its batch had been predicted."""
     rows = [
-        [
-            name,
-            to_precision(change["mean_before"], change["sd_after"]),
-            to_precision(change["mean_after"], change["sd_after"]),
-            "" if change["shift_sd"] is None else f"{change['shift_sd']:+.2f}",
-            number(change["sd_before"], 3),
-            number(change["sd_after"], 3),
-        ]
-        for name, change in entry["changes"].items()
+        [name, *change_cells(c, "" if c["shift_sd"] is None else f"{c['shift_sd']:+.2f}")]
+        for name, c in entry["changes"].items()
     ]
     header = ["", "before", "after", "moved (SDs)", "SD before", "SD after"]
     return ["What the last batch moved:", table(header, rows), "", entry["prediction"]["text"]]
