@@ -19,9 +19,9 @@ from memory import peak_megabytes
 from strandcal import calib, datasets, reliability
 from strandcal.models.strand import MODELS
 from strandcal.reliability.kinds.segmental_girder import Study
-from strandcal.reliability.kinds.segmental_girder.condition.roles import cast_for
-from strandcal.reliability.kinds.segmental_girder.condition.weighing import weigh
-from strandcal.reliability.kinds.segmental_girder.field.lessons import factor_quantiles
+from strandcal.reliability.kinds.segmental_girder.answers.findings import factor_quantiles
+from strandcal.reliability.kinds.segmental_girder.corrosion.roles import posteriors_for
+from strandcal.reliability.kinds.segmental_girder.updating.weights import weigh
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
 
@@ -118,12 +118,14 @@ def simulated_findings(rng, factor):
 def calibration():
     rng, study, held, widths = np.random.default_rng(0), field_box(), [], []
     job = read_job(study)
-    cast = cast_for(job.cases[0][1], Context(0, lambda *_: None, job.sources))
+    posteriors = posteriors_for(job.cases[0][1], Context(0, lambda *_: None, job.sources))
     for seed in range(BRIDGES):
         factor = rng.lognormal(0, 0.7)
         finding = simulated_findings(rng, factor)
-        weighed = weigh(Study.model_validate(study | {"findings": [finding]}), cast, 1024, seed)
-        low, _, high = factor_quantiles(weighed, 0.9)
+        weighted = weigh(
+            Study.model_validate(study | {"findings": [finding]}), posteriors, 1024, seed
+        )
+        low, _, high = factor_quantiles(weighted, 0.9)
         held.append(low <= factor <= high)
         widths += [np.log(high / low) / (2 * 1.645 * 0.7)] * finding["void"]
     print(f"The 90% interval of κ_b holds the truth in {np.mean(held):.1%} of {BRIDGES} bridges.")

@@ -19,10 +19,11 @@ from memory import peak_megabytes
 from scipy import special
 
 from strandcal import calib, datasets, reliability
-from strandcal.reliability.kinds.segmental_girder import monte_carlo
-from strandcal.reliability.kinds.segmental_girder.condition import roles
-from strandcal.reliability.kinds.segmental_girder.estimator import conditional
-from strandcal.reliability.kinds.segmental_girder.solving import Solver
+from strandcal.reliability.kinds.segmental_girder.corrosion.roles import posteriors_for
+from strandcal.reliability.kinds.segmental_girder.probability import monte_carlo
+from strandcal.reliability.kinds.segmental_girder.probability.engine import Engine
+from strandcal.reliability.kinds.segmental_girder.probability.solution import solve_draws
+from strandcal.reliability.kinds.segmental_girder.updating.prior import lab_draws
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
 
@@ -35,10 +36,10 @@ def example(name, **analysis):
     return study
 
 
-def schedule_of(study, posteriors=()):
+def draws_of(study, posteriors=()):
     job = read_job(study, posteriors)
     context, case = Context(0, print, job.sources, job.overrides), job.cases[0][1]
-    return roles.schedule_for(case, roles.cast_for(case, context))
+    return lab_draws(case, posteriors_for(case, context))
 
 
 def timed(work, repeats=1):
@@ -55,16 +56,18 @@ def cov_of(beta, se):
     return se * np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(-beta)
 
 
-def ours(schedule, seed):
-    """From the study to β: the demand's convolution and the pilots are timed too."""
-    target = COV / cov_of(3.55, 1)
-    solver = Solver(schedule, [schedule.study], seed, target)
-    (estimate,) = solver.solve(np.array([YEAR]), np.array([0]))
-    return estimate.beta[0], cov_of(estimate.beta[0], estimate.se[0])
+def quiet(*progress):
+    pass
 
 
-def crude(schedule, seed):
-    found = monte_carlo.monte_carlo(schedule, np.array([YEAR]), seed, lambda *steps: None)
+def ours(draws, seed):
+    """From the study to β: the demand's convolution and the tables are timed too."""
+    found = solve_draws(Engine(draws.study, quiet), "", draws, seed).estimates
+    return found.beta[0], cov_of(found.beta[0], found.beta_se[0])
+
+
+def crude(draws, seed):
+    (found,) = monte_carlo.monte_carlo(draws, seed, quiet)
     return found.beta[0], cov_of(found.beta[0], found.beta_se[0])
 
 
@@ -108,10 +111,10 @@ def with_pystra(limit_state, samples, seed):
 
 
 def one_beta():
-    schedule = schedule_of(example("typical-box", max_samples=50_000_000, target_cov=COV))
-    limit_state = monte_carlo.LimitState(schedule)
-    ours(schedule, 0), limit_state(np.zeros((2, limit_state.dimension)), YEAR)
-    rows = {"strandcal": timed(lambda seed: ours(schedule, seed), 21)}
+    draws = draws_of(example("typical-box", years=[YEAR], max_samples=50_000_000, target_cov=COV))
+    limit_state = monte_carlo.LimitState(draws)
+    ours(draws, 0), limit_state(np.zeros((2, limit_state.dimension)), YEAR)
+    rows = {"strandcal": timed(lambda seed: ours(draws, seed), 21)}
     alone = example("typical-box", years=[YEAR], compare_section_loss=False, rank_tendons=False)
     seconds, result = timed(lambda seed: reliability.assess(alone, seed=seed), 21)
     beta, se = result["beta"].item(), result["beta_se"].item()
@@ -119,7 +122,7 @@ def one_beta():
 
     samples = 1000 * round(5 * (subset(limit_state, 5000, 0)[1] / COV) ** 2)
     rows["OpenTURNS subset"] = timed(lambda seed: subset(limit_state, samples, seed))
-    rows["crude Monte Carlo"] = timed(lambda seed: crude(schedule, seed))
+    rows["crude Monte Carlo"] = timed(lambda seed: crude(draws, seed))
     needed = 1 / (special.ndtr(-beta) * COV**2)
     each = with_pystra(limit_state, 5000, 0)
     rows["Pystra, scaled from 4,000 samples"] = each * needed, (np.nan, COV)
@@ -133,17 +136,16 @@ def one_beta():
 
 def worst_draw(study, posteriors, result):
     """The largest miss of a draw's β against long direct runs, at random and extreme draws."""
-    schedule, draws = schedule_of(study, posteriors), result["beta_draws"].values
-    rng, years = np.random.default_rng(0), np.arange(1, 76, 3)
+    band, rng, years = result["beta_draws"].values, np.random.default_rng(0), np.arange(1, 76, 3)
     picks = np.concatenate(
-        [rng.integers(1000, size=100), draws[:, years].argmin(0), draws[:, years].argmax(0)]
+        [rng.integers(1000, size=100), band[:, years].argmin(0), band[:, years].argmax(0)]
     )
-    years = np.concatenate([(76 * rng.random(100) ** 2).astype(int), years, years])
-    solver = Solver(schedule, [schedule.study], 1, 0.0025)
-    long_run = conditional.Estimate(
-        *map(np.array, zip(*solver.solve(1.0 * years, picks), strict=True))
-    )
-    return np.abs(draws[picks, years] - long_run.beta[:, 0]).max()
+    years, misses = np.concatenate([(76 * rng.random(100) ** 2).astype(int), years, years]), []
+    for pick, year in zip(picks, years, strict=True):
+        analysis = study["analysis"] | {"years": [int(year)], "target_beta_se": 0.0025}
+        draws = draws_of(study | {"analysis": analysis}, posteriors)
+        misses.append(band[pick, year] - ours(draws.take(pick[None], np.zeros((0, 1))), 1)[0])
+    return np.abs(misses).max()
 
 
 def whole_study(posteriors):

@@ -1,11 +1,18 @@
 """The engine against quadrature, enumeration and crude Monte Carlo."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
 from strandcal import reliability
+from strandcal.datasets import StrandcalWarning
 from strandcal.reliability.kinds.segmental_girder import Study
+from strandcal.reliability.kinds.segmental_girder.probability.convolution import (
+    Steel,
+    expected_tails,
+)
 from strandcal.reliability.kinds.segmental_girder.study.girder import girder_of
 from strandcal.reliability.mechanics.unbonded import moment_capacity
 from strandcal.reliability.results.result import notes
@@ -207,7 +214,6 @@ def test_the_thread_count_changes_no_digit(box, monkeypatch):
 
 
 def test_a_section_without_equilibrium_gives_no_beta(box, monkeypatch):
-    from strandcal.datasets import StrandcalWarning
     from strandcal.reliability.kinds.segmental_girder.probability import sampled
 
     def broken(girder, strengths, *strands):
@@ -219,3 +225,56 @@ def test_a_section_without_equilibrium_gives_no_beta(box, monkeypatch):
     assert not result.attrs["trusted"]
     assert np.isnan(result["beta"][0])
     assert np.isnan(result["target_year"]).all()
+
+
+@pytest.mark.parametrize("field", [{}, {"bridge_log_sd": 1e-6}], ids=["lab", "field"])
+def test_the_ends_of_the_band_are_those_of_single_draws(box, posterior, field):
+    """β falls with the rate, so the band's ends are the β of the rate's own quantiles."""
+    box["strand"]["section_loss"] = "localised"
+    box["analysis"]["years"] = [0, 6, 7, 8, 9, 10, 11]
+    rates = stats.norm(0.3567, 0.012)
+    draws = posterior("model4", theta3=rates.ppf((np.arange(1024) + 0.5) / 1024))
+    result = reliability.assess(box | {"field": field}, draws)
+    box["analysis"]["target_beta_se"] = 0.005
+    for end, share in (("beta_lower", 0.95), ("beta_upper", 0.05)):
+        # A quantile of 500 samples has a standard error of 0.01 in its probability.
+        shares = share + np.array([0.02, -0.02]) * bool(field)
+        alone = (reliability.assess(box, posterior("model4", theta3=rates.ppf(p))) for p in shares)
+        low, high = (each["beta"].values for each in alone)
+        assert np.all((low - 0.04 < result[end].values) & (result[end].values < high + 0.04))
+    assert result["beta_upper"].max() < result["beta"][0] + 0.03
+
+
+@pytest.mark.parametrize(("target", "trusted"), [(3.5, True), (4.3, False)])
+def test_a_large_error_is_a_bound_unless_it_could_change_a_decision(
+    box, monkeypatch, target, trusted
+):
+    from strandcal.reliability.kinds.segmental_girder.probability import engine
+
+    box["analysis"] |= {"years": [0, 30], "current_year": 30, "target_betas": [target]}
+    monkeypatch.setattr(engine, "_jackknife", lambda *_: np.array([0.11, 0.0]))
+    with nullcontext() if trusted else pytest.warns(StrandcalWarning, match="did not converge"):
+        result = reliability.assess(box)
+    assert result.attrs["trusted"] == trusted
+    assert result["beta"][0] == pytest.approx(
+        4.36 - 0.33 if trusted else np.nan, abs=0.02, nan_ok=True
+    )
+    assert list(result["beta_bound"]) == [trusted, 0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_convolution_against_simulated_tendons(seed):
+    rng, shape, size = np.random.default_rng(seed), (1, 5), 200_000
+    weight = np.hstack([rng.dirichlet(np.ones(n), 1) for n in (2, 3)])
+    most, each, chance = rng.uniform(30, 40, shape), rng.uniform(1, 3, shape), rng.random(shape)
+    trials, group = rng.integers(10, size=shape), np.array([0, 0, 1])
+    steel = Steel(weight, most, each, trials, chance, np.array([0, 2, 5]), group, 125.0)
+    lost = np.full(size, 125.0)
+    for own in (np.arange(2), np.arange(2), np.arange(2, 5)):
+        node = rng.choice(own, size, p=weight[0, own])
+        lost -= most[0, node] - each[0, node] * rng.binomial(trials[0, node], chance[0, node])
+    grid = np.arange(135.0)
+    mean, square = expected_tails(steel, np.array([grid, grid**2]))[:, 0]
+    assert mean == pytest.approx(lost.mean(), abs=4 * lost.std() / size**0.5)
+    # Sharing a loss between two points adds a variance of at most 1/4, four times.
+    assert square - mean**2 == pytest.approx(lost.var() + 0.5, abs=0.5 + 6 * lost.var() / size**0.5)
