@@ -24,6 +24,8 @@ BIN_WIDTH = 0.25
 _CONCRETE_BINS = np.arange(-10, 10, BIN_WIDTH) + BIN_WIDTH / 2
 _SHARES = np.linspace(0, MOST_SHARE, 51)
 _EARLIER_AXES = (0.2, 0.45, 0.75, 1.1, 1.6)  # over the depth of the tendons
+_CLOSE_AXES = np.arange(0.1, 2.5, 0.1)
+_DECISIVE = 0.4  # SDs of the demand, for the moment of one strand
 _STRAND_COV, _OWN_ERROR = 0.05, 0.004
 _LEAST_STEPS, _MOST_STEPS = 150, 2000
 
@@ -45,8 +47,8 @@ class Approximation(NamedTuple):
     """Over tail, neutral axis and grid."""
     gradient: np.ndarray
     """Of ln(capacity / demand), by the score of each random dimension."""
-    strand_effect: float
-    """The moment of one strand, over the SD of the safety margin."""
+    one_strand_decides: bool
+    """Whether one strand's moment is large beside the demand's scatter."""
     demand: Quantiles
 
 
@@ -108,9 +110,14 @@ def approximate(study: Study, localised: bool, demand: Quantiles) -> Approximati
     share = np.interp(high, np.maximum.accumulate(moments[:, middle]), _SHARES).clip(0.3, 1)
     crushing = min(float(np.interp(share, _SHARES, depths[:, middle])), girder.section.depth / 2)
     strands = girder.counts * girder.strands
-    earlier = np.array(_EARLIER_AXES) * np.average(girder.depths, weights=strands)
+    loss = study.strand.prestress_loss_MPa.mean
+    decisive = (
+        strand_moments(girder, loss, np.array([crushing]))[1].max() > _DECISIVE * demand.spread
+    )
+    earlier = np.array(_CLOSE_AXES if decisive else _EARLIER_AXES)
+    earlier = earlier * np.average(girder.depths, weights=strands)
     axes = np.append(crushing, earlier[localised & (earlier > crushing)])
-    added, one_strand = strand_moments(girder, study.strand.prestress_loss_MPa.mean, axes)
+    added, one_strand = strand_moments(girder, loss, axes)
     # An axis below the tendons matters only if it can carry a high demand.
     useful = (added.max(axis=1) > 0) | (one_strand @ strands > high) | (axes == crushing)
     added, one_strand = added[useful], one_strand[useful]
@@ -138,6 +145,6 @@ def approximate(study: Study, localised: bool, demand: Quantiles) -> Approximati
         scores=scores,
         tails=special.ndtr(np.array([-scores, scores])) @ special.softmax(-(bins**2) / 2),
         gradient=gradient,
-        strand_effect=float(one_strand[0].max() / widened.spread),
+        one_strand_decides=bool(decisive),
         demand=demand,
     )

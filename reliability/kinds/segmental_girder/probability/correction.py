@@ -12,7 +12,8 @@ from .approximation import FAILURE, SURVIVAL
 from .girders import CommonNumbers, Girders, Rows
 
 _GIRDERS_IN_A_ROW = 4
-_LEAST_ROWS, _MOST_ROWS = 32, 4096
+_LEAST_ROWS = 32
+_MOST_ROWS = 4096, 65_536  # for a girder of the usual size, and for a very small one
 _FIRST_ROWS_IN_ALL = 128  # few estimates can each afford a larger start
 _STRANDS_AT_ONCE = 250_000
 _MOSTLY_FAILS = -0.85  # the β below which survival is estimated
@@ -57,7 +58,7 @@ def correct(
         found = girders.corrections(rows, _GIRDERS_IN_A_ROW, CommonNumbers(rng, len(estimates)))
         return found.reshape(len(estimates), count)
 
-    while len(unfinished) and done < _MOST_ROWS:
+    while len(unfinished) and done < np.clip(1_000_000 // girders.strands, *_MOST_ROWS):
         more = max(least - done, done // 2, _LEAST_ROWS)
         count = min(more, at_once)
         starts = range(done, done + more, count)

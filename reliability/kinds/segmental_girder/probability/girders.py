@@ -24,7 +24,6 @@ from .convolution import Steel, draw_tendons, expected_tails
 from .sampled import Sections
 
 _WEAK_LOSSES = np.array([0.15, 0.4, 0.8])
-_DECISIVE_STRAND = 0.4  # its moment, in SDs of the safety margin
 
 
 class Rows(NamedTuple):
@@ -75,7 +74,7 @@ class Girders:
         self.strands = sum(n * nodes.history.tendon.strands for nodes, n in self.tendons)
         fits = (fit for role in self.tendons[0].nodes.unknowns.roles for fit in role.rivals)
         heavy_tails = any("nu" in fit.parameters for fit in fits)
-        self.has_weak = localised or (heavy_tails and tables.strand_effect > _DECISIVE_STRAND)
+        self.has_weak = localised or (heavy_tails and tables.one_strand_decides)
         self.variants = len(_WEAK_LOSSES) if self.has_weak and not localised else len(tables.steps)
 
     def best_variant(self, betas: np.ndarray) -> np.ndarray:
