@@ -13,7 +13,7 @@ from .girders import CommonNumbers, Girders, Rows
 
 _GIRDERS_IN_A_ROW = 4
 _LEAST_ROWS = 32
-_MOST_ROWS = 4096, 65_536  # for a girder of the usual size, and for a very small one
+_MOST_ROWS = 4096, 131_072  # for a girder of the usual size, and for a very small one
 _FIRST_ROWS_IN_ALL = 128  # few estimates can each afford a larger start
 _STRANDS_AT_ONCE = 250_000
 _MOSTLY_FAILS = -0.85  # the β below which survival is estimated
@@ -34,8 +34,9 @@ class Corrected(NamedTuple):
 
 
 def _allowed_error(beta: np.ndarray, target_se: float) -> np.ndarray:
-    """More where β will be reported as a bound, or where failure is all but sure."""
-    return target_se * (1 + 20 * (np.abs(beta) >= BETA_LIMIT) + 2 * np.maximum(-beta - 3, 0))
+    """More where β is above any usual target or will be a bound, or failure is all but sure."""
+    more = 0.4 * np.maximum(beta - 5, 0) + 2 * np.maximum(-beta - 3, 0)
+    return target_se * (1 + more + 20 * (np.abs(beta) >= BETA_LIMIT))
 
 
 def correct(
