@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.kernels import kernel
-from ...models.strand import AS_RECEIVED_MEAN
 
 _EMPIRICAL_MPA = 6200.0  # of Eq. 5, where the paper misprints the unit as kN/mm²
 _ULTIMATE_STRAIN = 0.003
@@ -32,7 +31,7 @@ class Steel(NamedTuple):
     yield_stress: Any
     ultimate_stress: Any
     initial_stress: Any
-    capacity_ratio: Any = AS_RECEIVED_MEAN
+    capacity_ratio: Any
     """Its mean capacity over MUTS."""
 
 

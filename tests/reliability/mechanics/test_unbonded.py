@@ -58,7 +58,7 @@ def box(width=7000.0, length=30.5, localised=False, strands=(114, 124), depths=(
     slopes = np.full(2, 6.2 / length)
     return Girder(
         TSection(1800, width, 230, 700),
-        Steel(140, 0.9 * ULTIMATE, ULTIMATE, 0.7 * ULTIMATE),
+        Steel(140, 0.9 * ULTIMATE, ULTIMATE, 0.7 * ULTIMATE, 1.011),
         localised,
         np.array(depths),
         slopes,

@@ -18,6 +18,7 @@ from .girders import Girders, Rows
 _CANDIDATES, _BATCH, _MOST_SOLVED = 3000, 24, 240
 _VARIOGRAM_SLOPE = 0.003
 """Half the variance of the difference of two corrections, for a unit distance between features."""
+_LEAST_ERROR = 0.01  # the kriging is no better than that
 _LEAST_BETA = -3.0  # below it, the digits do not matter
 
 
@@ -41,6 +42,7 @@ def corrected_samples(
     """`betas` are the approximate ones, over variant, year and sample."""
     from scipy.interpolate import RBFInterpolator
 
+    target_se = max(target_se, _LEAST_ERROR)
     shape, betas = betas.shape[1:], betas.reshape(len(betas), -1)
     variants = girders.best_variant(betas)
     best = np.take_along_axis(betas, variants[None], 0)[0]

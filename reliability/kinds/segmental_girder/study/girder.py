@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.unbonded import Girder, Steel, TSection, stress_slope
 from ....studies.distributions import Quantity
 from ....studies.schema import walk
@@ -66,6 +67,7 @@ def steel_of(study: Study, value: Value = median) -> Steel:
         yield_stress=np.minimum(_size(strand.yield_ratio, value), 1.0) * ultimate,
         ultimate_stress=ultimate,
         initial_stress=_size(strand.initial_stress_ratio, value) * ultimate,
+        capacity_ratio=AS_RECEIVED_MEAN,
     )
 
 
