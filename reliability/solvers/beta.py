@@ -17,8 +17,3 @@ def beta_of(pf: np.ndarray, survival: np.ndarray | None = None) -> np.ndarray:
 def beta_error(beta: np.ndarray, pf_se: np.ndarray) -> np.ndarray:
     """The standard error of β from that of Pf, to first order."""
     return pf_se * np.sqrt(2 * np.pi) * np.exp(beta**2 / 2)
-
-
-def predictive_beta(beta_draws: np.ndarray) -> np.ndarray:
-    """β of the Pf averaged over the first axis."""
-    return beta_of(special.ndtr(-beta_draws).mean(0), special.ndtr(beta_draws).mean(0))

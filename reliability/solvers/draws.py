@@ -8,7 +8,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from ...common.progress import Progress, silent
-from .beta import BETA_LIMIT, beta_error, predictive_beta
+from .beta import BETA_LIMIT, beta_error, beta_of
 from .sequence import Curve
 from .variables import Variables
 
@@ -66,7 +66,8 @@ def _agrees(guess: np.ndarray, direct: Curve, matters_up_to: float) -> bool:
 
 
 def _predictive(draws: Curve) -> Curve:
-    beta = predictive_beta(draws.beta)
+    """β of the Pf averaged over the draws."""
+    beta = beta_of(special.ndtr(-draws.beta).mean(0), special.ndtr(draws.beta).mean(0))
     side = np.where(beta < 0, -1.0, 1.0)
     tails = special.ndtr(-side * draws.beta)
     bounded = (tails * (draws.bound == side)).sum(0) > 0.1 * tails.sum(0)

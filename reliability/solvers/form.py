@@ -39,12 +39,6 @@ class DesignPoints:
     def __setitem__(self, index: Any, other: "DesignPoints") -> None:
         self.beta[index], self.alpha[index] = other.beta, other.alpha
 
-    def sorted_by(self, key: np.ndarray) -> "DesignPoints":
-        """A copy in rising order of `key` along the first axis, with NaN last."""
-        order = key.argsort(0, kind="stable")
-        alpha = np.take_along_axis(self.alpha, order[..., None], 0)
-        return DesignPoints(np.take_along_axis(self.beta, order, 0), alpha)
-
     @property
     def converged(self) -> np.ndarray:
         """Where there is a verified design point."""
@@ -174,6 +168,7 @@ def _search(
     return verified(g, DesignPoints(beta, alpha), rows, 100 * _OFF_SURFACE)
 
 
+@np.errstate(all="ignore")
 def design_points(
     g: LimitStates, start: np.ndarray, *, max_distance: float = 30.0, iterations: int = 100
 ) -> DesignPoints:
@@ -183,14 +178,11 @@ def design_points(
     Fiessler. The line search steps back from any point where g is not finite.
     """
     count, size = start.shape
-    beta, alpha = np.empty(count), np.empty((count, size))
-    chunk = max(1, _CHUNK // size**2)
-    with np.errstate(all="ignore"):
-        for first in range(0, count, chunk):
-            rows = np.arange(first, min(first + chunk, count))
-            found = _search(g, start[rows].astype(float), rows, max_distance, iterations)
-            beta[rows], alpha[rows] = found.beta, found.alpha
-    return DesignPoints(beta, alpha)
+    found, chunk = DesignPoints.none(count, size), max(1, _CHUNK // size**2)
+    for first in range(0, count, chunk):
+        rows = np.arange(first, min(first + chunk, count))
+        found[rows] = _search(g, start[rows].astype(float), rows, max_distance, iterations)
+    return found
 
 
 @np.errstate(all="ignore")

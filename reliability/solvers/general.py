@@ -12,7 +12,7 @@ from scipy import special
 from ...common.errors import InputError
 from .beta import beta_error
 from .driver import FIRST_ORDER_TOLERANCE, Search, mixture_of, quick_sample
-from .estimate import UNDEFINED, Estimate, Function, LimitState
+from .estimate import UNDEFINED, Estimate, Function, LimitState, Status
 from .mixture import Mixture
 from .second_order import second_order_beta
 from .sequence import sampled_curve
@@ -25,8 +25,8 @@ _SECOND_ORDER_TOLERANCE = 0.1
 _LARGEST_CORRECTION = 1.0
 
 
-def _converged(beta: float, cov: float = np.nan) -> Estimate:
-    return Estimate("converged", float(special.ndtr(-beta)), float(beta), float(cov))
+def _estimate(beta: float, status: Status, message: str = "", cov: float = np.nan) -> Estimate:
+    return Estimate(status, float(special.ndtr(-beta)), float(beta), float(cov), message=message)
 
 
 def _weakest_mode(search: Search) -> int:
@@ -60,14 +60,14 @@ def _approximate(state: LimitState, search: Search, method: Method, seed: int) -
             f"There are at least {len(tails)} design points, and this counts the nearest alone. "
             'Try "importance" or "subset".'
         )
-        return replace(_converged(beta), status="several-design-points", message=message)
+        return _estimate(beta, "several-design-points", message)
     sampled, error, bound = np.ravel(quick_sample(search, seed, np.inf))
     tolerance = _SECOND_ORDER_TOLERANCE if method == "sorm" else FIRST_ORDER_TOLERANCE
     if abs(sampled - beta) <= tolerance + 2 * error:
-        return _converged(beta)
+        return _estimate(beta, "converged")
     evidence = f"gives β = {sampled:.2f}" if bound == 0 else "could not confirm it"
     message = f'This β may be far out: a quick sample {evidence}. Try "importance" or "subset".'
-    return replace(_converged(beta), status="imprecise", message=message)
+    return _estimate(beta, "imprecise", message)
 
 
 def _simulate(
@@ -83,11 +83,12 @@ def _simulate(
     if bound:
         what, end = ("failed", "upper") if bound > 0 else ("survived", "lower")
         message = f"Too few of {budget:,} samples {what}: pf is a 95% {end} bound."
-        return replace(_converged(beta), status="bound", message=message)
-    estimate = _converged(beta, error / beta_error(beta, special.ndtr(-beta)))
+        return _estimate(beta, "bound", message)
+    cov = error / beta_error(beta, special.ndtr(-beta))
+    if curve.cov[0] <= target:
+        return _estimate(beta, "converged", cov=cov)
     message = f"{budget:,} samples did not reach the target COV. Raise max_evaluations."
-    reached = curve.cov[0] <= target
-    return estimate if reached else replace(estimate, status="imprecise", message=message)
+    return _estimate(beta, "imprecise", message, cov)
 
 
 def _checked_subset(estimate: Estimate, state: LimitState, seed: int) -> Estimate:

@@ -21,9 +21,12 @@ _CROSS_ENTROPY_STEPS = 10
 
 
 def concatenated(*found: DesignPoints) -> DesignPoints:
-    """All these points, nearest first."""
+    """All these points, nearest first and with NaN last."""
     beta = np.concatenate([part.beta for part in found])
-    return DesignPoints(beta, np.concatenate([part.alpha for part in found])).sorted_by(abs(beta))
+    alpha = np.concatenate([part.alpha for part in found])
+    order = abs(beta).argsort(0, kind="stable")
+    alpha = np.take_along_axis(alpha, order[..., None], 0)
+    return DesignPoints(np.take_along_axis(beta, order, 0), alpha)
 
 
 def distinct(known: DesignPoints, *more: DesignPoints) -> DesignPoints:
