@@ -1,13 +1,13 @@
 """Bending of a bonded section by strain compatibility, for arrays of sections at once.
 
 Lengths are in mm, stresses in MPa and moments in kN·m. Depths run down from the top fibre.
-Tension, and the curvature and moment of sagging, are positive; for hogging, use `flipped`.
+Tension, and the curvature and moment of sagging, are positive. For hogging, turn the section over.
 Every number may be an array, and all broadcast together.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -201,12 +201,10 @@ def _at_moment(sections: np.ndarray, layers: int, out: np.ndarray) -> None:
 
 @dataclass(frozen=True)
 class Concrete:
-    """EN 1992-1-1 Eq. 3.14, with the strains of Table 3.1."""
+    """EN 1992-1-1 Eq. 3.14, with the modulus and strains of Table 3.1."""
 
     strength: Any
     """f_cm."""
-    modulus: Any = None
-    """E_cm; by Table 3.1 if left out."""
     tensile_strength: Any = 0.0
     """Linear up to this stress, and nothing beyond it."""
     grade: Any = None
@@ -218,7 +216,7 @@ class Concrete:
         return en1992.crushing_strain(self.strength if self.grade is None else self.grade + 8)
 
     def _columns(self) -> list[Any]:
-        modulus = en1992.secant_modulus(self.strength) if self.modulus is None else self.modulus
+        modulus = en1992.secant_modulus(self.strength)
         peak, cracks = en1992.peak_strain(self.strength), self.tensile_strength / modulus
         k = 1.05 * modulus * peak / self.strength
         return [self.strength, k, 0.0, peak, self.crushing_strain, modulus, cracks]
@@ -302,11 +300,6 @@ class Section:
     def height(self) -> Any:
         """The overall depth."""
         return sum(height for _, height in self.rectangles)
-
-    def flipped(self) -> "Section":
-        """Upside down, so that its sagging is this section's hogging."""
-        layers = [replace(layer, depth=self.height - layer.depth) for layer in self.layers]
-        return Section(self.rectangles[::-1], self.concrete, layers)
 
     def _solve(self, solver: Any, *arguments: Any) -> State:
         shape = [*self.concrete._columns(), *(size for pair in self.rectangles for size in pair)]

@@ -75,9 +75,9 @@ class Variables:
         ends = (np.argmin, np.argmax)
         return sorted({int(end(means)) for means in self.tied.values() for end in ends})
 
-    def in_draw(self, index: int | np.ndarray) -> "Variables":
-        """The variables in one draw, or in one for each sample."""
-        means = {name: means[index] for name, means in self.tied.items()}
+    def in_draw(self, index: int | np.ndarray) -> Self:
+        """The variables in one draw, or in one for each sample. Point values serve every draw."""
+        means = {name: means[index % len(means)] for name, means in self.tied.items()}
         return replace(self, means=self.means | means, tied={})
 
     def value(self, name: str, score: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...solvers.variables import Values
 from ...studies.context import Context
 from ...studies.posteriors import Source
 from .analysis import Location
-from .inputs import Inputs, pick
+from .inputs import Inputs
 from .study import Study
 
 # For each column of a strand model: the key of [exposure], its divisor, and the column's limits.
@@ -95,6 +95,11 @@ class Corrosion:
     parameters: dict[str, np.ndarray]
     exposure: Inputs
 
+    @property
+    def draws(self) -> int:
+        """The number of posterior draws."""
+        return len(self.parameters["sigma"])
+
     @cached_property
     def _chloride_floor(self) -> float:
         return extrapolation.chloride_floor(self.source.header)
@@ -131,16 +136,17 @@ class Corrosion:
     ) -> np.ndarray:
         """Years of the first crack, with the section, the exposure and the strands all random."""
         rng = np.random.default_rng(seed)
-        draws = max(len(self.parameters["sigma"]), (location.variables | self.exposure).draws)
+        draws = max(self.draws, (location.variables | self.exposure).draws)
         frequent = location.design["frequent_kNm"]
         index = rng.integers(max(draws, len(frequent)), size=samples)
 
         def sampled(inputs: Inputs) -> Values:
-            return inputs.of_draws(index).at(rng.standard_normal((samples, len(inputs.random))))
+            return inputs.in_draw(index).at(rng.standard_normal((samples, len(inputs.random))))
 
-        limit = location.beam(sampled(location.variables)).remaining_share(pick(frequent, index))
+        beam = location.beam(sampled(location.variables))
+        limit = beam.remaining_share(frequent[index % len(frequent)])
         exposure = sampled(self.exposure)
-        parameters = {name: pick(values, index) for name, values in self.parameters.items()}
+        parameters = {name: values[index % len(values)] for name, values in self.parameters.items()}
         count = max(
             round(location.variables.means["strands"] * self.exposure.means["exposed_share"]), 1
         )

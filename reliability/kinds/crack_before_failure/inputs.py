@@ -6,7 +6,6 @@ nothing varies has length 1, so a study without ties costs one draw.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,11 +51,6 @@ class Inputs(Variables):
         tied = {name: means} if np.ptp(means) > 0 else {}
         return self | Inputs({name: quantity or fixed(0)}, {name: float(means.mean())}, tied)
 
-    def of_draws(self, index: np.ndarray) -> "Inputs":
-        """`in_draw`, for draws that may outnumber those of a posterior with point values."""
-        means = {name: pick(values, index) for name, values in self.tied.items()}
-        return replace(self, means=self.means | means, tied={})
-
     @property
     def drawn(self) -> Values:
         """Each variable's mean, over the draws."""
@@ -66,11 +60,6 @@ class Inputs(Variables):
         """A variable's mean and SD, over the draws."""
         mean, quantity = self.drawn[name], self.quantities[name]
         return mean, np.array([quantity.sd]) if quantity.sd else (quantity.cov or 0.0) * abs(mean)
-
-
-def pick(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """Some draws of an array that may be the same for all."""
-    return values if len(values) == 1 else values[index]
 
 
 def check_draws(study: Study, inputs: Variables) -> None:

@@ -30,7 +30,8 @@ _LOAD_RATIO_KEYS = ("rare_factor", "self_weight_bias", "self_weight_cov", "varia
 def _section(location: Location) -> Iterator[str]:
     x, name = location.variables.means, location.name
     beam = location.beam(x)
-    stress = beam.tendon_area * beam.prestress / beam.concrete_area
+    concrete_area, _, _ = beam.gross()
+    stress = beam.tendon_area * beam.prestress / concrete_area
     if not 0.5 <= stress <= 0.4 * x["concrete_strength_MPa"]:
         yield (
             f"The prestress in {name} is {stress:.2g} MPa over the section, which is unusual. "

@@ -17,7 +17,7 @@ from . import analysis, loads, wording
 from .analysis import CONDITIONS, CRITERIA, Arrays, Location
 from .corrosion import Corrosion, first_year, strand_posterior
 from .inputs import Inputs, check_draws
-from .labelling import Label, summarise, summarise_all
+from .labelling import LABELS, summarise
 from .notices import overdue, study_notices
 from .study import Study
 
@@ -29,11 +29,11 @@ _MAX_YEAR_SAMPLES = 32_768
 _CAPACITIES = ("ultimate_moment", "design_moment", "residual_moment", "ultimate_mean")
 
 
-def _probabilities(name: str, curve: Curve, found: Fields) -> Fields:
+def _probabilities(name: str, curve: Curve) -> Fields:
     """What goes with a solved β: its error, whether it is a bound, and Pf."""
     beta, error, bound = curve
     fields = {
-        name: (beta, found[name].attrs["long_name"]),
+        name: (beta, LABELS[name][1]),
         f"{name}_se": (error, f"sampling error of {name}; NaN for a bound, and for FORM"),
         f"{name}_bound": (bound.astype(np.int8), f"+1: {name} is at least this; -1: at most"),
         name.replace("beta", "pf"): (special.ndtr(-beta), f"probability of {_EVENTS[name]}"),
@@ -68,9 +68,11 @@ def _assess_section(
         arrays[name] = np.stack(np.broadcast_arrays(*(case.beta_draws.T for case in known)))
         curves[name] = Curve(*np.concatenate([case.curve for case in known], axis=1))
         notices += estimator_notices(curves[name], study.analysis.method)
-    found = summarise_all(arrays, level)
+    found: Fields = {}
+    for name, label in LABELS.items():
+        found |= summarise(name, label, arrays[name], level)
     for name, curve in curves.items():
-        found |= _probabilities(name, curve, found)
+        found |= _probabilities(name, curve)
     found["pf_no_warning_normal"] = variable(
         "condition",
         special.ndtr(-found["beta_no_warning_normal"].values),
@@ -88,12 +90,7 @@ def _quantile_error(years: np.ndarray, probability: float) -> float:
 
 
 def _crack_years(
-    corrosion: Corrosion,
-    location: Location,
-    k_red: np.ndarray,
-    study: Study,
-    seed: int,
-    banded: bool,
+    corrosion: Corrosion, location: Location, k_red: np.ndarray, study: Study, seed: int
 ) -> tuple[Fields, Fields]:
     """The year of the first crack for the root, and its distribution for the corrosion group."""
     time, level = study.analysis.time, study.analysis.credible_level
@@ -110,7 +107,7 @@ def _crack_years(
             "1 where crack_year lies beyond the tests behind the strand posterior",
         ),
     }
-    if banded:
+    if corrosion.draws > 1:
         for end, value in zip(("lower", "upper"), year_interval(years, level), strict=True):
             fields[f"_{end}"] = value, f"{end} end of the credible interval of crack_year"
     tails = ((1 - level) / 2, (1 + level) / 2)
@@ -129,9 +126,9 @@ def _crack_years(
     }
 
 
-def _corrosion_curve(corrosion: Corrosion, study: Study, banded: bool) -> xr.Dataset:
-    time, label = study.analysis.time, Label("share of the tendon that corrosion leaves", "time")
-    level = study.analysis.credible_level if banded else None
+def _corrosion_curve(corrosion: Corrosion, study: Study) -> xr.Dataset:
+    time, label = study.analysis.time, ("time", "share of the tendon that corrosion leaves")
+    level = study.analysis.credible_level if corrosion.draws > 1 else None
     blocks = np.array_split(time.reshape(-1, 1, 1), 1 + len(time) // _YEARS_AT_ONCE)
     parts = [summarise("remaining_share", label, corrosion.share(years), level) for years in blocks]
     found = {name: xr.Variable.concat([part[name] for part in parts], "time") for name in parts[0]}
@@ -171,9 +168,9 @@ def run(study: Study, context: Context) -> Outcome:
     check_draws(study, inputs)
     level = study.analysis.credible_level if inputs.draws > 1 else None
     locations = [Location.of(study, name, inputs) for name in study.sections]
-    corrosion, draws = None, inputs.draws
+    corrosion = None
     if source:
-        draws = draws if draws > 1 else draw_count([source], wanted)
+        draws = inputs.draws if inputs.draws > 1 else draw_count([source], wanted)
         corrosion = Corrosion(source, source.draws(draws), inputs.table("exposure"))
 
     roots, curves, cracks, notices = [], [], [], []
@@ -189,9 +186,7 @@ def run(study: Study, context: Context) -> Outcome:
             }
         )
         if corrosion:
-            years, crack = _crack_years(
-                corrosion, location, arrays["k_red"], study, context.seed, draws > 1
-            )
+            years, crack = _crack_years(corrosion, location, arrays["k_red"], study, context.seed)
             found, cracks = found | years, [*cracks, crack]
         roots.append(found)
     context.progress("Assessing sections", len(locations), len(locations))
@@ -206,7 +201,7 @@ def run(study: Study, context: Context) -> Outcome:
     groups = {"moment_curvature": _by_section(curves, study)}
     notices[:0] = study_notices(study, inputs, locations, data)
     if corrosion:
-        curve = _corrosion_curve(corrosion, study, draws > 1)
+        curve = _corrosion_curve(corrosion, study)
         groups["corrosion"] = curve.assign(_by_section(cracks, study))
         notices = [*overdue(study, data, curve), *notices, *corrosion.notices(study.analysis.time)]
     return Outcome(data, wording.sentences(data, groups.get("corrosion"), study), notices, groups)

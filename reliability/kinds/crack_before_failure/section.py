@@ -91,7 +91,7 @@ class Beam:
         stack = bonded.flanged(self["depth_mm"], self["web_width_mm"], flange)
         return stack[::-1] if self.hogging else stack
 
-    def _gross(self, tension_face: bool = True) -> tuple[Any, Any, Any]:
+    def gross(self, tension_face: bool = True) -> tuple[Any, Any, Any]:
         """A_c, W and e_p of the concrete section. W is negative at the compression face."""
         area = first = second = top = 0.0
         for width, height in self._outline():
@@ -103,19 +103,14 @@ class Beam:
         return area, modulus, self._depth("tendon_depth_mm") - centroid
 
     @property
-    def concrete_area(self) -> Any:
-        """A_c."""
-        return bonded.area(self._outline())
-
-    @property
     def modulus(self) -> Any:
         """W at the tension face, in kN·m per MPa."""
-        return self._gross()[1] / 1e6
+        return self.gross()[1] / 1e6
 
     def decompression(self, tension_face: bool = True) -> Any:
         """The moment at which the tension face, or else the other one, has no stress."""
         force = self.tendon_area * self.prestress
-        return equations.decompression_moment(force, *self._gross(tension_face)) / 1e6
+        return equations.decompression_moment(force, *self.gross(tension_face)) / 1e6
 
     def cracking(self) -> Any:
         """The moment at which the tension face cracks."""
@@ -158,7 +153,7 @@ class Beam:
         if "concrete_design_strength_MPa" in self.values:
             concrete = bonded.DesignConcrete(self["concrete_design_strength_MPa"], grade)
         else:
-            concrete = bonded.Concrete(self["concrete_strength_MPa"], None, tensile_strength, grade)
+            concrete = bonded.Concrete(self["concrete_strength_MPa"], tensile_strength, grade)
         return bonded.Section(self._outline(), concrete, layers)
 
     def ultimate(self) -> np.ndarray:

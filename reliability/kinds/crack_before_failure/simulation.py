@@ -59,7 +59,7 @@ def simulate(
         return mean, sd
     chunks = 1 + inputs.draws * _PER_DRAW * BATCHES // _CHUNK
     few = [
-        _moments(solve(inputs.of_draws(group), u[:_PER_DRAW], len(group)))
+        _moments(solve(inputs.in_draw(group), u[:_PER_DRAW], len(group)))
         for group in np.array_split(np.arange(inputs.draws), chunks)
     ]
     (own_mean, own_sd), (base_mean, base_sd) = np.concatenate(few, -1), _moments(values[:_PER_DRAW])

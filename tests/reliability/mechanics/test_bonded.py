@@ -64,12 +64,6 @@ def test_the_laminate_goes_on_when_a_remnant_of_strand_breaks():
     assert both.ultimate().moment == pytest.approx(section(0, 300).ultimate().moment)
 
 
-def test_flipping_twice_changes_nothing_and_once_gives_hogging():
-    upside_down = Section(SHAPE[::-1], Concrete(43), [Layer(560, 70, 195e3, 1674, 0.035)])
-    upright = Section(SHAPE, Concrete(43), [Layer(560, 830, 195e3, 1674, 0.035)])
-    assert upside_down.flipped().ultimate().moment == pytest.approx(upright.ultimate().moment)
-
-
 def test_capacity_never_falls_with_more_steel_and_nan_stays_nan():
     moment = section(np.linspace(0, 5000, 400)[:, None], np.array([0, 50, 500])).ultimate().moment
     # Where crushing takes over from rupture, the softening of the concrete costs 0.01%.
