@@ -98,11 +98,6 @@ class Girder:
         on_reserve = study.girder.model_error_on == "reserve"
         return cls(study.strand.count, places[order], order.argsort()[place_of], scores, on_reserve)
 
-    @property
-    def positions(self) -> np.ndarray:
-        """The middle of each segment, as a share of the span."""
-        return (np.arange(len(self.place_of)) + 0.5) / len(self.place_of)
-
     def section(self, x: Values, age: Any, *laminates: bonded.Layer) -> bonded.Section:
         """The section with what the pits have left of its strands."""
         loss = pitting.wire_loss if "strand.pitted_diameter_mm" in x else pitting.strand_loss

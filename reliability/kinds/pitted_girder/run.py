@@ -1,14 +1,13 @@
 """Assess a pitted girder, and lay out and word the result."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ....common.notices import Notice, note
 from ...results.curves import curve_dataset, known_crossing_year
-from ...results.labels import labelled
+from ...results.labels import labelled, variable
 from ...results.outcome import Outcome
 from ...results.wording import beta_text, curve_findings
 from ...solvers.sequence import estimator_notices, unsolved
@@ -17,91 +16,41 @@ from ...studies.context import Context
 from . import stages
 from .girder import Girder, States
 from .notices import study_notices
-from .stages import Sizing, Solver, Stage
+from .stages import Solver, Stage
 from .study import Analysis, Repair, Study
 
-_BOUNDS = {
-    "correlated": "beta of fully correlated segments, by FORM",
-    "independent": "beta of independent segments, by FORM",
-    "ditlevsen_lower": "lower Ditlevsen bound on beta, by FORM",
-    "ditlevsen_upper": "upper Ditlevsen bound on beta, by FORM",
-    "ditlevsen": "beta of the mean of the two Ditlevsen probabilities",
-}
 _LATER = {"strengthened": "without", "strengthened_aged": "with"}
 _FORM_GAP = 0.1
 
 
-def _on(time: np.ndarray, stage: Stage | None, values: np.ndarray) -> np.ndarray:
-    """A stage's values in the years of the analysis, NaN before it begins."""
-    spread = np.full((len(time), *values.shape[1:]), np.nan)
-    if stage is not None:
-        spread[np.isin(time, stage.states.age)] = values[np.isin(stage.states.age, time)]
-    return spread
-
-
 def _system(solver: Solver, solved: dict[str, Stage]) -> xr.Dataset:
-    """FORM in every stage: the bounds, each segment's β, and the most loaded one's cosines."""
-    time, girder = solver.study.analysis.time, solver.girder
-
-    def stacked(values: list[np.ndarray]) -> np.ndarray:
-        return np.array([_on(time, s, v) for s, v in zip(solved.values(), values, strict=True)])
-
-    forms = [stage.form for stage in solved.values()]
-    weakest = [form.alpha[:, 0] for form in forms]
-    segments = [np.clip(form.beta[:, girder.place_of], -8, 8) for form in forms]
-    found: dict[str, tuple[Any, ...]] = {
-        f"beta_{name}": (
-            ("stage", "time"),
-            stacked([s.bounds[name] for s in solved.values()]),
-            text,
-        )
-        for name, text in _BOUNDS.items()
-    }
-    found["beta_segment"] = (("stage", "time", "segment"), stacked(segments), "beta of a segment")
-    text = "direction cosine of the most loaded segment; positive for a load"
-    found["alpha"] = (("stage", "time", "variable"), stacked(weakest), text)
-    span = solver.variables.means["girder.span_m"]
-    return labelled(
-        found | {"position": ("segment", span * girder.positions, "middle of the segment", "m")},
-        stage=(list(solved), "stage of the analysis"),
-        time=(time, "age in years"),
-        segment=(np.arange(len(girder.place_of)) + 1, "segment, from one support"),
-        variable=(forms[0].segments.variables.random, "key of the study"),
-    )
-
-
-def _sizing_data(sizing: Sizing) -> xr.Dataset:
-    beta, se, bound = (values[::-1] for values in sizing.stage.result.curve)
-    return labelled(
-        {
-            "beta": ("area", beta, "reliability index just after the repair"),
-            "beta_se": ("area", se, "standard error of beta from sampling"),
-            "beta_bound": ("area", bound, "+1: beta is at least this; -1: at most; 0: an estimate"),
-        },
-        area=(sizing.areas[::-1], "area of the laminate", "mm2"),
-    )
+    """FORM in every stage, in the years of the analysis, and NaN before the stage begins."""
+    forms = [stage.form.reindex(time=solver.study.analysis.time) for stage in solved.values()]
+    system = xr.concat(forms, variable("stage", list(solved), "stage of the analysis"))
+    shares = (system["segment"].values - 0.5) / system.sizes["segment"]
+    middles = solver.variables.means["girder.span_m"] * shares
+    return system.assign(position=variable("segment", middles, "middle of the segment", "m"))
 
 
 def _later_curve(analysis: Analysis, repair: Repair, stage: Stage) -> xr.Dataset:
     """As a root, from the repair on, with `minimum_beta` as its one target."""
-    keys = {"years": stage.states.age.tolist(), "current_year": None}
+    keys = {"years": stage.age.tolist(), "current_year": None}
     later = analysis.model_copy(update=keys | {"target_betas": [repair.minimum_beta]})
     return curve_dataset(later, stage.result)
 
 
-def _sizing_sentence(sizing: Sizing, repair: Repair, year: float) -> str:
-    if np.isnan(sizing.area):
-        return f"The laminate that would restore β = {repair.target_beta:g} is unknown."
-    if np.isinf(sizing.area):
-        beta, _, bound = (values[0] for values in sizing.stage.result.curve)
+def _sizing_sentence(tried: xr.Dataset, area: float, se: float, target: float, year: float) -> str:
+    if np.isnan(area):
+        return f"The laminate that would restore β = {target:g} is unknown."
+    if np.isinf(area):
+        most, beta, bound = (tried[name].values[-1] for name in ("area", "beta", "beta_bound"))
         return (
-            f"No laminate up to {sizing.areas[0]:.0f} mm² (repair.max_area_mm2) restores "
-            f"β = {repair.target_beta:g} in year {year:.1f}: it gives {beta_text(beta, bound)}."
+            f"No laminate up to {most:.0f} mm² (repair.max_area_mm2) restores "
+            f"β = {target:g} in year {year:.1f}: it gives {beta_text(beta, bound)}."
         )
-    error = f" (sampling error {max(sizing.area_se, 1):.0f} mm²)" if sizing.area_se > 0 else ""
+    error = f" (sampling error {max(se, 1):.0f} mm²)" if se > 0 else ""
     return (
-        f"A laminate of {sizing.area:.0f} mm²{error}, bonded in year {year:.1f}, "
-        f"restores β = {repair.target_beta:g}."
+        f"A laminate of {area:.0f} mm²{error}, bonded in year {year:.1f}, restores β = {target:g}."
     )
 
 
@@ -115,9 +64,9 @@ def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> d
     sentences, groups, solved = outcome.sentences, outcome.groups, {}
     area = area_se = np.nan
     if np.isfinite(year):
-        sizing = stages.size_laminate(solver, repair, year)
-        area, area_se, groups["sizing"] = sizing.area, sizing.area_se, _sizing_data(sizing)
-        sentences.append(_sizing_sentence(sizing, repair, year))
+        tried, area, area_se = stages.size_laminate(solver, repair, year)
+        groups["sizing"] = tried
+        sentences.append(_sizing_sentence(tried, area, area_se, repair.target_beta, year))
     elif np.isinf(year):
         sentences.append(f"No repair is due: β stays above {repair.minimum_beta:g}.")
     if np.isnan(area) and not np.isinf(year):
@@ -131,17 +80,18 @@ def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> d
         "laminate_area_se": ((), area_se, "standard error of the area from sampling", "mm2"),
     }
     for name, ageing in _LATER.items():
-        stage, curve = None, np.empty((3, 0))
+        curve = np.full((3, len(time)), np.nan)
         if np.isfinite(area):
             stage = solved[name] = stages.strengthened(solver, year, area, ageing == "with")
-            later, curve = _later_curve(analysis, repair, stage), stage.result.curve
+            curve[:, time >= year] = np.array(stage.result.curve)[:, np.isin(stage.age, time)]
+            later = _later_curve(analysis, repair, stage)
             groups[name] = later.isel(target=0, drop=True).rename(time="age")
             due, *_, last = curve_findings(later)
             sentences.append(f"Strengthened, {ageing} ageing of the laminate: {due} {last}")
         text = f"strengthened, {ageing} ageing"
-        root[f"beta_{name}"] = ("time", _on(time, stage, curve[0]), f"beta, {text}")
-        root[f"beta_{name}_se"] = ("time", _on(time, stage, curve[1]), f"its error, {text}")
-        root[f"beta_{name}_bound"] = ("time", _on(time, stage, curve[2]), f"+1: at least, {text}")
+        root[f"beta_{name}"] = ("time", curve[0], f"beta, {text}")
+        root[f"beta_{name}_se"] = ("time", curve[1], f"its error, {text}")
+        root[f"beta_{name}_bound"] = ("time", curve[2], f"+1: at least, {text}")
     if repair.debonding_strain is None and np.isfinite(area):
         outcome.note(
             "The laminate is taken as anchored, so that it breaks before it debonds. "
@@ -154,16 +104,17 @@ def _repair(solver: Solver, repair: Repair, first: Stage, outcome: Outcome) -> d
 
 def _stage_notices(name: str, stage: Stage, method: str) -> Iterator[Notice]:
     """What did not converge in a stage, what limits its β, and where sampling belies FORM."""
-    age, curve, words = stage.states.age, stage.result.curve, name.replace("_", " and ")
+    age, curve, form = stage.age, stage.result.curve, stage.form
+    words = name.replace("_", " and ")
     advice = 'Try method = "importance", and check the section and the distributions.'
-    yield from unsolved(f"β of the {words} girder", age, curve.beta, advice) or unsolved(
-        f"FORM for the bounds of the {words} girder",
-        age,
-        stage.bounds["ditlevsen"],
-        "The sampled β does not depend on it.",
-    )
+    if np.isnan(curve.beta).any():
+        yield from unsolved(f"β of the {words} girder", age, curve.beta, advice)
+    else:
+        what, mean = f"FORM for the bounds of the {words} girder", form["beta_ditlevsen"].values
+        yield from unsolved(what, age, mean, "The sampled β does not depend on it.")
     yield from estimator_notices(curve, method)
-    inside = np.clip(curve.beta, stage.bounds["ditlevsen_lower"], stage.bounds["ditlevsen_upper"])
+    lower, upper = form["beta_ditlevsen_lower"].values, form["beta_ditlevsen_upper"].values
+    inside = np.clip(curve.beta, lower, upper)
     gap = np.where(curve.bound == 0, abs(curve.beta - inside) - 2 * curve.se, 0.0)
     if len(stage.result.beta_draws) > 1:
         yield note("The system bounds and cosines are first-order, and at the posterior means.")
@@ -183,8 +134,8 @@ def run(study: Study, context: Context) -> Outcome:
     variables = Variables.of(study, context, analysis.draws)
     solver = Solver(study, context, variables, Girder.of(study, variables.means, context.seed))
     first = solver.stage(States(analysis.time), "Corroding girder")
-    bounds = {f"beta_{name}": ("time", first.bounds[name], text) for name, text in _BOUNDS.items()}
-    data = curve_dataset(analysis, first.result).assign(labelled(bounds).data_vars)
+    bounds = first.form[[f"beta_{name}" for name in stages.BOUNDS]]
+    data = curve_dataset(analysis, first.result).assign(bounds.data_vars)
     prefix = "Without repair: " if repair else ""
     sentences = [prefix + line for line in curve_findings(data)]
     outcome = Outcome(data.assign_attrs(method=analysis.method), sentences)

@@ -1,6 +1,6 @@
 """The girder as a series system of its segments: by FORM with bounds, and by sampling."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from .girder import PIT, Girder, States, pitted_diameter
 _RISE = 0.05
 
 
+def without_rises(nearest: DesignPoints) -> DesignPoints:
+    """The states only weaken, so a β that rises is of a local point, and is dropped."""
+    capped = np.minimum(nearest.beta, BETA_LIMIT)
+    missed = capped > np.fmin.accumulate(capped) + _RISE
+    alpha = np.where(missed[..., None], np.nan, nearest.alpha)
+    return DesignPoints(np.where(missed, np.nan, nearest.beta), alpha)
+
+
 class Segments(Problem):
     """The girder, whose modes are the places of its segments.
 
@@ -23,7 +31,6 @@ class Segments(Problem):
     segment's pit.
     """
 
-    modes_alike = True
     max_distance = 12.0
 
     def __init__(self, girder: Girder, conditions: States, variables: Variables) -> None:
@@ -89,7 +96,7 @@ class Segments(Problem):
         return np.vstack([points, corroded]), np.append(shares, shares / 4)
 
     def first_order(self, points: DesignPoints) -> np.ndarray:
-        return FirstOrder.of(self, points).bounds()["ditlevsen"]
+        return self.bounds(points)["ditlevsen"]
 
     def first_failure(self, u: np.ndarray) -> np.ndarray:
         girder, x, pits = self.girder, self.variables.at(u), u[:, self.size :]
@@ -108,42 +115,24 @@ class Segments(Problem):
             deepest = np.maximum(deepest, score)
         return first
 
-
-@dataclass(frozen=True)
-class FirstOrder:
-    """FORM for each state and place."""
-
-    segments: Segments
-    beta: np.ndarray
-    """state × place."""
-    alpha: np.ndarray
-    """state × place × variable."""
-
-    @classmethod
-    def of(cls, segments: Segments, nearest: DesignPoints) -> "FirstOrder":
-        """The states only weaken, so a β that rises is of a local point, and is dropped."""
-        capped = np.minimum(nearest.beta, BETA_LIMIT)
-        missed = capped > np.fmin.accumulate(capped) + _RISE
-        alpha = np.where(missed[..., None], np.nan, nearest.alpha)
-        return cls(segments, np.where(missed, np.nan, nearest.beta), alpha)
-
     def _series(self, beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
         """The four probabilities of `SeriesBounds`, in each state."""
-        beta, step = beta[:, self.segments.girder.place_of], 1 + 25_000 // beta.shape[1] ** 2
+        beta, step = beta[:, self.girder.place_of], 1 + 25_000 // beta.shape[1] ** 2
         parts = [
-            series_bounds(beta[i : i + step], self.segments.along_span(alpha[i : i + step]))
+            series_bounds(beta[i : i + step], self.along_span(alpha[i : i + step]))
             for i in range(0, len(beta), step)
         ]
         return np.hstack([[*vars(part).values()] for part in parts])
 
-    def bounds(self) -> dict[str, np.ndarray]:
+    def bounds(self, nearest: DesignPoints) -> dict[str, np.ndarray]:
         """β of the system by Eqs. 15, 16 and 18, and the paper's mean of the last two bounds.
 
         A segment without a design point widens them: it is left out of the lower bounds on Pf. In
         the upper it is as weak as the next with more load and no shallower a pit, if there is one.
         """
-        beta, alpha, unsolved = self.beta.copy(), self.alpha.copy(), np.isnan(self.beta)
-        pits = self.segments.girder.pit_scores
+        points = without_rises(nearest)
+        beta, alpha, unsolved = points.beta, points.alpha, np.isnan(points.beta)
+        pits = self.girder.pit_scores
         for i in range(1, beta.shape[1]):
             weaker = i - 1 if pits is None else max(np.flatnonzero(pits[:i] >= pits[i]), default=i)
             rows = unsolved[:, i]

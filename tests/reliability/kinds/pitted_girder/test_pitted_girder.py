@@ -116,10 +116,10 @@ def test_corrosion_that_seldom_starts_is_not_lost_behind_another_mode(quick):
 def test_a_segment_without_a_design_point_only_widens_the_bounds(quick):
     beam, variables = parts(quick({"girder.segment_length_m": 1.5}))
     segments = system.Segments(beam, girder.States(np.array([40.0, 50.0])), variables)
-    form = system.FirstOrder.of(segments, Search(segments).points[0])
-    whole = form.bounds()
+    form = Search(segments).points[0]
+    whole = segments.bounds(form)
     form.beta[0, 1] = form.beta[1, 0] = np.nan
-    partial = form.bounds()
+    partial = segments.bounds(form)
     assert partial["ditlevsen_lower"][0] < whole["ditlevsen_lower"][0]
     assert partial["ditlevsen_upper"][0] >= whole["ditlevsen_upper"][0]
     assert np.isnan([values[1] for values in partial.values()]).all()
