@@ -114,10 +114,14 @@ def _target_years(ax: "Axes", curve: xr.Dataset, colour: str = INK, intervals: b
                 ax.plot([first, min(last, time[-1])], [target] * 2, color=INK, lw=2, zorder=3)
 
 
-def _beside(ax: "Axes", curve: xr.Dataset, label: str, band_label: str) -> None:
-    draw_beta(ax, curve, label, color=RED, ls="--")
+def _beside(ax: "Axes", curve: xr.Dataset, measure: str, label: str) -> None:
+    """Another β, its band and the β of its targets. `label` has a {} for the name of each."""
+    time = curve["time"]
+    draw_beta(ax, curve, label.format("β"), color=RED, ls="--")
     for name in sorted({"beta_lower", "beta_upper"} & set(map(str, curve))):
-        ax.plot(curve["time"], curve[name], color=RED, lw=0.8, ls=":", label=band_label)
+        ax.plot(time, curve[name], color=RED, lw=0.8, ls=":", label=label.format("band"))
+    if (name := f"beta_{measure}") in curve:
+        ax.plot(time, curve[name], "-.", color=RED, lw=1, label=label.format(f"{measure} β"))
 
 
 def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
@@ -130,16 +134,10 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
             marker = "." if beta.count() == 1 else ""
             ax.plot(time, beta, ls=line, marker=marker, color=colour, lw=1.5, label=f"{name} β")
     if earlier is not None:
-        _beside(ax, earlier.root, "earlier β", "earlier band")
-        if (measure := measure_of(curve)) != "beta" and f"beta_{measure}" in earlier.root:
-            beta = earlier.root[f"beta_{measure}"]
-            ax.plot(beta["time"], beta, "-.", color=RED, lw=1, label=f"earlier {measure} β")
+        _beside(ax, earlier.root, measure_of(curve), "earlier {}")
     elif case.has("before_findings"):
         before = case.group("before_findings")
-        _beside(ax, before, "β before findings", "band before findings")
-        if (measure := measure_of(before)) != "beta":
-            label = f"{measure} β before findings"
-            ax.plot(time, before[f"beta_{measure}"], "-.", color=RED, lw=1, label=label)
+        _beside(ax, before, measure_of(before), "{} before findings")
         _target_years(ax, before, RED, intervals=False)
     elif "beta_mean_parameters" in curve:
         mean = curve["beta_mean_parameters"]
