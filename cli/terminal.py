@@ -5,13 +5,12 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from contextlib import contextmanager, nullcontext
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from ..common.progress import Progress
+from ..common.progress import Progress
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[
@@ -67,7 +66,7 @@ def say_json(value: Any) -> None:
 
 
 @contextmanager
-def progress_bars() -> Iterator["Progress"]:
+def progress_bars() -> Iterator[Progress]:
     """One bar for each label on a terminal; elsewhere, one line as each stage starts."""
     from rich import progress
     from rich.console import Console
@@ -95,8 +94,5 @@ def progress_bars() -> Iterator["Progress"]:
                 note(f"{label} ...")
         bars.update(tasks[label], completed=done, total=total)
 
-    if not console.is_terminal:
-        yield report
-        return
-    with bars:
+    with bars if console.is_terminal else nullcontext():
         yield report

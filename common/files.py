@@ -49,9 +49,8 @@ def writing(path: PathLike) -> Iterator[None]:
         ) from error
 
 
-@contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch file that replaces `path` once it is whole; on failure nothing changes."""
+def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
+    """Write a scratch file that replaces `path` once it is whole; on failure nothing changes."""
     target = Path(path).resolve()
     scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
     with writing(path):
@@ -59,18 +58,12 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             raise InputError(f"{path}: this is a folder or a device. Give a file name.")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            yield scratch
+            scratch.write_bytes(content)
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
-
-
-def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
-    """Write atomically."""
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(content)
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -92,7 +85,7 @@ def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
 
 
 @contextmanager
-def _reading(path: PathLike) -> Iterator[BinaryIO]:
+def _reading(path: PathLike) -> Iterator[io.BufferedReader]:
     """A user's file, or an InputError that says why not."""
     try:
         with Path(path).open("rb") as file:
@@ -113,11 +106,8 @@ def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
 
 def sha256(path: PathLike) -> str:
     """The file's hash, as `sha256sum` prints it."""
-    digest = hashlib.sha256()
     with _reading(path) as file:
-        while block := file.read(1 << 20):
-            digest.update(block)
-    return digest.hexdigest()
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 _version = cache(metadata.version)

@@ -99,6 +99,9 @@ PREDICTION = Kind("a prediction", _with_columns("mean", "predictive_low", "predi
 PLOT = Kind("a plot", _is_plot)
 REPORT = Kind("a report", _with_text(b"content=\"default-src 'none'; img-src data:; style-src"))
 RANKING = Kind("a ranking", _with_columns("rank", "study", "status", "years_left"))
+STEEL = Kind(
+    "a table of steel", lambda path: _head(path).startswith(b"tendon,year,share,share_lower,")
+)
 BATCH_RECORD = Kind("a record", _with_text(b'{"inputs":', b'"files":'))
 
 REPORT_NAME = "report.html"

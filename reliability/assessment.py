@@ -20,7 +20,6 @@ from .studies import customary
 from .studies.context import Context
 from .studies.job import Job, kind_module, read_job
 from .studies.schema import MAX_DRAW_YEARS
-from .studies.sweep import SweepError
 
 Posteriors = PathLike | xr.DataTree | Iterable[PathLike | xr.DataTree]
 
@@ -105,7 +104,7 @@ def run_job(
             if "target_year" in outcome.data:
                 outcome.notices.extend(curve_notices(outcome.data))
         return assemble(job, outcomes, context.used, {"seed": seed, **options})
-    except (InputError, SweepError) as error:
+    except InputError as error:
         raise InputError(f"{job.name}: {error}") from None
 
 

@@ -25,11 +25,8 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
     """`map` on threads. Items never share a sum, so the thread count cannot change a number."""
     if len(items) < 2 or thread_count() == 1:
         return [work(item) for item in items]
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with ThreadPoolExecutor(thread_count()) as pool:
+        return list(pool.map(work, items))  # an error or Ctrl-C cancels what has not begun
 
 
 class _BlasLimit:

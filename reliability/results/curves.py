@@ -67,10 +67,6 @@ def beta_curve(
     bound = at_limit if bound is None else np.where(at_limit, at_limit, bound).astype(np.int8)
     beta_se = np.where(bound == 0, beta_se, np.nan)
 
-    def years_of(curve: np.ndarray) -> np.ndarray:
-        found = [crossing_year(time, curve, target, analysis.now) for target in targets]
-        return np.array(found).reshape(len(targets), *curve.shape[:-1])
-
     def known(curve: np.ndarray) -> np.ndarray:
         return np.array([known_crossing_year(time, curve, bound, t, analysis.now) for t in targets])
 
@@ -92,7 +88,8 @@ def beta_curve(
         level = analysis.credible_level
         beta_draws = np.clip(beta_draws, -BETA_LIMIT, BETA_LIMIT)
         lower, median, upper = np.quantile(beta_draws, [(1 - level) / 2, 0.5, (1 + level) / 2], 0)
-        first, last = year_interval(years_of(beta_draws).T, level)
+        years = [crossing_year(time, beta_draws, target, analysis.now) for target in targets]
+        first, last = year_interval(np.reshape(years, (-1, len(beta_draws))).T, level)
         scatter = special.ndtr(np.where(beta < 0, beta_draws, -beta_draws)).std(0, ddof=1)
         finite = beta_error(beta, scatter / np.sqrt(len(beta_draws)))
         finite = finite if se_posterior is None else se_posterior

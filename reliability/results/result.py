@@ -1,8 +1,8 @@
 """Result files: what they hold, and how they are written and read."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -31,16 +31,12 @@ _PLURALS = {
         " give point values: they carry no parameter uncertainty."
     ),
 }
-_STEEL = outputs.Kind(
-    "a table of steel",
-    lambda path: files.read_bytes(path).startswith(b"tendon,year,share,share_lower,"),
-)
-RESULT_FILES = outputs.RESULT_FILES | {"steel.csv": _STEEL}
+RESULT_FILES = outputs.RESULT_FILES | {"steel.csv": outputs.STEEL}
 
 
 def own_files(kind: str) -> dict[str, outputs.Kind]:
     """What a kind of study may write besides the files of every result."""
-    return {"steel.csv": _STEEL} if kind == "segmental-girder" else {}
+    return {"steel.csv": outputs.STEEL} if kind == "segmental-girder" else {}
 
 
 def _plain(value: Any) -> Any:
@@ -203,16 +199,14 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
     return records
 
 
-@contextmanager
-def result_folder(folder: files.PathLike) -> Iterator[Path]:
+def result_folder(folder: files.PathLike) -> AbstractContextManager[Path]:
     """A scratch folder for a run's files. They replace those of the earlier run, and its report."""
 
     def outdated(place: Path) -> list[Path]:
-        steel = [place / "steel.csv"] * outputs.holds(place / "steel.csv", _STEEL)
+        steel = [place / "steel.csv"] * outputs.holds(place / "steel.csv", outputs.STEEL)
         return [*outputs.report_beside("result.nc")(place), *steel]
 
-    with outputs.staged(folder, outdated) as stage:
-        yield stage
+    return outputs.staged(folder, outdated)
 
 
 def write_result(result: xr.DataTree, stage: Path) -> None:

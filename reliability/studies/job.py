@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -42,7 +42,7 @@ class Job:
     sources: dict[str, Source]
     """The posteriors, by the name that the study gives them."""
     overrides: list[Source]
-    attachments: dict[str, str] = field(default_factory=dict)
+    attachments: dict[str, str]
     """The hash of each other file that it read, such as an inspection log."""
 
     @property
@@ -129,7 +129,7 @@ def read_job(
     try:
         swept = sweep.dimensions(data.get("sweep", {}), list(schema.model_fields))
         cases, lines, attachments = _cases(schema, base, swept, folder)
-    except sweep.SweepError as error:
+    except InputError as error:  # in the sweep
         raise _refuse(name, [str(error), *validation.validate(schema, base)[1]]) from None
 
     sources, seen = {}, set()

@@ -15,7 +15,6 @@ from ...calib.model.definition import Model
 from ...calib.posterior import layout
 from ...calib.posterior.notices import warnings_of
 from ...common import files
-from ...models import strand
 
 Trees = dict[str, xr.DataTree]
 """Whole posteriors, by the SHA-256 of their files."""
@@ -42,13 +41,13 @@ class Source:
     attrs: dict[str, str | int]
     parameters: dict[str, np.ndarray]
     """Every draw of each parameter, chain after chain. With groups, the θ are a new group's."""
-    limits: Sequence[str] = ()
+    limits: Sequence[str]
     """What the fit itself says that any user of it must know."""
-    strand_sizes: Sequence[float] = (strand.MUTS_KN,)
+    strand_sizes: Sequence[float]
     """Each MUTS among its specimens, in kN."""
-    largest: float = np.nan
+    largest: float
     """Its specimens' largest response."""
-    wet_fractions: Sequence[float] = (strand.LAB_WET_FRACTION,)
+    wet_fractions: Sequence[float]
     """Each among its specimens."""
 
     @cached_property

@@ -122,11 +122,10 @@ def _rising(years: list[float]) -> list[float]:
     return years
 
 
-def _distinct(values: list[float]) -> list[float]:
-    return list(dict.fromkeys(values))
-
-
 Beta = Annotated[float, Field(gt=-8, lt=8)]
+Targets = Annotated[
+    list[Beta], Field(max_length=20), AfterValidator(lambda betas: list(dict.fromkeys(betas)))
+]
 Year = Annotated[float, Field(ge=0, le=10_000)]
 Age = Annotated[float, Field(ge=0), AfterValidator(_age)]
 Years = Annotated[
@@ -143,9 +142,7 @@ class Analysis(Table):
     """The keys of `[analysis]` that all kinds share."""
 
     years: Years = Field(default_factory=YearRange(stop=75).points)
-    target_betas: Annotated[list[Beta], Field(max_length=20), AfterValidator(_distinct)] = Field(
-        default_factory=lambda: [3.5, 3.1]
-    )
+    target_betas: Targets = Field(default_factory=lambda: [3.5, 3.1])
     current_year: Age | None = None
     """The age of the structure today, for "β now". The first year if left out."""
     credible_level: float = Field(default=0.9, gt=0, lt=1)

@@ -19,14 +19,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...common.errors import InputError
 from . import customary
 
 MAX_CASES = 1000
 Path = tuple[str, ...]
-
-
-class SweepError(ValueError):
-    """The `[sweep]` table is wrong; the message gives the place."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ def _lists(table: dict[str, Any], path: Path = ()) -> Iterator[tuple[Path, list[
         elif isinstance(value, list) and value:
             yield inner, value
         else:
-            raise SweepError(f"sweep {'.'.join(inner)}: must be a list of the values to try.")
+            raise InputError(f"sweep {'.'.join(inner)}: must be a list of the values to try.")
 
 
 def _labels(values: list[Any]) -> list[Any] | None:
@@ -60,21 +57,21 @@ def _labels(values: list[Any]) -> list[Any] | None:
 
 def _dimension(name: str, values: dict[Path, list[Any]]) -> Dimension:
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
-        raise SweepError(f"sweep.{name}: name a sweep with letters, digits and _ only.")
+        raise InputError(f"sweep.{name}: name a sweep with letters, digits and _ only.")
     sizes = {len(items) for items in values.values()}
     given = values.pop(("labels",), None)
     if len(sizes) != 1 or not values:
-        raise SweepError(f"sweep.{name}: needs one or more keys, with lists of the same length.")
+        raise InputError(f"sweep.{name}: needs one or more keys, with lists of the same length.")
     labels = _labels(given or next(iter(values.values())))
     if given and labels is None:
-        raise SweepError(f"sweep.{name}.labels: must be distinct, and all text or all numbers.")
+        raise InputError(f"sweep.{name}.labels: must be distinct, and all text or all numbers.")
     return Dimension(name, labels or list(range(1, sizes.pop() + 1)), values)
 
 
 def dimensions(table: Any, sections: Sequence[str]) -> list[Dimension]:
     """Read `[sweep]`. `sections` are the study's own top-level keys."""
     if not isinstance(table, dict):
-        raise SweepError('sweep: must be a table, such as [sweep] with "loads.lanes" = [2, 3].')
+        raise InputError('sweep: must be a table, such as [sweep] with "loads.lanes" = [2, 3].')
     found = []
     for key, value in table.items():
         is_group = isinstance(value, dict) and (
@@ -87,11 +84,11 @@ def dimensions(table: Any, sections: Sequence[str]) -> list[Dimension]:
     names = [dimension.name for dimension in found]
     paths = [path for dimension in found for path in dimension.values]
     if len(set(names)) < len(names) or len(set(paths)) < len(paths):
-        raise SweepError("sweep: a name or key is used twice. Name each sweep: [sweep.NAME].")
+        raise InputError("sweep: a name or key is used twice. Name each sweep: [sweep.NAME].")
     if any(path[0] in ("kind", "sweep") for path in paths):
-        raise SweepError("sweep: kind cannot be swept. Write one study for each kind.")
+        raise InputError("sweep: kind cannot be swept. Write one study for each kind.")
     if math.prod(len(dimension.labels) for dimension in found) > MAX_CASES:
-        raise SweepError(f"sweep: more than the limit of {MAX_CASES:,} cases. Split the study.")
+        raise InputError(f"sweep: more than the limit of {MAX_CASES:,} cases. Split the study.")
     return found
 
 
@@ -102,9 +99,9 @@ def _assign(data: Any, path: Path, value: Any, whole: str) -> None:
             name = ".".join(path[:cut])
             if isinstance(entry, dict) and name in (entry.get("name"), str(number)):
                 return _assign(entry, path[cut:], value, whole)
-        raise SweepError(f'sweep {whole}: no entry is named "{path[0]}". Use its name or number.')
+        raise InputError(f'sweep {whole}: no entry is named "{path[0]}". Use its name or number.')
     if not isinstance(data, dict):
-        raise SweepError(f"sweep {whole}: the study has a plain value there. Shorten the key.")
+        raise InputError(f"sweep {whole}: the study has a plain value there. Shorten the key.")
     head, rest = path[0], path[1:]
     if rest:
         return _assign(data.setdefault(head, {}), rest, value, whole)
@@ -133,7 +130,7 @@ def combine(parts: Sequence[xr.Dataset], swept: Sequence[Dimension]) -> xr.Datas
         return parts[0]
     first, *rest = swept
     if any(first.name in part.variables or first.name in part.dims for part in parts):
-        raise SweepError(f"sweep.{first.name}: the result uses this name. Choose another.")
+        raise InputError(f"sweep.{first.name}: the result uses this name. Choose another.")
     size = len(parts) // len(first.labels)
     return xr.concat(
         [combine(parts[start : start + size], rest) for start in range(0, len(parts), size)],

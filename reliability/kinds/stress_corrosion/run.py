@@ -45,16 +45,13 @@ def _intensity(means: Values, wires: Values, time: np.ndarray) -> xr.Dataset:
     spread = np.array([_quantiles(life.intensity(some, year), levels) for year in age])
     depth = corrosion.pit_depth(means, age)
     pit = (depth, means["wire.diameter_mm"], means["wire.pit_shape_ratio"])
+    arc, geometry = fracture.arc_length(*pit), fracture.geometry_function(*pit)
     threshold = _quantiles(wires["wire.threshold_MPa_sqrt_m"], levels)
     return labelled(
         {
             "pit_depth": ("age", depth, "pit depth at the mean inputs", "mm"),
-            "arc_length": ("age", fracture.arc_length(*pit), "arc s at the mean inputs", "mm"),
-            "geometry_function": (
-                "age",
-                fracture.geometry_function(*pit),
-                "F_I at the mean inputs",
-            ),
+            "arc_length": ("age", arc, "arc s at the mean inputs", "mm"),
+            "geometry_function": ("age", geometry, "F_I at the mean inputs"),
             "intensity": ("age", life.intensity(means, age), "K_I at the mean inputs", _INTENSITY),
             "intensity_quantiles": (("age", "quantile"), spread, "quantiles of K_I", _INTENSITY),
             "threshold": ((), means["wire.threshold_MPa_sqrt_m"], "mean K_ISCC", _INTENSITY),
@@ -72,10 +69,8 @@ def _service_life(variables: Variables, wires: Values, level: float) -> xr.Datas
     margin = np.sqrt(p * (1 - p) / _LIVES)
     with np.errstate(invalid="ignore"):
         error = (_quantiles(lives, p + margin) - _quantiles(lives, p - margin)) / 2
-    mean_start, mean_growth = (
-        corrosion.initiation(variables.means),
-        life.propagation(variables.means),
-    )
+    mean_start = corrosion.initiation(variables.means)
+    mean_growth = life.propagation(variables.means)
     found = {
         "life": ("probability", _quantiles(lives, p), "service life t_i + t_p in years"),
         "life_se": ("probability", error, "standard error of the service life from sampling"),
