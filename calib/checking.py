@@ -10,11 +10,12 @@ from ..common import files, outputs
 from ..common.errors import InputError
 from ..common.notices import Level, failure, texts, warn, warning
 from ..common.progress import Progress, silent
+from ..datasets.reading.table import TableLike
 from ..models import strand
 from .checks import findings, replication, scoring, sensitivity, uniformity
 from .checks.cross_validation import leave_one_out
 from .checks.evidence import Check, write_check
-from .fitting import TableLike, require_seed
+from .fitting import require_seed
 from .model import wording
 from .model.definition import Model
 from .model.extrapolation import describe_extrapolation

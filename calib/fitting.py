@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
@@ -15,7 +14,7 @@ from ..common import files, outputs
 from ..common.errors import InputError
 from ..common.notices import warn
 from ..common.progress import Progress, silent
-from ..datasets import LabTable
+from ..datasets.reading.table import TableLike
 from .checks.fit_warnings import warnings_on
 from .model import closed_form
 from .model.definition import Model, bundled_model, for_table, formula_model
@@ -36,8 +35,6 @@ from .posterior.draws import Draws, mape
 from .posterior.notices import notices_of
 from .posterior.storage import save
 from .sampler.drawing import exact_draws, least_squares
-
-TableLike = files.PathLike | pd.DataFrame | LabTable
 
 DRAWS = 4000
 MIN_DRAWS, MAX_DRAWS = 100, 1_000_000

@@ -11,8 +11,9 @@ import xarray as xr
 from ..common import files, outputs
 from ..common.errors import InputError
 from ..common.notices import warn
+from ..datasets.reading.table import TableLike
 from ..models import strand
-from .fitting import TableLike, require_seed
+from .fitting import require_seed
 from .model import wording
 from .model.definition import Model
 from .posterior import layout

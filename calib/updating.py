@@ -17,8 +17,9 @@ from ..common import files
 from ..common.errors import InputError
 from ..common.notices import note, warn, warning
 from ..common.progress import Progress, silent
+from ..datasets.reading.table import TableLike
 from .checks import replication, scoring
-from .fitting import DRAWS, TableLike, lineage_entry, require_settings, solve
+from .fitting import DRAWS, lineage_entry, require_settings, solve
 from .model.notes import describe_unseen
 from .model.priors import PriorsLike
 from .model.problem import checked_priors, require_finite_terms, require_variation

@@ -3,16 +3,13 @@
 import itertools
 import zlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ..common.errors import InputError
 from ..models import strand
 from .reading.limits import MAX_ROWS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _AS_RECEIVED = 10
 # Gardoni et al. (2009), Table 1: five specimens in each cell but these. The printed table
@@ -37,15 +34,13 @@ def _model(name: str) -> strand.StrandModel:
     return strand.MODELS[name]
 
 
-def published_design(model: str | None = None) -> "pd.DataFrame":
+def published_design(model: str | None = None) -> pd.DataFrame:
     """The specimens of Gardoni et al. (2009), Table 1, with no capacities: the paper gives none.
 
     Args:
         model: Keep only those that this bundled model describes, with the ten as-received
             strands. By default, all 384.
     """
-    import pandas as pd
-
     if model == "model2":
         raise InputError("model2 has no published design. synthetic_table uses an assumed one.")
     rows = [(0.0, strand.AS_RECEIVED_CHLORIDE_PCT, "")] * _AS_RECEIVED
@@ -60,16 +55,14 @@ def published_design(model: str | None = None) -> "pd.DataFrame":
     return design.assign(wet_fraction=strand.LAB_WET_FRACTION, muts_kN=strand.MUTS_KN)
 
 
-def _atmospheric_design() -> "pd.DataFrame":
-    import pandas as pd
-
+def _atmospheric_design() -> pd.DataFrame:
     cells = itertools.product(*_ATMOSPHERIC_LEVELS.values())
     rows = [cell for cell in cells for _ in range(_REPLICATES)]
     design = pd.DataFrame(rows, columns=list(_ATMOSPHERIC_LEVELS))
     return design.assign(wet_fraction=strand.LAB_WET_FRACTION, muts_kN=strand.MUTS_KN)
 
 
-def _resized(design: "pd.DataFrame", size: int) -> "pd.DataFrame":
+def _resized(design: pd.DataFrame, size: int) -> pd.DataFrame:
     """`size` rows in the design's proportions; no cell gets a second before all have one."""
     cells = design.value_counts(sort=False)
     counts = cells.to_numpy()
@@ -87,7 +80,7 @@ def synthetic_table(
     seed: int = 0,
     theta: Sequence[float] | None = None,
     sigma: float | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """A synthetic lab table drawn from a model, with capacities rounded to 0.01 kN.
 
     A draw at or below zero is a strand that broke during exposure: capacity 0, censoring "upper".

@@ -2,17 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ...models import strand
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from .definition import Model
-    from .kinds import X
+from .definition import Model
+from .kinds import X
 
 _WORDS = {
     "exposure_years": ("Exposure time", " years"),
@@ -41,7 +38,7 @@ def _quantities(x: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def tested_ranges(
-    model: "Model", x: "X", earlier: Mapping[str, list[float]] | None = None
+    model: Model, x: X, earlier: Mapping[str, list[float]] | None = None
 ) -> dict[str, list[float]]:
     """The least and greatest value of each predictor, in these specimens and `earlier` ones."""
     ranges = dict(earlier or {})
@@ -52,7 +49,7 @@ def tested_ranges(
     return ranges
 
 
-def chloride_floor(posterior: "xr.DataTree") -> float:
+def chloride_floor(posterior: xr.DataTree) -> float:
     """The least chloride in the water, in per cent, at which to predict: cleaner counts as this.
 
     Models that take its logarithm have a loss that changes sign near 0.0002%. The floor is 0.006%,
@@ -64,7 +61,7 @@ def chloride_floor(posterior: "xr.DataTree") -> float:
 
 
 def _outside(
-    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool
+    posterior: xr.DataTree, x: Mapping[str, Any], from_age_0: bool
 ) -> dict[str, tuple[np.ndarray, np.ndarray, float, float]]:
     """For each tested quantity: its values, which of them are outside, and the range."""
     bundled = posterior.attrs["model"] in strand.MODELS
@@ -85,7 +82,7 @@ def _outside(
 
 
 def beyond_tests(
-    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool = False
+    posterior: xr.DataTree, x: Mapping[str, Any], from_age_0: bool = False
 ) -> dict[str, np.ndarray]:
     """For each tested quantity that `x` gives, where `x` lies outside the tested range.
 
@@ -95,7 +92,7 @@ def beyond_tests(
 
 
 def describe_extrapolation(
-    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool = False
+    posterior: xr.DataTree, x: Mapping[str, Any], from_age_0: bool = False
 ) -> list[str]:
     """A sentence for each way in which `x` goes beyond the tests."""
     model = posterior.attrs["model"]

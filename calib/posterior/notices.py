@@ -2,16 +2,14 @@
 
 import json
 from contextlib import suppress
-from typing import TYPE_CHECKING
+
+import xarray as xr
 
 from ...common.notices import Notice, failure, warning
 from ...models import strand
 from ..model import wording
 from ..model.extrapolation import LOG_CHLORIDE_MODELS
 from ..model.priors import parse
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _BARE_BRACKET = (
     "This joint fit takes the bare bracket as the curve of unstressed specimens. That makes the "
@@ -33,7 +31,7 @@ def _sentences(stored: str) -> list[str]:
     return [stored] if stored else []
 
 
-def warnings_of(posterior: "xr.DataTree") -> list[str]:
+def warnings_of(posterior: xr.DataTree) -> list[str]:
     """Sentences to show beside any answer from this posterior. It reads only the attributes.
 
     Synthetic data, point values and a failed sampler are not among them: each has its own flag.
@@ -57,13 +55,13 @@ def warnings_of(posterior: "xr.DataTree") -> list[str]:
     return found
 
 
-def warnings_and_notes(posterior: "xr.DataTree") -> list[str]:
+def warnings_and_notes(posterior: xr.DataTree) -> list[str]:
     """Those, and a note if its data are synthetic or its parameters are point values."""
     notes = {"synthetic": wording.SYNTHETIC, "point_values": wording.POINT_VALUES}
     return [*warnings_of(posterior), *(text for key, text in notes.items() if posterior.attrs[key])]
 
 
-def notices_of(posterior: "xr.DataTree", name: str = "This fit") -> list[Notice]:
+def notices_of(posterior: xr.DataTree, name: str = "This fit") -> list[Notice]:
     """Its warnings, and a failure if it did not pass its diagnostics."""
     notices = [*map(warning, warnings_of(posterior))]
     if not posterior.attrs["trusted"]:

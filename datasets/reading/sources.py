@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from ...common.errors import InputError
 from ...common.files import PathLike, legible, read_bytes
 from . import limits
-from .cells import Cell, quoted
+from .cells import quoted
 from .delimited import read_delimited
 from .grid import Grid, from_rows
+from .headings import Score
 from .workbook import is_workbook, read_workbook
 
 
@@ -50,11 +51,7 @@ class Grids:
         return replace(best[0], notes=[*best[0].notes, *notes])
 
 
-def read_grids(
-    path: PathLike,
-    sheet: str | None = None,
-    score: Callable[[Sequence[Cell]], int] = lambda row: 0,
-) -> Grids:
+def read_grids(path: PathLike, score: Score, sheet: str | None = None) -> Grids:
     """Read a CSV, TSV, xlsx, xls or ods file: its visible sheets, or the one that is named.
 
     `score` says how much a row looks like the header, which helps to find a delimiter.

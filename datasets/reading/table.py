@@ -4,17 +4,20 @@ import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from ...common.errors import InputError
 from ...common.files import PathLike
 from ...common.notices import Level
 from . import limits
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from .reader import Reader
+from .grid import from_frame, row_labels
+from .own_columns import OwnReader
+from .reader import DEFAULTS, Reader
+from .request import Request
+from .sources import read_grids
+from .strand_columns import StrandReader
 
 _PREFIXES = {Level.WARNING: "Warning: ", Level.NOTE: ""}
 
@@ -35,7 +38,7 @@ class LabTable:
         filled_in: Which of `muts_kN` and `wet_fraction` it lacks, so that they hold defaults.
     """
 
-    rows: "pd.DataFrame"
+    rows: pd.DataFrame
     source: str
     sha256: str
     synthetic: bool = False
@@ -44,18 +47,17 @@ class LabTable:
     filled_in: tuple[str, ...] = ()
 
 
+TableLike = PathLike | pd.DataFrame | LabTable
+
+
 def as_edited(table: LabTable) -> LabTable:
     """A table that was read earlier. What its holder has put in place of a default is given."""
-    from .reader import DEFAULTS
-
     rows = table.rows
     left = tuple(n for n in table.filled_in if n not in rows or all(rows[n].isin([DEFAULTS[n]])))
     return table if left == table.filled_in else replace(table, filled_in=left)
 
 
-def _read_frame(frame: "pd.DataFrame", reader: "Reader") -> tuple["pd.DataFrame", str, str]:
-    from .grid import from_frame, row_labels
-
+def _read_frame(frame: pd.DataFrame, reader: Reader) -> tuple[pd.DataFrame, str, str]:
     source = "the DataFrame"
     limits.check_size(source, *frame.shape, margin=0)
     named = [n for n in frame.index.names if n not in (None, "row") and n not in frame.columns]
@@ -72,19 +74,8 @@ def _read_frame(frame: "pd.DataFrame", reader: "Reader") -> tuple["pd.DataFrame"
     return rows, source, digest.hexdigest()
 
 
-def _read_file(
-    path: PathLike, sheet: str | None, reader: "Reader"
-) -> tuple["pd.DataFrame", str, str]:
-    from .sources import read_grids
-
-    found = read_grids(path, sheet, reader.request.score)
-    grid, digest = found.choose(reader.request.merit), found.sha256
-    del found
-    return reader.read(grid), grid.source, digest
-
-
 def read_table(
-    source: "PathLike | pd.DataFrame | LabTable",
+    source: TableLike,
     *,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -104,7 +95,7 @@ def read_table(
 
 
 def read_as(
-    source: "PathLike | pd.DataFrame | LabTable",
+    source: TableLike,
     *,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -112,12 +103,6 @@ def read_as(
     **more: Any,
 ) -> LabTable:
     """`read_table`, with the other fields of a `Request`."""
-    import pandas as pd
-
-    from .own_columns import OwnReader
-    from .request import Request
-    from .strand_columns import StrandReader
-
     if isinstance(source, LabTable):
         if sheet is not None or columns:
             raise InputError(f"{source.source}: already read. Give read_table sheet and columns.")
@@ -131,7 +116,10 @@ def read_as(
             raise InputError("A DataFrame has no sheets. Leave out sheet.")
         rows, name, digest = _read_frame(source, reader)
     elif isinstance(source, str | os.PathLike):
-        rows, name, digest = _read_file(source, None if sheet is None else str(sheet), reader)
+        found = read_grids(source, request.score, None if sheet is None else str(sheet))
+        grid, digest = found.choose(request.merit), found.sha256
+        del found  # frees the other sheets
+        rows, name = reader.read(grid), grid.source
     else:
         raise InputError(f"A table is a file name or a DataFrame, not a {type(source).__name__}.")
     left_out = tuple(sorted(reader.left_out))
