@@ -3,7 +3,6 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 
 from ...common.errors import InputError
 from ...common.notices import Notices
@@ -60,25 +59,15 @@ def _requested_unit(source: str, name: str, meaning: Meaning, heading: Heading) 
     )
 
 
-@dataclass
 class ColumnChoice:
     """Finds the standard columns among a table's headings."""
 
-    table: SplitGrid
-    notices: Notices
-    candidates: dict[Quantity, dict[int, Meaning]] = field(default_factory=dict)
-    given: set[Quantity] = field(default_factory=set)
-    """The quantities that `--column` names."""
-
-    @property
-    def source(self) -> str:
-        """The file and sheet."""
-        return self.table.body.source
-
-    @property
-    def headings(self) -> Sequence[Heading]:
-        """One for each column."""
-        return self.table.headings
+    def __init__(self, table: SplitGrid, notices: Notices) -> None:
+        self.table, self.notices = table, notices
+        self.source, self.headings = table.body.source, table.headings
+        self.candidates: dict[Quantity, dict[int, Meaning]] = {}
+        self.given: set[Quantity] = set()
+        """The quantities that `--column` names."""
 
     def gather(self, columns: Mapping[str, str]) -> None:
         """Find each column that could hold each quantity."""
@@ -205,16 +194,15 @@ class ColumnChoice:
 
     def _only(self, index: int, found: Meaning) -> dict[int, Meaning]:
         """The one column of capacities, unless another may hold those after the exposure."""
-        weaker = (
-            []
-            if CAPACITY in self.given
-            else possible_residual_columns(self.table, index, found.unit)
-        )
-        if weaker:
-            units = {i: stated_unit(self.headings[i].parts, CAPACITY) for i in weaker}
-            raise self._ambiguous(
-                {index: found} | {i: Meaning(CAPACITY, u) for i, u in units.items()}
-            )
+        if found.role == UNCLEAR and len(self.candidates[CAPACITY]) > 1:
+            raise self._ambiguous(self.candidates[CAPACITY])
+        if CAPACITY not in self.given and (
+            weaker := possible_residual_columns(self.table, index, found.unit)
+        ):
+            rivals = {
+                i: Meaning(CAPACITY, stated_unit(self.headings[i].parts, CAPACITY)) for i in weaker
+            }
+            raise self._ambiguous({index: found} | rivals)
         return self._accept(CAPACITY, {index: found})
 
     def capacities(self) -> dict[int, Meaning]:
@@ -227,10 +215,7 @@ class ColumnChoice:
             raise self._no_capacity()
         best = self._best(competing)
         if len(best) == 1 or are_one_force(self.table, best):
-            index, first = next(iter(best.items()))
-            if first.role == UNCLEAR and len(found) > 1:
-                raise self._ambiguous(found)
-            return self._only(index, first)
+            return self._only(*next(iter(best.items())))
         plain = {
             index: each
             for index, each in best.items()
@@ -240,8 +225,6 @@ class ColumnChoice:
         following = self.headings[min(index + 1, len(self.headings) - 1)]
         is_first = following.shared or bool(re.search(r"(?<!\d)2\b|\.1$", following.label))
         if len(plain) == 1 and not (index in plain and index + 1 in best and is_first):
-            if next(iter(plain.values())).role == UNCLEAR and len(found) > 1:
-                raise self._ambiguous(found)
             return self._only(*next(iter(plain.items())))
         counted = [
             self.headings[i]

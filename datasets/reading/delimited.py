@@ -53,8 +53,7 @@ def _utf8(source: str, raw: bytes) -> tuple[bytes, list[str]]:
     if encoding is None:
         raw = raw.removeprefix(codecs.BOM_UTF8)
         try:
-            if not raw.isascii():
-                raw.decode()
+            raw.decode()
         except UnicodeDecodeError:
             encoding = _code_page(raw)
             how = "UTF-8 with stray bytes" if encoding == "utf-8" else f"code page {encoding}"

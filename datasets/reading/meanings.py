@@ -163,12 +163,9 @@ def _meaning(parts: Sequence[str], has_text: bool) -> Meaning | None:
         return joined
     capacity = None if has_text and len(parts) > 1 else _capacity(parts)
     if joined and len([part for part in parts if not is_unit(part)]) == 2:
-        is_other = capacity and capacity.role == OTHER_FORCE
-        return (
-            capacity
-            if is_other
-            else joined._replace(units_conflict=bool(capacity and capacity.units_conflict))
-        )
+        if capacity and capacity.role == OTHER_FORCE:
+            return capacity
+        return joined._replace(units_conflict=bool(capacity and capacity.units_conflict))
     if capacity and capacity.role not in (UNCLEAR, OTHER_FORCE):
         return capacity
     for level in reversed(range(len(parts))):

@@ -110,8 +110,7 @@ def unlabelled_mean(values: Values, filled: NDArray[np.bool_], unit: str) -> int
         return bool(close) and (levels == levels[at]).sum() == 1
 
     for at in range(max(len(capacity) - 6, 3), len(capacity)):
-        digits = next((d for d in range(6) if abs(capacity[at].round(d) - capacity[at]) < 1e-8), 6)
-        if not abs(capacity[at] - mean_above(capacity, at)) <= 0.501 * 10.0**-digits:
+        if not abs(capacity[at] - mean_above(capacity, at)) <= _half_of_last_digit(capacity[[at]]):
             continue
         is_control = exposure[at] == 0 and (exposure[:at] > 0).any()
         if not is_control and (

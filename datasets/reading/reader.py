@@ -33,11 +33,8 @@ def refuse_errors(column: Column, matters: NDArray[np.bool_] | bool) -> None:
 
 def refuse_uncalculated(column: Column, matters: NDArray[np.bool_] | bool = True) -> None:
     """Its result is unknown, and one step away."""
-    if UNCALCULATED in column.distinct:
-        uncalculated = column.map(lambda cell: cell == UNCALCULATED, bool)
-        column.refuse(
-            uncalculated & matters, f"is a formula that was never calculated. {RECALCULATE}"
-        )
+    uncalculated = column.map(lambda cell: cell == UNCALCULATED, bool)
+    column.refuse(uncalculated & matters, f"is a formula that was never calculated. {RECALCULATE}")
 
 
 @dataclass
@@ -100,8 +97,7 @@ class Reader(ABC):
         return stacked, which, np.array([f"/{i + 1}" for i in range(len(measured))], object)[which]
 
     def _warn_of_formula_errors(self, column: Column) -> None:
-        if any(map(is_error, column.distinct)):
-            rows = column.rows[column.map(is_error, bool)]
+        if len(rows := column.rows[column.map(is_error, bool)]):
             self.notices.warn(
                 f"column {quoted(column.header)} has a failed or uncalculated formula in "
                 f"{plausibility.rows_text(rows)}, so there is no value there."

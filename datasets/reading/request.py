@@ -151,9 +151,7 @@ def unique_names(headings: Sequence[Heading], taken: Sequence[str] = ()) -> list
 def as_capacity(heading: Heading, wanted: str) -> Meaning:
     """What a heading that the caller calls the measured one says besides."""
     label = re.sub(re.escape(wanted), " capacity ", heading.label, count=1, flags=re.IGNORECASE)
-    if _key(wanted) == _stem(heading.label) != _key(heading.label):
-        return Meaning(CAPACITY, role=REPLICATE)
-    if heading.shared:
+    if _key(wanted) == _stem(heading.label) != _key(heading.label) or heading.shared:
         return Meaning(CAPACITY, role=REPLICATE)
     before, _, after = label.partition(" capacity ")
     found = meaning_of(tuple(part for part in (before, "capacity", after) if part.strip()))

@@ -19,15 +19,8 @@ from .reader import DEFAULTS, Arrays, Reader, refuse_errors, refuse_uncalculated
 from .request import unique_names
 from .vocabulary import CAPACITY, Meaning, Quantity
 
-_EMPTY_HAS_A_MEANING = (
-    "censoring",
-    "muts_kN",
-    "synthetic",
-    "wet_fraction",
-    "stressed",
-    "void_type",
-)
-_IRRELEVANT_AS_RECEIVED = _EMPTY_HAS_A_MEANING[3:]
+_IRRELEVANT_AS_RECEIVED = ("wet_fraction", "stressed", "void_type")
+_EMPTY_HAS_A_MEANING = ("censoring", "muts_kN", "synthetic", *_IRRELEVANT_AS_RECEIVED)
 
 
 def _is_empty(column: Column) -> bool:

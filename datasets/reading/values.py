@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
@@ -77,6 +78,8 @@ def _refuse_ambiguous(column: Column, ambiguous: NDArray[np.bool_]) -> None:
 
 
 def _refuse_text(column: Column, bad: NDArray[np.bool_], measured: bool) -> None:
+    if not bad.any():
+        return
     dates = column.map(lambda cell: bool(re.match(r"\d{4}-\d\d-\d\d", text(cell))), bool)
     column.refuse(
         bad & dates,
@@ -117,8 +120,7 @@ def _units(column: Column, meaning: Meaning) -> NDArray[Any]:
     unknown = own != ""
     unknown[unknown] = [unit not in quantity.units for unit in own[unknown]]
     unknown |= column.per_row((number is None for number in column.numerals), bool)
-    if unknown.any():
-        _refuse_text(column, unknown, quantity is CAPACITY)
+    _refuse_text(column, unknown, quantity is CAPACITY)
     if meaning.unit == "NaCl" and (own != "").any():  # the heading names the salt, the cells a unit
         own = np.array([f"{u.removesuffix(' NaCl')} NaCl" if u else u for u in own], object)
         meaning = meaning._replace(unit="")
@@ -223,8 +225,7 @@ def quantity_values(
 def response_values(column: Column, decimals: Decimals) -> Floats:
     """The measured column of a user's own model, in whatever unit it has."""
     bad = column.per_row((n is None or n.unit not in ("", "%") for n in column.numerals), bool)
-    if bad.any():
-        _refuse_text(column, bad, True)
+    _refuse_text(column, bad, True)
     first, second = decimals.numbers(column)
     _refuse_ambiguous(column, (first != second) & ~np.isnan(first))
     return first
@@ -317,15 +318,11 @@ def _word(cell: Cell, meanings: Mapping[str, Any], missing: Any) -> Any:
     return meanings.get(normalised(cell), missing if found is MISSING else None)
 
 
-def _is_none(values: NDArray[Any]) -> NDArray[np.bool_]:
-    return np.fromiter((value is None for value in values.tolist()), bool, len(values))
-
-
 def void_types(column: Column) -> NDArray[Any]:
     """NV, BV, IV, OV, PV or ""."""
     found = column.map(lambda cell: _word(cell, words.VOID_TYPES, ""))
     column.refuse(
-        _is_none(found),
+        pd.isna(found),
         "is not a void type. Write NV (no void), BV (bleedwater), IV (inclined), OV (orthogonal) "
         "or PV (parallel), or nothing for an as-received strand.",
     )
@@ -335,7 +332,7 @@ def void_types(column: Column) -> NDArray[Any]:
 def yes_no(column: Column, may_be_empty: NDArray[np.bool_] | bool) -> NDArray[np.bool_]:
     """True or False; an empty cell, where it is allowed, is False."""
     found = column.map(lambda cell: _word(cell, words.YES_NO, ""))
-    column.refuse(_is_none(found), "is neither yes nor no. Write one of those.")
+    column.refuse(pd.isna(found), "is neither yes nor no. Write one of those.")
     column.refuse((found == "") & ~np.asarray(may_be_empty), "is empty. Write yes or no.")
     return found.astype(bool)
 
@@ -346,7 +343,7 @@ def censoring(column: Column, marked: NDArray[Any]) -> NDArray[Any]:
     meanings |= {word: "no" for word, bound in words.BOUNDS.items() if not bound}
     found = column.map(lambda c: words.BOUND_SIGNS.get(text(c)) or _word(c, meanings, ""))
     column.refuse(
-        _is_none(found) | ((found == "yes") & (marked == "")),
+        pd.isna(found) | ((found == "yes") & (marked == "")),
         "does not say which bound this is. Write lower (the true value is at least this), upper "
         "(at most this), or nothing for a measured value.",
     )

@@ -292,26 +292,19 @@ def header_meaning(cell: Cell) -> Meaning | None:
 
 
 AS_RECEIVED = _words("as received, as-received strand, pristine, control, unexposed, AR")
-VOID_TYPES: dict[str, str] = dict.fromkeys(AS_RECEIVED, "") | _meanings(
-    {
-        code: ",".join(
-            [code]
-            + [
-                form.format(name=name, code=code)
-                for name in names
-                for form in ("{name}", "{name} void", "{name} voids")
-                for form in (form, form + " {code}", "{code} " + form)
-            ]
-        )
-        for code, names in {
-            "NV": ("no", "none", "without", "fully grouted"),
-            "BV": ("bleedwater", "bleed"),
-            "IV": ("inclined",),
-            "OV": ("orthogonal",),
-            "PV": ("parallel",),
-        }.items()
-    }
-)
+_VOID_NAMES = {
+    "NV": "no, none, without, fully grouted",
+    "BV": "bleedwater, bleed",
+    "IV": "inclined",
+    "OV": "orthogonal",
+    "PV": "parallel",
+}
+VOID_TYPES: dict[str, str] = dict.fromkeys(AS_RECEIVED, "") | {
+    normalised(spelling): code
+    for name, code in _meanings(_VOID_NAMES).items()
+    for phrase in (name, f"{name} void", f"{name} voids")
+    for spelling in (code, phrase, f"{phrase} {code}", f"{code} {phrase}")
+}
 YES_NO: dict[str, bool] = _meanings(
     {
         True: "true, yes, y, t, 1, x, stressed, prestressed, synthetic, ja, oui, sí, sim, wahr,"
