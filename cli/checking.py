@@ -68,20 +68,14 @@ def check(
 def _say_steps(name: str, steps: "pd.DataFrame") -> None:
     from ..calib.model.wording import number
 
-    covs = [key for key in steps.columns if key.startswith("cov_")]
-    header = [
-        "deleted",
-        "σ²",
-        "SD",
-        "MAPE (%)",
-        *(f"COV {key.removeprefix('cov_')}" for key in covs),
-    ]
-    keys = ("sigma2", "sigma2_sd", "mape_pct", *covs)
-    rows = steps.to_dict("records")
-    say(f"Stepwise deletion for {name}: each step drops the θ with the largest COV.")
-    say_table(
-        header, ([row["deleted"] or "none", *(number(row[k], 3) for k in keys)] for row in rows)
+    titles = {"sigma2": "σ²", "sigma2_sd": "SD", "mape_pct": "MAPE (%)"}
+    titles |= {key: key.replace("cov_", "COV ", 1) for key in steps.filter(regex="^cov_").columns}
+    rows = (
+        [row["deleted"] or "none", *(number(row[key], 3) for key in titles)]
+        for row in steps.to_dict("records")
     )
+    say(f"Stepwise deletion for {name}: each step drops the θ with the largest COV.")
+    say_table(["deleted", *titles.values()], rows)
     say("\n".join(steps.attrs["notes"]))
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..common.errors import InputError
-from .table_options import Column, Sheet, parse_columns
+from .table_options import Column, Sheet, parse_columns, parse_pairs
 from .terminal import Force, Json, Seed, note, progress_bars, say, say_json
 
 if TYPE_CHECKING:
@@ -50,15 +50,7 @@ def fewer_collections() -> Iterator[None]:
 
 
 def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
-
-    priors: dict[str, str] = {}
-    for pair in pairs or ():
-        name, equals, prior = (part.strip() for part in pair.partition("="))
-        if not (name and equals):
-            raise InputError(f'--prior {pair}: write NAME=PRIOR, as in --prior "nu=4".')
-        if priors.setdefault(name, prior) != prior:
-            raise InputError(f"--prior {name} is given twice. Keep one.")
-    return priors
+    return parse_pairs(pairs, "--prior", "NAME=PRIOR", "nu=4")
 
 
 def _require_report_name(report: Path | None, out: Path | None, force: bool) -> None:

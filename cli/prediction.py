@@ -31,26 +31,28 @@ def _years(value: float) -> str:
     return f"{value:.3g}" if math.isfinite(value) else ">1000"
 
 
+def _records(result: "xr.Dataset") -> list[dict[Any, Any]]:
+    return result.to_dataframe().reset_index().to_dict("records")
+
+
+def _band_cells(row: dict[str, Any], centre: str, form: str) -> list[str]:
+    """The mean or the median, both bands, and the mark of an extrapolation."""
+    return [
+        f"{row[centre]:{form}}",
+        f"{row['credible_low']:{form}} to {row['credible_high']:{form}}",
+        f"{row['predictive_low']:{form}} to {row['predictive_high']:{form}}",
+        "*" * row["extrapolated"],
+    ]
+
+
 def _say_case(case: "xr.Dataset", step: int) -> None:
     band = f"{100 * case.attrs['level']:.4g}%"
     say(", ".join(f"{name} {value:.4g}" for name, value in _conditions(case).items()))
-    curves = case.drop_dims("threshold").to_dataframe().iloc[::step].reset_index()
-    say_table(
-        ["years", "mean (kN)", f"{band} credible", f"{band} of strands", ""],
-        (
-            [
-                f"{row['time']:.4g}",
-                f"{row['mean']:.1f}",
-                f"{row['credible_low']:.1f} to {row['credible_high']:.1f}",
-                f"{row['predictive_low']:.1f} to {row['predictive_high']:.1f}",
-                "*" * row["extrapolated"],
-            ]
-            for row in curves.to_dict("records")
-        ),
-        left=0,
-    )
+    shown = _records(case.drop_dims("threshold"))[::step]
+    rows = ([f"{row['time']:.4g}", *_band_cells(row, "mean", ".1f")] for row in shown)
+    say_table(["years", "mean (kN)", f"{band} credible", f"{band} of strands", ""], rows, left=0)
     weakest = f"{50 * (1 - case.attrs['level']):.3g}% of strands"
-    for row in case.drop_dims("time").to_dataframe().reset_index().to_dict("records"):
+    for row in _records(case.drop_dims("time")):
         name = row["threshold"]
         name += "" if name.endswith("kN") else f" ({row['force_kN']:.1f} kN)"
         span = f" ({_years(row['years_low'])} to {_years(row['years_high'])})"
@@ -80,26 +82,11 @@ def _say_rows(result: "xr.Dataset") -> None:
     band, count = f"{100 * result.attrs['level']:.4g}%", result.sizes["row"]
     say(f"Predicted {result.attrs['response']}, by model {result.attrs['model']}\n")
     centre = "median" if result.attrs["log_response"] else "mean"
-    say_table(
-        ["row", centre, f"{band} credible", f"{band} of results", ""],
-        (
-            [
-                str(row["row"]),
-                f"{row[centre]:.4g}",
-                f"{row['credible_low']:.4g} to {row['credible_high']:.4g}",
-                f"{row['predictive_low']:.4g} to {row['predictive_high']:.4g}",
-                "*" * row["extrapolated"],
-            ]
-            for row in _records(result.isel(row=slice(_ROWS_SHOWN)))
-        ),
-        left=0,
-    )
+    shown = _records(result.isel(row=slice(_ROWS_SHOWN)))
+    rows = ([str(row["row"]), *_band_cells(row, centre, ".4g")] for row in shown)
+    say_table(["row", centre, f"{band} credible", f"{band} of results", ""], rows, left=0)
     more = f"And {count - _ROWS_SHOWN:,} more rows, which --out FILE.csv holds.\n"
     say(more if count > _ROWS_SHOWN else "")
-
-
-def _records(result: "xr.Dataset") -> list[dict[Any, Any]]:
-    return result.to_dataframe().reset_index().to_dict("records")
 
 
 def predict(
@@ -218,10 +205,8 @@ def export(
         say_json({**table.attrs, "out": out, "rows": len(table)})
     else:
         what = "means, SDs and correlations" if moments else f"draws ({len(table):,})"
-        say(
-            "\n".join(
-                [f"Wrote the {what} of {table.attrs['model']} to {out}", *table.attrs["notes"]]
-            )
-        )
+        say(f"Wrote the {what} of {table.attrs['model']} to {out}")
+        for line in table.attrs["notes"]:
+            say(line)
     if not table.attrs["trusted"]:
         raise typer.Exit(3)

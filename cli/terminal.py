@@ -39,14 +39,9 @@ def note(text: str) -> None:
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print aligned columns, never cut or wrapped. The first `left` of them align left."""
-    lines = [[plain(cell) for cell in line] for line in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (
-            cell.ljust(width) if i < left else cell.rjust(width)
-            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+    from ..calib.model.wording import table
+
+    print(table([*map(plain, header)], ([*map(plain, row)] for row in rows), left))
 
 
 def _jsonable(value: Any) -> Any:
