@@ -50,18 +50,9 @@ def _attributes(tree: xr.DataTree, notes: list[str], **settings: Any) -> dict[st
 def usual_curves(tree: xr.DataTree) -> xr.Dataset:
     """What `predict` gives against time by default, for the commonest size of strand."""
     muts, size = muts_for(tree, layout.strand_sizes(tree)[0])
-    result, notes = curves.against_time(
-        tree,
-        layout.draws_of(tree),
-        dict.fromkeys(CONDITIONS),
-        muts=muts,
-        levels=[0.05, 0.5, 0.95],
-        seed=0,
-        years=np.linspace(0, curves.usual_horizon(layout.model_of(tree)), 76),
-        force_kN=None,
-        group=None,
-        find_years=False,
-    )
+    years = np.linspace(0, curves.usual_horizon(layout.model_of(tree)), 76)
+    levels = [0.05, 0.5, 0.95]
+    result, notes = curves.against_time(tree, {}, muts, levels, years=years, find_years=False)
     return result.assign_attrs(_attributes(tree, size + notes, level=0.9))
 
 
@@ -130,8 +121,7 @@ def predict(
     """
     require_seed(seed)
     tree = load(posterior)
-    draws = layout.draws_of(tree)
-    model = draws.model
+    model = layout.model_of(tree)
     if out is not None and Path(out).suffix.lower() != ".csv":
         raise InputError(f"{out}: a prediction is written as CSV. Give a name that ends in .csv.")
     outputs.require_file(out, outputs.PREDICTION, force)
@@ -149,7 +139,7 @@ def predict(
         if names := [name for name, value in idle.items() if value is not None]:
             raise InputError(f"A table's own columns are used, so leave out {', '.join(names)}.")
         result, notices = rows.for_rows(
-            tree, draws, table, muts=muts, levels=levels, seed=seed, sheet=sheet, columns=columns
+            tree, table, muts, levels, seed, sheet=sheet, columns=columns
         )
         notes = [notice.text for notice in notices]
         about |= {"response": model.response, "log_response": int(model.log_response)}
@@ -161,11 +151,9 @@ def predict(
             f"the columns {', '.join(model.inputs)}."
         )
     else:
-        about["muts_kN"], size = muts_for(tree, muts)
-        result, notes = curves.against_time(
-            tree, draws, conditions, **options, muts=about["muts_kN"], levels=levels, seed=seed
-        )
-        notes = size + notes
+        muts, size = muts_for(tree, muts)
+        result, notes = curves.against_time(tree, conditions, muts, levels, seed, **options)
+        notes, about["muts_kN"] = size + notes, muts
     result.attrs = _attributes(tree, notes, **about)
     if out is not None:
         _write(result, out)

@@ -11,10 +11,11 @@ import xarray as xr
 from ...common.errors import InputError
 from ...models import strand
 from ..model.definition import Model
-from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
+from ..model.extrapolation import beyond_tests, describe_extrapolation
 from ..model.specimens import first_few
+from ..posterior import layout
 from ..posterior.draws import Draws, blocks
-from .predictive import NEW_GROUP, STATISTICS, Predictive, simulated, summarised
+from .predictive import NEW_GROUP, STATISTICS, Predictive, summarised
 
 Numbers = float | Sequence[float] | np.ndarray
 
@@ -63,7 +64,7 @@ def _cases(model: Model, given: Mapping[str, Numbers | None]) -> dict[str, np.nd
     levels = []
     for name in needed:
         default, low, high = CONDITIONS[name]
-        values = given[name]
+        values = given.get(name)
         levels.append(numbers(name, default if values is None else values, low, high, _MAX_CASES))
     if np.prod([len(values) for values in levels]) > _MAX_CASES:
         raise InputError(f"These conditions make more than {_MAX_CASES} cases. Give fewer.")
@@ -83,9 +84,9 @@ class _Case:
         mean, scale = self.predictive.at({**self.conditions, "exposure_years": years}, self.label)
         return self.predictive.draws.to_response(mean + scale * error, 1.0)
 
-    def curves(self, time: np.ndarray, error: np.ndarray, levels: list[float]) -> np.ndarray:
+    def curves(self, time: np.ndarray, levels: list[float]) -> np.ndarray:
         """Mean, median, the credible band and the predictive band, each over time."""
-        parts = []
+        parts, error = [], self.predictive.error
         for part in blocks(len(time), len(error)):
             ratios = self.ratio(time[part], np.stack([0 * error, error]))
             curve, strands = np.sort(ratios, axis=1)  # which makes the quantiles quick
@@ -106,9 +107,9 @@ class _Case:
             low, high = np.where(fallen, low, middle), np.where(fallen, middle, high)
         return np.where(at_once, 0.0, np.where(ever, high, np.inf))
 
-    def year_quantiles(self, ratios: np.ndarray, error: Any, levels: list[float]) -> np.ndarray:
+    def year_quantiles(self, ratios: np.ndarray, levels: list[float]) -> np.ndarray:
         """Those years for the mean curve at each level, then for the weakest single strands."""
-        mean, single = self.years_to(ratios, 0.0), self.years_to(ratios, error)
+        mean, single = self.years_to(ratios, 0.0), self.years_to(ratios, self.predictive.error)
         weakest = np.quantile(single, levels[0], axis=0, method="inverted_cdf")
         return np.array([*np.quantile(mean, levels, axis=0, method="inverted_cdf"), weakest])
 
@@ -142,20 +143,19 @@ def _label(draws: Draws, group: str | None) -> tuple[np.ndarray | None, list[str
 
 def against_time(
     tree: xr.DataTree,
-    draws: Draws,
     conditions: Mapping[str, Numbers | None],
-    *,
-    years: Numbers | None,
-    force_kN: Numbers | None,
-    group: str | None,
     muts: float,
     levels: list[float],
-    seed: int,
+    seed: int = 0,
+    years: Numbers | None = None,
+    force_kN: Numbers | None = None,
+    group: str | None = None,
     find_years: bool = True,
 ) -> tuple[xr.Dataset, list[str]]:
     """The variables that `predict` describes, and notes on them. A plot need not `find_years`."""
-    model, cases = draws.model, _cases(draws.model, conditions)
-    horizon = usual_horizon(model)
+    draws = layout.draws_of(tree)
+    cases = _cases(draws.model, conditions)
+    horizon = usual_horizon(draws.model)
     time = numbers("years", horizon if years is None else years, 0, SEARCH_YEARS, _MAX_TIMES)
     if years is None or np.ndim(years) == 0:
         time = np.arange(_STEPS + 1) * time[0] / _STEPS
@@ -165,20 +165,19 @@ def against_time(
         forces |= {f"{f:g} kN": f for f in numbers("force_kN", force_kN, 0, 10_000, _MAX_FORCES)}
 
     ratios, (label, notes) = np.array(list(forces.values())) / muts, _label(draws, group)
-    strands, error = simulated(draws, label, seed)
-    predictive = Predictive(strands, chloride_floor(tree))
+    predictive = Predictive(tree, label, seed)
     each = [
         _Case(predictive, {name: values[i] for name, values in cases.items()}, label)
         for i in range(max(map(len, cases.values()), default=1))
     ]
     result = xr.Dataset()
-    curves = [muts * case.curves(time, error, levels) for case in each]
+    curves = [muts * case.curves(time, levels) for case in each]
     for name, values in zip(STATISTICS, np.swapaxes(curves, 0, 1), strict=True):
         result[name] = (("case", "time"), values, {"units": "kN"})
     result["extrapolated"] = (("case", "time"), _beyond(tree, cases, time))
     if find_years:
         names = ("years_low", "years_median", "years_high", "years_weakest")
-        times = [case.year_quantiles(ratios, error, levels) for case in each]
+        times = [case.year_quantiles(ratios, levels) for case in each]
         for name, values in zip(names, np.swapaxes(times, 0, 1), strict=True):
             result[name] = (("case", "threshold"), values)
         reached = np.minimum(result["years_median"].values, SEARCH_YEARS)

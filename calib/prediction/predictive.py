@@ -1,16 +1,15 @@
 """The posterior predictive distribution, kept within physical limits beyond the tests."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...common.errors import InputError
+from ..model.extrapolation import chloride_floor
 from ..model.specimens import SAME_SIZE, first_few
 from ..posterior import layout
-from ..posterior.draws import Draws
 
 BANDS = ("credible_low", "credible_high", "predictive_low", "predictive_high")
 STATISTICS = ("mean", "median", *BANDS)
@@ -19,12 +18,19 @@ NEW_GROUP = "\0new"
 _SPECIMENS = 8000
 
 
-@dataclass(frozen=True)
 class Predictive:
-    """A response is `Draws.to_response` of mean + scale·ε."""
+    """Simulated specimens. A response is `Draws.to_response` of mean + scale·ε."""
 
-    draws: Draws
-    chloride_floor: float
+    def __init__(self, tree: xr.DataTree, labels: np.ndarray | None, seed: int) -> None:
+        """They have an effect for `NEW_GROUP` if that is among the labels."""
+        draws, rng = layout.draws_of(tree), np.random.default_rng(seed)
+        repeats = -(-_SPECIMENS // len(draws))
+        draws = draws[np.tile(np.arange(len(draws)), repeats)]
+        shares = (rng.permutation(len(draws)) + 0.5) / len(draws)
+        self.draws = draws if labels is None else draws.with_new_groups(labels, rng)
+        self.error = draws.error_quantile(shares[:, None])
+        """Each specimen's ε, stratified and the same in all conditions."""
+        self.chloride_floor = chloride_floor(tree)
 
     def at(
         self, x: Mapping[str, Any], labels: np.ndarray | None, stressed: Any = 1.0
@@ -47,18 +53,6 @@ class Predictive:
             f"Chloride below {self.chloride_floor:g}% counts as {self.chloride_floor:g}%: clean "
             "water corrodes too, and the model cannot say how much less."
         ]
-
-
-def simulated(draws: Draws, labels: np.ndarray | None, seed: int) -> tuple[Draws, np.ndarray]:
-    """Draws for simulated specimens, each with its ε, stratified and the same in all conditions.
-
-    They have an effect for `NEW_GROUP` if that is among the labels.
-    """
-    rng, repeats = np.random.default_rng(seed), -(-_SPECIMENS // len(draws))
-    chosen = draws[np.tile(np.arange(len(draws)), repeats)]
-    shares = (rng.permutation(len(chosen)) + 0.5) / len(chosen)
-    chosen = chosen if labels is None else chosen.with_new_groups(labels, rng)
-    return chosen, chosen.error_quantile(shares[:, None])
 
 
 def summarised(curve: np.ndarray, results: np.ndarray, levels: list[float]) -> list[np.ndarray]:

@@ -13,7 +13,7 @@ from ...datasets import LabTable
 from ...models import strand
 from ..model.columns import column_of, like_levels, lost_codes, named_columns
 from ..model.definition import Model
-from ..model.extrapolation import beyond_tests, chloride_floor, describe_extrapolation
+from ..model.extrapolation import beyond_tests, describe_extrapolation
 from ..model.kinds import X
 from ..model.notes import describe_unseen, unseen_levels
 from ..model.specimens import (
@@ -27,7 +27,7 @@ from ..model.specimens import (
 from ..posterior import layout
 from ..posterior.draws import Draws, blocks
 from .conditions import read_conditions
-from .predictive import NEW_GROUP, STATISTICS, Predictive, muts_for, simulated, summarised
+from .predictive import NEW_GROUP, STATISTICS, Predictive, muts_for, summarised
 
 
 def _labels(draws: Draws, table: LabTable, x: X, notes: list[str]) -> np.ndarray | None:
@@ -80,9 +80,10 @@ def _stressed(rows: pd.DataFrame) -> np.ndarray:
 
 
 def _statistics(
-    draws: Draws, mean: np.ndarray, scale: np.ndarray, error: np.ndarray, levels: list[float]
+    predictive: Predictive, mean: np.ndarray, scale: np.ndarray, levels: list[float]
 ) -> np.ndarray:
     """`STATISTICS` × rows, before the unit."""
+    draws, error = predictive.draws, predictive.error
     curve, results = (draws.to_response(y, 1.0) for y in (mean, mean + scale * error))
     statistics = np.array(summarised(curve, results, levels))
     if draws.model.log_response and "nu" not in draws.values:
@@ -120,15 +121,14 @@ def _table_columns(rows: pd.DataFrame, model: Model) -> dict[str, Any]:
 
 def for_rows(
     tree: xr.DataTree,
-    draws: Draws,
     source: Any,
-    *,
     muts: float | None,
     levels: list[float],
     seed: int,
     **reading: Any,
 ) -> tuple[xr.Dataset, list[Notice]]:
     """The variables that `predict` describes, and the warnings and notes on them."""
+    draws = layout.draws_of(tree)
     model, known = draws.model, layout.specimens_of(tree)
     known_labels = known_levels(model, known)
     table = read_conditions(source, model, known_labels, **reading)
@@ -141,14 +141,13 @@ def for_rows(
     if model.kind.standard_columns:
         unit, stressed = _units(tree, table, muts, notes), _stressed(rows)
         notes += _ignored(draws, rows)
-    chosen, error = simulated(draws, labels, seed)
-    predictive = Predictive(chosen, chloride_floor(tree))
+    predictive = Predictive(tree, labels, seed)
     figures = np.empty((len(STATISTICS), len(rows)))
-    for part in blocks(len(rows), len(chosen)):
+    for part in blocks(len(rows), len(predictive.draws)):
         some_x, group = {k: v[part] for k, v in x.items()}, None if labels is None else labels[part]
         with np.errstate(all="ignore"):
             mean, scale = predictive.at(some_x, group, stressed[part])
-            figures[:, part] = _statistics(chosen, mean, scale, error, levels) * unit[part]
+            figures[:, part] = _statistics(predictive, mean, scale, levels) * unit[part]
     empty = [values == "" if values.dtype == object else np.isnan(values) for values in x.values()]
     blank = np.any([~np.isfinite(figures).all(axis=0), *empty], axis=0)
     warnings = [*lost_codes(source, known_labels), *describe_unseen(model, known, x)]
