@@ -12,7 +12,7 @@ from ..common.notices import Level, failure, texts, warn, warning
 from ..common.progress import Progress, silent
 from ..datasets.reading.table import TableLike
 from ..models import strand
-from .checks import findings, replication, scoring, sensitivity, uniformity
+from .checks import findings, replication, scoring, sensitivity
 from .checks.cross_validation import leave_one_out
 from .checks.evidence import Check, write_check
 from .fitting import require_seed
@@ -228,8 +228,8 @@ def check(
     last = "predicted_without"  # programs may read the others by position
     specimens[last] = specimens.pop(last)
     effective = _effective_count(draws, data) if held_out else len(data)
-    coverage = uniformity.coverage(pit, effective)
-    pit_p_value = uniformity.kolmogorov_p_value(pit, effective)
+    coverage = scoring.coverage(pit, effective)
+    pit_p_value = scoring.kolmogorov_p_value(pit, effective)
     notices = [] if tree.attrs["trusted"] else [failure(tree.attrs["diagnosis"], "sampler")]
     notices += [
         *findings.outliers(specimens, tree.attrs["error"]),

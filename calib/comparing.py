@@ -52,15 +52,10 @@ class Comparison(wording.Printable):
         return {"ranking": ranking, "verdict": self.verdict, "notes": self.notes}
 
     def _lines(self) -> list[str]:
-        keys = ("elpd", "elpd_se", "difference", "difference_se", "p_loo")
+        forms = dict.fromkeys(("elpd", "elpd_se", "difference", "difference_se", "p_loo"), ".1f")
+        forms |= {"mape_pct": ".2f", "within_90": ".0%"}
         rows = (
-            [
-                str(name),
-                row["model"],
-                *(f"{row[key]:.1f}" for key in keys),
-                f"{row['mape_pct']:.2f}",
-                f"{row['within_90']:.0%}",
-            ]
+            [str(name), row["model"], *(format(row[key], form) for key, form in forms.items())]
             for name, row in self.ranking.to_dict("index").items()
         )
         header = ["", "model", "elpd", "SE", "difference", "SE", "p_loo", "MAPE (%)", "in 90%"]
@@ -124,13 +119,9 @@ def _aligned(trees: Mapping[str, xr.DataTree]) -> dict[str, Specimens]:
 
 
 def _verdict(ranking: pd.DataFrame) -> str:
-    best, *others = map(str, ranking.index)
-    gaps = ranking[["difference", "difference_se"]].to_numpy()[1:]
-    close = [
-        n
-        for n, (gap, se) in zip(others, gaps, strict=True)
-        if -gap < max(2 * se, _LEAST_DIFFERENCE)
-    ]
+    best, others = ranking.index[0], ranking.iloc[1:]
+    clear = np.maximum(2 * others["difference_se"], _LEAST_DIFFERENCE)
+    close = list(others.index[-others["difference"] < clear])
     if close:
         return f"{best} ranks first, but these specimens cannot tell it from {', '.join(close)}."
     return f"{best} predicts best, by more than two standard errors."

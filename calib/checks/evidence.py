@@ -117,16 +117,14 @@ class Check(wording.Printable):
         held = ", ".join(f"{share:.0%} within the {level:.0%}" for level, share in shares)
         lines += [f"Predictive intervals: {held}; PIT uniformity p = {self.pit_p_value:.2g}", ""]
         lines += self._tests()
-        keys = ["observed", "predicted", "residual", "p_value" if self.held_out else "influence"]
+        title, key, last = "Most influential", "influence", "shift (SDs)"
+        if self.held_out:
+            title, key, last = "Least expected", "p_value", "p"
+        digits = {"observed": 4, "predicted": 4, "residual": 2, key: 2}
         rows = (
-            [
-                row["specimen"],
-                *(wording.number(row[k], 4 - 2 * (i > 1)) for i, k in enumerate(keys)),
-            ]
+            [row["specimen"], *(wording.number(row[name], n) for name, n in digits.items())]
             for row in self.influential.to_dict("records")
         )
-        title = "Least expected" if self.held_out else "Most influential"
-        last = "p" if self.held_out else "shift (SDs)"
         lines += [wording.table([title, "observed", "predicted", "residual (σ)", last], rows), ""]
         if len(self.sensitivity):
             figures = zip(self.sensitivity.index, self.sensitivity.to_numpy(), strict=True)

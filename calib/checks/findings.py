@@ -26,13 +26,8 @@ def outliers(specimens: pd.DataFrame, error: str) -> Iterator[Notice]:
     if not far:
         return
     far.sort(key=lambda row: (row["p_value"], -abs(row["residual"])))
-    listed = first_few(
-        [
-            f"{r['specimen']} ({r['observed']:.5g} against {r['predicted_without']:.4g} predicted)"
-            for r in far
-        ],
-        5,
-    )
+    each = "{specimen} ({observed:.5g} against {predicted_without:.4g} predicted)"
+    listed = first_few([each.format_map(row) for row in far], 5)
     advice = "Look for a mistyped entry or a failed test."
     if error == "normal":
         advice += " If it is real, try the Student-t error."
@@ -45,23 +40,19 @@ def outliers(specimens: pd.DataFrame, error: str) -> Iterator[Notice]:
 def _describe(statistic: str, group: str, high: bool) -> tuple[str, str]:
     """The topic of a failed test, and what it means."""
     where = "overall" if group == EVERYTHING else f"at {group}"
-    match statistic:
-        case "mean":
-            return "mean", f"the results lie {'above' if high else 'below'} the curve {where}"
-        case "lack of fit":
-            return "mean", f"the residuals follow a pattern in {group}"
-        case "spread":
-            return "spread", f"the scatter is {'larger' if high else 'smaller'} than σ {where}"
-        case "spread trend":
-            return "spread", f"the scatter {'grows' if high else 'shrinks'} with {group}"
-        case "group means":
-            return "group", f"the residuals differ by {group}"
-        case "group spreads":
-            return "spread", f"the scatter differs by {group}"
-        case "skew":
-            return "skew", f"the residuals trail {'upward' if high else 'downward'} {where}"
-        case _:
-            return "lower tail", f"the lowest results are too {'high' if high else 'low'} {where}"
+    return {
+        "mean": ("mean", f"the results lie {'above' if high else 'below'} the curve {where}"),
+        "lack of fit": ("mean", f"the residuals follow a pattern in {group}"),
+        "spread": ("spread", f"the scatter is {'larger' if high else 'smaller'} than σ {where}"),
+        "spread trend": ("spread", f"the scatter {'grows' if high else 'shrinks'} with {group}"),
+        "group means": ("group", f"the residuals differ by {group}"),
+        "group spreads": ("spread", f"the scatter differs by {group}"),
+        "skew": ("skew", f"the residuals trail {'upward' if high else 'downward'} {where}"),
+        "lower tail": (
+            "lower tail",
+            f"the lowest results are too {'high' if high else 'low'} {where}",
+        ),
+    }[statistic]
 
 
 _MESSAGES = {

@@ -20,6 +20,7 @@ MAX_PARETO_K = 0.7
 """Above this, the estimate of leaving a specimen out is unreliable."""
 _MOST_CELLS = 40_000_000
 _LEAST_DRAWS = 1000
+_LEVELS = (0.5, 0.9, 0.95)
 
 
 def thinned_for(draws: Draws, rows: int) -> Draws:
@@ -94,6 +95,27 @@ def completed_pit(pit: np.ndarray, bound: np.ndarray, rng: np.random.Generator) 
     """With each censored specimen's PIT drawn uniformly from the range that its bound leaves."""
     low, high = np.where(bound == UPPER, 0, pit), np.where(bound == LOWER, 1, pit)
     return low + (high - low) * rng.random(len(pit))
+
+
+def coverage(pit: np.ndarray, count: int) -> pd.DataFrame:
+    """Whether intervals hold their share. The PIT values are worth `count` independent ones."""
+    rows = []
+    for level in _LEVELS:
+        share = float((np.abs(pit - 0.5) <= level / 2).mean())
+        se, inside = (level * (1 - level) / count) ** 0.5, round(share * count)
+        tail = min(special.bdtr(inside, count, level), special.bdtrc(inside - 1, count, level))
+        rows.append({"level": level, "observed": share, "se": se, "p_value": min(2 * tail, 1.0)})
+    return pd.DataFrame(rows)
+
+
+def kolmogorov_p_value(pit: np.ndarray, count: int) -> float:
+    """Whether PIT values are uniform: twice the exact one-sided tail where that is small, and
+    else a corrected asymptotic one. Importing `scipy.stats` would take longer than a check."""
+    above = np.arange(1, len(pit) + 1) / len(pit) - np.sort(pit)
+    distance = max(above.max(), 1 / len(pit) - above.min())
+    if (doubled := 2 * special.smirnov(count, distance)) < 0.2:
+        return float(doubled)
+    return float(special.kolmogorov(distance * (count**0.5 + 0.12 + 0.11 / count**0.5)))
 
 
 def total_and_error(pointwise: np.ndarray) -> tuple[float, float]:
