@@ -34,7 +34,7 @@ from .posterior import layout
 from .posterior.draws import Draws, mape
 from .posterior.notices import notices_of
 from .posterior.storage import save
-from .sampler.drawing import exact_draws, least_squares
+from .sampler.drawing import exact_fit
 
 DRAWS = 4000
 MIN_DRAWS, MAX_DRAWS = 100, 1_000_000
@@ -75,8 +75,7 @@ def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
 def _exact(problem: Problem, size: int, seed: int) -> tuple[xr.DataTree, Draws, np.ndarray]:
     model, specimens = problem.model, problem.specimens
     design, y = model.design(specimens.x, len(specimens)), specimens.y(model)
-    exact = least_squares(problem)
-    draws = exact_draws(problem, exact, size, seed)
+    exact, draws = exact_fit(problem, size, seed)
     tree = layout.new_tree(
         draws, layout.CHAINS, method="closed form", least_squares=exact.to_json()
     )

@@ -79,12 +79,6 @@ def from_theta(model: str, theta: Sequence[Any]) -> dict[str, Any]:
     return dict(zip(names(model), values, strict=True))
 
 
-def for_stress(theta: Sequence[Any], stressed: Any) -> list[Any]:
-    """θ for each row: an unstressed specimen (0) has θ1 = 1 and exponent 1, so the bare bracket."""
-    first, *middle, last = theta
-    return [stressed * first + (1 - stressed), *middle, stressed * last + (1 - stressed)]
-
-
 def centred_priors(model: str) -> Mapping[str, str]:
     """Priors around the published curve, for an update that has none of the paper's specimens.
 

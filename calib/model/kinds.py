@@ -405,10 +405,6 @@ class _Atmospheric(_PowerLaw):
 
 def strand_kind(paper: strand.StrandModel) -> Kind:
     """The kind of a bundled model."""
-    kinds = {
-        "model1": _AsReceived,
-        "model2": _Atmospheric,
-        "model3": _PowerLaw,
-        "model4": _PowerLaw,
-    }
-    return kinds.get(paper.name, _Linear)(paper)
+    if paper.name in strand.LINEAR_MODELS:
+        return _Linear(paper)
+    return {"model1": _AsReceived, "model2": _Atmospheric}.get(paper.name, _PowerLaw)(paper)

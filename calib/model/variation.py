@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from . import coordinates
 from .definition import LOSS, Model
 from .kinds import GROUP_FACTOR
 
@@ -30,7 +29,9 @@ def row_theta(
     for factor in factors:
         theta = [value * factor if i in model.rates else value for i, value in enumerate(theta)]
     if "sigma_unstressed" in values and "unstressed_rate" not in values:
-        theta = coordinates.for_stress(theta, stressed)
+        # An unstressed specimen (0) has θ1 = 1 and exponent 1, so the bare bracket.
+        first, *middle, last = theta
+        theta = [stressed * first + (1 - stressed), *middle, stressed * last + (1 - stressed)]
     for name in model.varying:
         if (offset := f"{name}_offset") in effects:
             at = model.parameters.index(name)

@@ -13,17 +13,13 @@ from ..model.specimens import Specimens
 from ..posterior.draws import Draws
 
 
-def least_squares(problem: Problem) -> LeastSquares:
-    """The closed form of a linear model."""
+def exact_fit(problem: Problem, size: int, seed: int) -> tuple[LeastSquares, Draws]:
+    """The closed form of a linear model, and draws from it."""
     model, data = problem.model, problem.specimens
     y = data.y(model) - model.fixed_part(data.x)
-    return closed_form.solve(model.design(data.x, len(data)), y, problem.earlier)
-
-
-def exact_draws(problem: Problem, exact: LeastSquares, size: int, seed: int) -> Draws:
+    exact = closed_form.solve(model.design(data.x, len(data)), y, problem.earlier)
     theta, sigma = exact.draw(size, np.random.default_rng(seed))
-    values = dict(zip(problem.model.parameters, theta, strict=True))
-    return Draws(problem.model, values | {"sigma": sigma})
+    return exact, Draws(model, dict(zip(model.parameters, theta, strict=True), sigma=sigma))
 
 
 def refit(problem: Problem, specimens: Specimens, size: int = 4000) -> tuple[Draws, bool]:
@@ -36,7 +32,7 @@ def refit(problem: Problem, specimens: Specimens, size: int = 4000) -> tuple[Dra
         require_determined(problem, "the rest")
     with threadpool_limits(1):
         if problem.has_closed_form:
-            return exact_draws(problem, least_squares(problem), size, 0), True
+            return exact_fit(problem, size, 0)[1], True
         from .convergence import sample
 
         run = sample(problem, size, 0, silent)
