@@ -32,15 +32,19 @@ def _joined(row: Sequence[Cell]) -> str:
     return " ".join(text(cell) for cell in row if cell != "")
 
 
+def _shown(row: Sequence[Cell]) -> str:
+    return quoted(_joined(row))
+
+
 def report_titles(table: SplitGrid, notices: Notices, left_out: LeftOut) -> None:
     """Say what stands above the header."""
     titles = []
     for position, number in enumerate(table.above.rows.tolist()):
         row = table.above.row(position)
         if sum(map(is_number, row)) > 1:
-            left_out.append((number, f"above the header: {quoted(_joined(row))}"))
+            left_out.append((number, f"above the header: {_shown(row)}"))
         elif number >= 0:
-            titles.append(quoted(_joined(row)))
+            titles.append(_shown(row))
     if titles:
         notices.note(
             f"Not read, above the header in row {table.rows.rows[0]}: {', '.join(titles)}."
@@ -73,7 +77,7 @@ def _refuse_second_table(
     if row not in known and (request.score(row) > 1 or other_units):
         raise InputError(
             f"{body.source}, row {body.rows[position]}: a second header, whose columns or units "
-            f"differ from the first ({quoted(_joined(row))}). Keep one table on a sheet."
+            f"differ from the first ({_shown(row)}). Keep one table on a sheet."
         )
 
 
@@ -84,7 +88,7 @@ def _refuse_later_header(body: Grid, label: int, request: Request) -> None:
         row = body.row(position)
         if text(row[label]) not in levels and request.score([*row[:label], *row[label + 1 :]]):
             raise InputError(
-                f"{body.source}, row {body.rows[position]}: a second header ({quoted(_joined(row))}). "
+                f"{body.source}, row {body.rows[position]}: a second header ({_shown(row)}). "
                 "Remove what stands above the real one."
             )
 
@@ -182,7 +186,7 @@ def specimen_rows(
             why = "repeats the header"
         elif not (summary[position] or foot[position]) and _is_subheading(row):
             why, subheadings[number] = "a sub-heading", _joined(row)
-        left_out.append((number, f"{why}: {quoted(_joined(row))}"))
+        left_out.append((number, f"{why}: {_shown(row)}"))
     specimens = body.take(np.flatnonzero(~(summary | note)))
     if not len(specimens.rows):
         advice = (
