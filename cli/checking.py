@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..common.errors import InputError
-from .fitting import Posterior, fewer_collections
+from .fitting import Posterior
 from .table_options import Column, Sheet, parse_columns
 from .terminal import Force, Json, Seed, note, progress_bars, say, say_json, say_table
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@fewer_collections()
 def check(
     posterior: Posterior,
     table: Annotated[

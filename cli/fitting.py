@@ -1,9 +1,6 @@
 """`strandcal fit` and `strandcal update`."""
 
-import atexit
-import gc
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -35,18 +32,6 @@ _Prior = Annotated[
         "uniform(LOW, HIGH) or a fixed number. May be repeated.",
     ),
 ]
-
-
-@contextmanager
-def fewer_collections() -> Iterator[None]:
-    """Collecting garbage among freshly imported modules is a quarter of a linear fit's time."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
@@ -83,7 +68,6 @@ def _show(
         raise typer.Exit(3)
 
 
-@fewer_collections()
 def fit(
     table: _Table,
     model: Annotated[
@@ -158,7 +142,6 @@ def fit(
     _show(posterior, out, report, force, as_json)
 
 
-@fewer_collections()
 def update(
     posterior: Posterior,
     table: _Table,
