@@ -112,17 +112,13 @@ def _answer(summary: Summary, check: Check | None) -> Iterator[Block]:
     scatter = model_of(check.posterior).scatter
     at_zero = f" at zero {scatter}" * bool(scatter)
     within = check.coverage.iloc[(check.coverage["level"] - 0.9).abs().argmin()]
+    counted = "Held-out specimens" if check.held_out else "Specimens"
+    interval = f"Within the {within['level']:.0%} interval"
     items = [
-        Headline(
-            "Held-out specimens" if check.held_out else "Specimens", f"{len(check.specimens):,}"
-        ),
+        Headline(counted, f"{len(check.specimens):,}"),
         Headline("MAPE", f"{check.mape_pct:.2f}%", "mean absolute percentage error"),
         Headline(f"Model error σ{at_zero}", f"{sigma['median']:.3g}", span),
-        Headline(
-            f"Within the {within['level']:.0%} interval",
-            f"{within['observed']:.0%}",
-            "of the specimens",
-        ),
+        Headline(interval, f"{within['observed']:.0%}", "of the specimens"),
     ]
     yield Headlines([item for item in items if "nan" not in item.text])
 
@@ -155,12 +151,8 @@ def _p_values(check: Check) -> Table:
         return f"< {FAILURE_P:g} *" if p < FAILURE_P else f"{p:.3f}"
 
     names, rows = p_value_grid(check.p_values, p_text)
-    return Table(
-        "Posterior-predictive p-values, for groups of specimens and against predictors. "
-        "* marks a problem.",
-        ["", "n", *names],
-        rows,
-    )
+    caption = "Posterior-predictive p-values, for groups of specimens and against predictors."
+    return Table(f"{caption} * marks a problem.", ["", "n", *names], rows)
 
 
 def _evidence(check: Check) -> Iterator[Block]:
@@ -194,38 +186,27 @@ def _evidence(check: Check) -> Iterator[Block]:
     if check.held_out:
         caption, last, title = "The least expected specimens.", "p_value", "p"
     forms = {"observed": ".5g", "predicted": ".4g", "residual": "+.1f", last: ".2g"}
-    yield Table(
-        caption,
-        ["Specimen", "Observed", "Predicted", "Residual (σ)", title],
-        [
-            [row["specimen"], *(number(row[key], form) for key, form in forms.items())]
-            for row in check.influential.to_dict("records")
-        ],
-    )
-    yield Table(
-        "Sensitivity to the prior: what counting it twice would do.",
-        ["", "Shift (SDs)", "Ratio of SDs"],
-        [
-            [_symbol(name), number(row["shift_sd"], "+z.2f"), number(row["sd_ratio"])]
-            for name, row in check.sensitivity.to_dict("index").items()
-        ],
-    )
+    rows = [
+        [row["specimen"], *(number(row[key], form) for key, form in forms.items())]
+        for row in check.influential.to_dict("records")
+    ]
+    yield Table(caption, ["Specimen", "Observed", "Predicted", "Residual (σ)", title], rows)
+    rows = [
+        [_symbol(name), number(row["shift_sd"], "+z.2f"), number(row["sd_ratio"])]
+        for name, row in check.sensitivity.to_dict("index").items()
+    ]
+    caption = "Sensitivity to the prior: what counting it twice would do."
+    yield Table(caption, ["", "Shift (SDs)", "Ratio of SDs"], rows)
 
 
 def _sampler(diagnostics: Mapping[str, Any]) -> Iterator[Block]:
     if diagnostics:
         forms = {"r_hat": ".3f", "ess_bulk": ",.0f", "ess_tail": ",.0f"}
-        yield Table(
-            f"{wording.sampler(diagnostics)}.",
-            ["", "R̂", "Bulk ESS", "Tail ESS"],
-            [
-                [
-                    _symbol(name),
-                    *(number(row[key] or math.nan, form) for key, form in forms.items()),
-                ]
-                for name, row in diagnostics.get("parameters", {}).items()
-            ],
-        )
+        rows = [
+            [_symbol(name), *(number(row[key] or math.nan, form) for key, form in forms.items())]
+            for name, row in diagnostics.get("parameters", {}).items()
+        ]
+        yield Table(f"{wording.sampler(diagnostics)}.", ["", "R̂", "Bulk ESS", "Tail ESS"], rows)
 
 
 def _capacity(tree: xr.DataTree) -> Iterator[Block]:
@@ -281,17 +262,15 @@ def fit_page(
         or (check and wording.SYNTHETIC in check.notes),
     }
     seeds = [Text(f"Checked with seed {seed}.")] if check and seed is not None else []
+    limits = _limits(tree, summary, check)
+    evidence = [*_evidence(check)] if check else []
     sections = [
         Section("The verdict", [*_answer(summary, check)]),
-        Section(
-            "What limits it", [Items(lines)] if (lines := _limits(tree, summary, check)) else []
-        ),
+        Section("What limits it", [Items(limits)] if limits else []),
         Section("What new tests changed", [*_moved(summary)]),
         Section("Parameters", [*_posterior(summary)]),
         Section("Capacity against time", [*_capacity(tree)]),
-        Section(
-            "The evidence", [*(_evidence(check) if check else ()), *_sampler(summary.diagnostics)]
-        ),
+        Section("The evidence", [*evidence, *_sampler(summary.diagnostics)]),
         Section("To rerun it", [*_lineage(tree, summary, inputs), *seeds]),
     ]
     title = f"{model_name(summary.model)}: {summary.description}".removesuffix(": ")

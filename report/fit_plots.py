@@ -110,11 +110,8 @@ def plot_residuals(fit: FitLike, ax: "Axes | None" = None, *, against: str | Non
         names = ", ".join(check.predictors) or "none"
         raise InputError(f"{against} does not vary among these specimens. These do: {names}.")
     values = check.specimens["predicted"] if against is None else check.predictors[against]
-    x, ax, residual = (
-        values.to_numpy(),
-        style.axes(ax, HALF),
-        check.specimens["residual"].to_numpy(),
-    )
+    x, residual = values.to_numpy(), check.specimens["residual"].to_numpy()
+    ax = style.axes(ax, HALF)
     levels, index = np.unique(x, return_inverse=True)
     if not pd.api.types.is_numeric_dtype(values):
         x, names, levels = index, levels, np.arange(len(levels))
