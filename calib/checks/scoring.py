@@ -71,7 +71,9 @@ def score(
     standard = np.array([(values - values.mean()) / values.std() for values in moving])
     elpd, below, above, mean, shape, influence = np.full((6, len(data)), np.nan)
     for part in blocks(len(data), len(draws)):
-        log_likelihood, error = draws.log_likelihood(data[part]), draws.residual(data[part])
+        log_likelihood = draws.log_likelihood(data[part])
+        means, scales = draws.mean_and_scale(data[part])
+        error = (data[part].y(draws.model) - means) / scales
         log_weights = np.full((len(draws), 1), -np.log(len(draws)))
         if not held_out:
             log_weights, shape[part] = _smoothed(log_likelihood)
@@ -79,7 +81,7 @@ def score(
         if not held_out and moving:
             influence[part] = np.abs(np.einsum("ps,sr->pr", standard, weights)).max(axis=0)
         elpd[part] = special.logsumexp(log_weights + log_likelihood, axis=0)
-        mean[part] = (weights * draws.mean(data[part])).sum(axis=0)
+        mean[part] = (weights * means).sum(axis=0)
         below[part] = (weights * draws.error_cdf(error)).sum(axis=0)
         above[part] = (weights * draws.error_cdf(-error)).sum(axis=0)
         progress("Scoring each specimen", part.stop, len(data))

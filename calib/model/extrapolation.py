@@ -31,12 +31,6 @@ CHLORIDE_FLOOR_PCT = 0.006
 """The cleanest water in the tests of Gardoni et al. (2009)."""
 
 
-def _quantities(x: Mapping[str, Any]) -> dict[str, Any]:
-    wet = "exposure_years" in x and "wet_fraction" in x
-    columns = {name: np.asarray(values) for name, values in x.items()}
-    return columns | ({"wet_years": strand.wet_years(columns)} if wet else {})
-
-
 def tested_ranges(
     model: Model, x: X, earlier: Mapping[str, list[float]] | None = None
 ) -> dict[str, list[float]]:
@@ -65,7 +59,9 @@ def _outside(
 ) -> dict[str, tuple[np.ndarray, np.ndarray, float, float]]:
     """For each tested quantity: its values, which of them are outside, and the range."""
     bundled = posterior.attrs["model"] in strand.MODELS
-    quantities = _quantities(x) if bundled else x
+    quantities = {name: np.asarray(values) for name, values in x.items()}
+    if bundled and "exposure_years" in x and "wet_fraction" in x:
+        quantities["wet_years"] = strand.wet_years(quantities)
     # At age 0 a strand is as received, whatever surrounds it.
     exposed = np.asarray(quantities.get("exposure_years", 1) if bundled else 1) != 0
     found = {}
@@ -74,9 +70,8 @@ def _outside(
             always = from_age_0 and name in _TIMES and posterior.attrs["model"] != "model2"
             values = np.asarray(quantities[name], float)
             values, counts = np.broadcast_arrays(values, exposed | always)
-            inside = (values >= low - _ROUNDING * abs(low)) & (
-                values <= high + _ROUNDING * abs(high)
-            )
+            least, most = low - _ROUNDING * abs(low), high + _ROUNDING * abs(high)
+            inside = (values >= least) & (values <= most)
             found[name] = (values, counts & ~inside, low, high)
     return found
 

@@ -149,11 +149,6 @@ class Draws:
         parts = (specimens[part] for part in blocks(len(specimens), len(some)))
         return np.concatenate([np.median(some.mean_and_scale(p)[1], axis=0) for p in parts])
 
-    def residual(self, specimens: Specimens) -> np.ndarray:
-        """ε, if each specimen's response is its observed value."""
-        mean, scale = self.mean_and_scale(specimens)
-        return (specimens.y(self.model) - mean) / scale
-
     def to_response(self, y: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
         """From the scale of the fit to the response's own; a capacity is never negative."""
         if self.model.log_scale:
