@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
@@ -15,7 +14,7 @@ from ..common import files, outputs
 from ..common.errors import InputError
 from ..common.notices import warn
 from ..common.progress import Progress, silent
-from ..datasets import LabTable
+from ..datasets.reading.table import TableLike
 from .checks.fit_warnings import warnings_on
 from .model import closed_form
 from .model.definition import Model, bundled_model, for_table, formula_model
@@ -35,9 +34,7 @@ from .posterior import layout
 from .posterior.draws import Draws, mape
 from .posterior.notices import notices_of
 from .posterior.storage import save
-from .sampler.drawing import exact_draws, least_squares
-
-TableLike = files.PathLike | pd.DataFrame | LabTable
+from .sampler.drawing import exact_fit
 
 DRAWS = 4000
 MIN_DRAWS, MAX_DRAWS = 100, 1_000_000
@@ -78,8 +75,7 @@ def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
 def _exact(problem: Problem, size: int, seed: int) -> tuple[xr.DataTree, Draws, np.ndarray]:
     model, specimens = problem.model, problem.specimens
     design, y = model.design(specimens.x, len(specimens)), specimens.y(model)
-    exact = least_squares(problem)
-    draws = exact_draws(problem, exact, size, seed)
+    exact, draws = exact_fit(problem, size, seed)
     tree = layout.new_tree(
         draws, layout.CHAINS, method="closed form", least_squares=exact.to_json()
     )

@@ -1,16 +1,13 @@
 """`strandcal fit` and `strandcal update`."""
 
-import atexit
-import gc
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..common.errors import InputError
-from .table_options import Column, Sheet, parse_columns
+from .table_options import Column, Sheet, parse_columns, parse_pairs
 from .terminal import Force, Json, Seed, note, progress_bars, say, say_json
 
 if TYPE_CHECKING:
@@ -37,28 +34,8 @@ _Prior = Annotated[
 ]
 
 
-@contextmanager
-def fewer_collections() -> Iterator[None]:
-    """Collecting garbage among freshly imported modules is a quarter of a linear fit's time."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
 def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
-
-    priors: dict[str, str] = {}
-    for pair in pairs or ():
-        name, equals, prior = (part.strip() for part in pair.partition("="))
-        if not (name and equals):
-            raise InputError(f'--prior {pair}: write NAME=PRIOR, as in --prior "nu=4".')
-        if priors.setdefault(name, prior) != prior:
-            raise InputError(f"--prior {name} is given twice. Keep one.")
-    return priors
+    return parse_pairs(pairs, "--prior", "NAME=PRIOR", "nu=4")
 
 
 def _require_report_name(report: Path | None, out: Path | None, force: bool) -> None:
@@ -91,7 +68,6 @@ def _show(
         raise typer.Exit(3)
 
 
-@fewer_collections()
 def fit(
     table: _Table,
     model: Annotated[
@@ -166,7 +142,6 @@ def fit(
     _show(posterior, out, report, force, as_json)
 
 
-@fewer_collections()
 def update(
     posterior: Posterior,
     table: _Table,

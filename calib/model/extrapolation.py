@@ -2,17 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ...models import strand
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from .definition import Model
-    from .kinds import X
+from .definition import Model
+from .kinds import X
 
 _WORDS = {
     "exposure_years": ("Exposure time", " years"),
@@ -34,14 +31,8 @@ CHLORIDE_FLOOR_PCT = 0.006
 """The cleanest water in the tests of Gardoni et al. (2009)."""
 
 
-def _quantities(x: Mapping[str, Any]) -> dict[str, Any]:
-    wet = "exposure_years" in x and "wet_fraction" in x
-    columns = {name: np.asarray(values) for name, values in x.items()}
-    return columns | ({"wet_years": strand.wet_years(columns)} if wet else {})
-
-
 def tested_ranges(
-    model: "Model", x: "X", earlier: Mapping[str, list[float]] | None = None
+    model: Model, x: X, earlier: Mapping[str, list[float]] | None = None
 ) -> dict[str, list[float]]:
     """The least and greatest value of each predictor, in these specimens and `earlier` ones."""
     ranges = dict(earlier or {})
@@ -52,7 +43,7 @@ def tested_ranges(
     return ranges
 
 
-def chloride_floor(posterior: "xr.DataTree") -> float:
+def chloride_floor(posterior: xr.DataTree) -> float:
     """The least chloride in the water, in per cent, at which to predict: cleaner counts as this.
 
     Models that take its logarithm have a loss that changes sign near 0.0002%. The floor is 0.006%,
@@ -64,11 +55,13 @@ def chloride_floor(posterior: "xr.DataTree") -> float:
 
 
 def _outside(
-    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool
+    posterior: xr.DataTree, x: Mapping[str, Any], from_age_0: bool
 ) -> dict[str, tuple[np.ndarray, np.ndarray, float, float]]:
     """For each tested quantity: its values, which of them are outside, and the range."""
     bundled = posterior.attrs["model"] in strand.MODELS
-    quantities = _quantities(x) if bundled else x
+    quantities = {name: np.asarray(values) for name, values in x.items()}
+    if bundled and "exposure_years" in x and "wet_fraction" in x:
+        quantities["wet_years"] = strand.wet_years(quantities)
     # At age 0 a strand is as received, whatever surrounds it.
     exposed = np.asarray(quantities.get("exposure_years", 1) if bundled else 1) != 0
     found = {}
@@ -77,15 +70,14 @@ def _outside(
             always = from_age_0 and name in _TIMES and posterior.attrs["model"] != "model2"
             values = np.asarray(quantities[name], float)
             values, counts = np.broadcast_arrays(values, exposed | always)
-            inside = (values >= low - _ROUNDING * abs(low)) & (
-                values <= high + _ROUNDING * abs(high)
-            )
+            least, most = low - _ROUNDING * abs(low), high + _ROUNDING * abs(high)
+            inside = (values >= least) & (values <= most)
             found[name] = (values, counts & ~inside, low, high)
     return found
 
 
 def beyond_tests(
-    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool = False
+    posterior: xr.DataTree, x: Mapping[str, Any], from_age_0: bool = False
 ) -> dict[str, np.ndarray]:
     """For each tested quantity that `x` gives, where `x` lies outside the tested range.
 
@@ -95,7 +87,7 @@ def beyond_tests(
 
 
 def describe_extrapolation(
-    posterior: "xr.DataTree", x: Mapping[str, Any], from_age_0: bool = False
+    posterior: xr.DataTree, x: Mapping[str, Any], from_age_0: bool = False
 ) -> list[str]:
     """A sentence for each way in which `x` goes beyond the tests."""
     model = posterior.attrs["model"]
