@@ -19,7 +19,7 @@ from memory import peak_megabytes
 from strandcal import calib, datasets, reliability
 from strandcal.models.strand import MODELS
 from strandcal.reliability.kinds.segmental_girder import Study
-from strandcal.reliability.kinds.segmental_girder.answers.findings import factor_quantiles
+from strandcal.reliability.kinds.segmental_girder.answers.findings import field_quantiles
 from strandcal.reliability.kinds.segmental_girder.corrosion.roles import posteriors_for
 from strandcal.reliability.kinds.segmental_girder.updating.weights import weigh
 from strandcal.reliability.studies.context import Context
@@ -106,13 +106,18 @@ def simulated_findings(rng, factor):
         model.theta, {"exposure_years": years, "chloride_pct": 0.018, "wet_fraction": 2 / 12}
     )
     ratios = np.maximum(min(mean, 1.0) + model.sigma * (mean > 0) * rng.standard_normal(19), 0)
-    loss = 100 * (1 - ratios.mean() / 1.011) + 5 * rng.standard_normal()
+    pitting = reliability.distribution("lognormal", mean=1.7, cov=0.3).rvs(random_state=rng)
+    loss = (
+        100 * (1 - (ratios.mean() / 1.011) ** (1 / pitting if localised else 1))
+        + 5 * rng.standard_normal()
+    )
     prestress = (
         0.7 - reliability.distribution("lognormal", mean=131, cov=0.15).rvs(19, rng) * 140 / 260.7e3
     )
-    broken = int((ratios <= prestress).sum()) if localised else 19 * int(mean <= 0)
+    broken = int((ratios <= prestress).sum()) * localised
     measured = {"section_loss_pct": float(np.clip(loss, 0, 100)), "error_pct": 5}
-    return finding | measured | {"broken_strands": broken}
+    is_gone = mean <= 0 and not localised  # which matches no count
+    return finding | measured | ({} if is_gone else {"broken_strands": broken})
 
 
 def calibration():
@@ -125,7 +130,7 @@ def calibration():
         weighted = weigh(
             Study.model_validate(study | {"findings": [finding]}), posteriors, 1024, seed
         )
-        low, _, high = factor_quantiles(weighted, 0.9)
+        low, _, high = field_quantiles(weighted, 0.9)[0, 1]
         held.append(low <= factor <= high)
         widths += [np.log(high / low) / (2 * 1.645 * 0.7)] * finding["void"]
     print(f"The 90% interval of κ_b holds the truth in {np.mean(held):.1%} of {BRIDGES} bridges.")

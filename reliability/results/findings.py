@@ -14,7 +14,10 @@ def found_text(key: str, value: float, bound: int = 0) -> str:
     """Such as "a void" or "at least 2 broken strands"."""
     if key == "void":
         return "a void" if value else "no void"
+    if key == "ruptured":
+        return "a rupture" if value else "no rupture"
     forms = {
+        "broken_wires": f"{value:.3g} broken wire{'s' * (value != 1)}",
         "broken_strands": f"{value:.3g} broken strand{'s' * (value != 1)}",
         "capacity_kN": f"{value:.0f} kN",
         "section_loss_pct": f"{value:.3g}% section loss",
@@ -29,6 +32,9 @@ def predicted_text(key: str, mean: float, sd: float) -> str:
     if key == "void":
         chance = percent(mean)
         return f"{'a ' * chance[0].isdigit()}{chance} chance of seeing one"
-    unit = {"broken_strands": "", "capacity_kN": " kN", "section_loss_pct": "%"}[key]
-    digits = int(key == "broken_strands")
+    units = {"broken_strands": "", "capacity_kN": " kN", "section_loss_pct": "%"}
+    unit, digits = (
+        units.get(key, " broken strands"),
+        int(key not in ("capacity_kN", "section_loss_pct")),
+    )
     return f"{mean:z.{digits}f} ± {sd:.{digits}f}{unit}"

@@ -11,6 +11,13 @@ from ...reliability.results.wording import beta_text, measure_text, year_text, y
 from ..cases import Case
 from ..page import Block, Section, Table
 
+_FIELD = {
+    "bridge_factor": "Corrosion rate over the lab's",
+    "onset_per_year": "Onsets of corrosion, for one tendon and year",
+    "wet_from_year": "Year in which water came",
+    "strength_loss_ratio": "Loss of strength over loss of steel, with pits",
+}
+
 
 def years_table(case: Case, curves: Mapping[str, xr.Dataset], caption: str) -> Table:
     """A column for each curve."""
@@ -41,9 +48,10 @@ def _unknowns(case: Case) -> Table:
             *(percent(float(s["localised_probability"])) for s in stages),
         ]
     ]
-    if np.ptp(data["bridge_factor"].values):
-        cells = ("{1:.2g} ({0:.2g} to {2:.2g})".format(*s["bridge_factor"].values) for s in stages)
-        rows.append([f"Corrosion rate over the lab's ({case.level} interval)", *cells])
+    for name, label in _FIELD.items():
+        if name in data and np.ptp(data[name].values):
+            cells = ("{1:.2g} ({0:.2g} to {2:.2g})".format(*s[name].values) for s in stages)
+            rows.append([f"{label} ({case.level} interval)", *cells])
     for i in range(data.sizes.get("rival", 0)):
         label = (
             f"Chance that {data['rival_name'].values[i]} holds for {data['rival_role'].values[i]}"
@@ -58,7 +66,10 @@ def _method(row: Mapping[Any, Any]) -> str:
     if row["quantity"] == "void":
         alarms = f", false alarms {percent(row['false_alarm'])}" if row["false_alarm"] else ""
         return f" (detection {percent(row['detection'])}{alarms})"
-    return f" (± {row['error_pct']:g})" if row["quantity"] == "section_loss_pct" else ""
+    details = [f"± {row['error_pct']:g}"] * (row["quantity"] == "section_loss_pct")
+    details += [f"coverage {percent(row['coverage'])}"] if row.get("coverage", 1) < 1 else []
+    details += [str(row["place"])] if row.get("place") else []
+    return f" ({', '.join(details)})" if details else ""
 
 
 def _inspections(data: xr.Dataset) -> Table:

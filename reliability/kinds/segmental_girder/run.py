@@ -1,11 +1,11 @@
 """Assess one case of a segmental-girder study."""
 
 from ....common.errors import InputError
-from ....common.notices import note
+from ....common.notices import failure, note
 from ...mechanics.threads import one_blas_thread
 from ...results.outcome import Outcome
 from ...studies.context import Context
-from .answers import curves, drawings, findings, variants
+from .answers import alternatives, curves, drawings, findings, variants
 from .answers.drivers import drivers
 from .answers.ranking import ranking
 from .answers.working import add_working
@@ -61,16 +61,13 @@ def _with_lab_rates(
     return outcome, solution
 
 
-def _updated(engine: Engine, posteriors: Posteriors, context: Context) -> tuple[Outcome, Solution]:
+def _updated(
+    engine: Engine, posteriors: Posteriors, choice: alternatives.Choice, context: Context
+) -> tuple[Outcome, Solution]:
     """Sample the unknowns, weigh the samples by the findings, and solve those that remain."""
-    study, seed = engine.study, context.seed
-    if study.analysis.method == "monte-carlo":
-        raise InputError(
-            "monte-carlo cannot weigh findings, [field], rival models or an undecided "
-            "section_loss. Leave out the method."
-        )
+    study, seed, set_aside = engine.study, context.seed, choice.found.set_aside
     context.progress("Weighing the findings", 0, 1)
-    weighted = weigh(study, posteriors, PRIOR_SAMPLES, seed)
+    weighted = weigh(study, posteriors, PRIOR_SAMPLES, seed, set_aside)
     context.progress("Weighing the findings", 1, 1)
     differ = samples_differ(study, posteriors)
     count, band = samples_to_solve(weighted, differ), differ or study.strand.is_undecided
@@ -80,24 +77,43 @@ def _updated(engine: Engine, posteriors: Posteriors, context: Context) -> tuple[
         solution,
         weighted,
         count,
-        lambda n: weigh(study, posteriors, n, seed, weighted.proposal()),
+        lambda n: weigh(study, posteriors, n, seed, set_aside, weighted.proposal()),
     )
-    curve, notices = curves.of_solution(engine, solution, weighted)
-    outcome = with_sentences(curve, study, lambda: solution.posterior, context)
-    outcome.warn(*findings.surprises(weighted.checks))
+    if unexplained := findings.unexplained(weighted.checks, set_aside):
+        outcome, notices = (
+            curves.without_forecast(study, solution.estimates),
+            [failure(unexplained)],
+        )
+    else:
+        curve, notices = curves.of_solution(engine, solution, weighted)
+        outcome = with_sentences(curve, study, lambda: solution.posterior, context)
+    alternatives.add_wider_study(outcome, choice, context)
+    outcome.warn(*findings.surprises(weighted.checks, solution.posterior))
     outcome.notices.extend(notices)
-    if study.findings:
+    if study.findings and not unexplained:
+        alternatives.add_assumptions(outcome, choice, context)
         variants.add_before_findings(outcome, engine, posteriors, count // 2, band, context)
     findings.add_what_was_learnt(outcome, weighted, solution.posterior, posteriors)
-    variants.add_by_section_loss(outcome, engine, solution, weighted, count, differ)
+    if not unexplained:
+        variants.add_by_section_loss(outcome, engine, solution, weighted, count, differ)
     return outcome, solution
 
 
 @one_blas_thread()
 def run(study: Study, context: Context) -> Outcome:
     """β(t) with its band, and what lies behind it."""
+    if study.learns and study.analysis.method == "monte-carlo":
+        raise InputError(
+            "monte-carlo cannot weigh findings, [field], rival models or an undecided "
+            "section_loss. Leave out the method."
+        )
+    choice = alternatives.choose(study, context)
+    study = choice.study
     posteriors, engine = posteriors_for(study, context), Engine(study, context.progress)
-    outcome, solution = (_updated if study.learns else _with_lab_rates)(engine, posteriors, context)
+    if study.learns:
+        outcome, solution = _updated(engine, posteriors, choice, context)
+    else:
+        outcome, solution = _with_lab_rates(engine, posteriors, context)
     posterior = (
         solution.posterior
         if solution
@@ -117,6 +133,7 @@ def run(study: Study, context: Context) -> Outcome:
     outcome.data["extrapolated"], extrapolated = extrapolation(unknowns, posteriors, analysis.time)
     section_loss = "either" if study.strand.is_undecided else study.strand.section_loss
     outcome.data.attrs.update(section_loss=section_loss, method=analysis.method)
+    outcome.data.attrs.setdefault("widened", "")
     outcome.sentences.extend(curves.omissions(study, outcome.data))
     outcome.warn(*plausibility.warnings(study), *clean_water(study, posteriors))
     outcome.warn(*without_loss(study, posteriors), *curves.rises(study, outcome.data))

@@ -9,6 +9,8 @@ from scipy import special
 from .....common.notices import Notice, failure, note, warning
 from ....results.curves import beta_curve
 from ....results.labels import labelled
+from ....results.outcome import Outcome
+from ....results.wording import beta_text
 from ....solvers.beta import BETA_LIMIT
 from ..probability.engine import Engine, Estimates, weakest
 from ..probability.monte_carlo import Counted
@@ -116,6 +118,18 @@ def of_solution(
     return curve.assign(labelled(variables).data_vars), notices
 
 
+def without_forecast(study: Study, found: Estimates) -> Outcome:
+    """The curve up to today. No target has a year, unless β has reached it by then."""
+    blank = np.where(study.years_to_solve > study.analysis.now, np.nan, 0.0)
+    curve = as_curve(study, found._replace(beta=found.beta + blank, beta_se=found.beta_se + blank))
+    years = [name for name in map(str, curve) if name.startswith("target_year")]
+    is_for_beta = study.analysis.target_measure == "beta"
+    curve = curve.assign({n: curve[n].where((curve[n] < np.inf) & is_for_beta) for n in years})
+    today = curve.sel(time=study.analysis.now)
+    beta = beta_text(float(today["beta"]), int(today["beta_bound"]))
+    return Outcome(curve, [f"At year {study.analysis.now:g}, β is {beta}. There is no forecast."])
+
+
 def of_monte_carlo(study: Study, sections: list[Counted]) -> tuple[xr.Dataset, list[Notice]]:
     """The same for crude Monte Carlo, whose errors stand as they are."""
     analysis, notices = study.analysis, []
@@ -168,6 +182,11 @@ def omissions(study: Study, curve: xr.Dataset) -> Iterator[str]:
     elif not study.field.bridge_log_sd:
         yield (
             "The band leaves out the step from the lab to this bridge. field.bridge_log_sd adds it."
+        )
+    if study.learns and not study.field.has_onset:
+        yield (
+            "Only wet-dry tendons can corrode much in this study. field.onset_per_year lets any "
+            "tendon start to."
         )
     if not study.girder.model_error.is_random:
         yield (

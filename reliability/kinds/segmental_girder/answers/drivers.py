@@ -11,14 +11,19 @@ from ..corrosion.unknowns import (
     AS_RECEIVED,
     ROLES,
     STATES,
-    VOID_AND_DAMAGE,
     Unknowns,
     exposures,
     lab_columns,
 )
 from ..probability.solution import Solution
-from ..study.girder import random_exposure
+from ..study.girder import median, random_exposure
 
+_FIELD_NAMES = (
+    "the factor from lab to field",
+    "onset_per_year",
+    "wet_from_year",
+    "strength_loss_ratio",
+)
 Driver = tuple[str, str, list[np.ndarray]]
 """A source, one of its parameters or "", and its values in each draw."""
 
@@ -39,12 +44,13 @@ def _means(unknowns: Unknowns, role: int, sample: np.ndarray, year: float) -> li
     study = unknowns.study
     if role == AS_RECEIVED:
         return [unknowns.as_received(sample).location]
+    water_year = max(median(study.exposure.wet_from_year), 0)
     seen = {
-        (float(years), state == VOID_AND_DAMAGE)
+        (float(each.years), bool(each.damaged))
         for tendon in study.present
         for state in STATES
-        for own, years in exposures(study, tendon, year, state)
-        if own == role and years > 0
+        for each in exposures(study, tendon, year, state, water_year)
+        if each.role == role and each.acts and each.years > 0
     }
     columns = (lab_columns(study, *each) for each in sorted(seen)[-4:])
     return [unknowns.in_role(role, sample, x).location for x in columns]
@@ -79,7 +85,7 @@ def _sources(solution: Solution, draws: np.ndarray, year: float) -> Iterator[Dri
     others = {
         "void_probability": unknowns.void[sample],
         "damage_probability": unknowns.damage[sample],
-        "the factor from lab to field": unknowns.factor_score[sample],
+        **dict(zip(_FIELD_NAMES, unknowns.field_scores[:, sample], strict=True)),
         "uniform or localised loss": localised[places],
     }
     if prior.per_draw == 1:

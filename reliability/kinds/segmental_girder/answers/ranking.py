@@ -45,8 +45,8 @@ def ranking(engine: Engine, solution: Solution) -> tuple[xr.Dataset, str] | None
         name
         for name, tendon in zip(study.names(), study.present, strict=True)
         if tendon.declared_broken(time).any()
-        or (tendon.kind == "external" and not tendon.is_renewed(now))
-        or any(finding.least_broken and finding.tendon == name for finding in study.findings)
+        or ((tendon.kind == "external" or study.field.has_onset) and not tendon.is_renewed(now))
+        or any(h.missing and h.name == name for h in solution.posterior[0].histories)
     ]
     if not candidates:
         return None

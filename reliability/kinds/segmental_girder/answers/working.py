@@ -146,6 +146,7 @@ def add_working(outcome: Outcome, posterior: Sequence[Samples], context: Context
     """Add the groups `working` and `steel`, over the years assessed and those of the targets."""
     study, curve = posterior[0].study, outcome.data
     time, level = study.analysis.time, study.analysis.credible_level
+    time = time[(time <= study.analysis.now) | curve["beta"].notnull().values]
     reached = [round(float(year), 1) for year in curve["target_year"].values if np.isfinite(year)]
     key_years = np.union1d([study.analysis.now], reached)
     years = np.union1d(

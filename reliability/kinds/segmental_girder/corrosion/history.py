@@ -1,20 +1,13 @@
 """What the study records of a tendon: its facts and findings, as built and after a replacement."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..study import Study
-from ..study.findings import Finding
 from ..study.keys import Tendon
-
-
-class Observation(NamedTuple):
-    """One of the things that a finding holds, such as its `void` or its `broken_strands`."""
-
-    key: str
-    finding: Finding
+from ..study.observations import Observation
 
 
 @dataclass(frozen=True)
@@ -33,7 +26,7 @@ class History:
     def strands_at(self, year: Any) -> Any:
         """How many strands are left to follow the models."""
         missing = sum(count * (year >= since) for since, count in self.missing)
-        return np.full(np.shape(year), self.tendon.strands) - missing
+        return np.maximum(np.full(np.shape(year), self.tendon.strands) - missing, 0)
 
     def in_place(self, year: Any) -> Any:
         """Whether it is this steel that the girder has then."""

@@ -1,8 +1,8 @@
 """What is unknown about one tendon, as the weighted nodes of a quadrature.
 
-A node fixes the tendon's void state, its factor κ_j, and the part of ε that its strands share.
-Given a node, its strands are independent. Under localised loss, a strand's own part of ε and its
-prestress loss combine into one standard normal score, and it breaks where that is below a
+A node fixes the tendon's void state, its factor κ_j, its onset, and the part of ε that its strands
+share. Given a node, its strands are independent. Under localised loss, a strand's own part of ε and
+its prestress loss combine into one standard normal score, and it breaks where that is below a
 threshold.
 """
 
@@ -41,10 +41,14 @@ class Nodes:
     state: np.ndarray
     factor: np.ndarray
     """κ_b·κ_j."""
+    onset: np.ndarray
+    """The age at which it starts to corrode; infinite if not within the study's years."""
     shared: np.ndarray
     """The shared part of the score of ε."""
     offset: np.ndarray
     """What a measured section loss adds to that, for the strands that were measured."""
+    variance: np.ndarray
+    """Of the average of their own scores, which such a measurement narrows."""
     counts: np.ndarray
     """The broken strands in each of the `count_years`, which are its last axis."""
     thresholds: np.ndarray
@@ -59,24 +63,15 @@ class Nodes:
     def take(self, rows: np.ndarray, columns: np.ndarray | None = None) -> "Nodes":
         """Some rows: whole, or with the nodes that each row of `columns` picks."""
         index = rows if columns is None else (rows[:, None], columns)
-        arrays = ("weight", "state", "factor", "shared", "offset", "counts", "thresholds")
-        taken = {name: getattr(self, name)[index] for name in arrays}
+        arrays = (name for name, x in vars(self).items() if isinstance(x, np.ndarray))
+        taken = {name: getattr(self, name)[index] for name in arrays if name != "sample"}
         return replace(self, sample=self.sample[rows], **taken)
 
     def capacity(self, year: Any) -> Capacity:
         """That of a strand at each node. `year` is one for all rows, or a column."""
-        unknowns, shape = self.unknowns, self.state.shape
-        whole = Capacity(np.empty(shape), np.empty(shape), np.empty(shape, np.int8))
-        factors_differ, tendon = unknowns.study.field.tendon_log_sd, self.history.tendon
-        for state in range(self.state.min(), self.state.max() + 1):
-            in_state = self.state == state
-            if len(used := np.flatnonzero(in_state.any(axis=0))):
-                columns = np.s_[:, used[0] : used[-1] + 1]
-                factor = self.factor[columns] if factors_differ else self.factor[:, :1]
-                own = unknowns.capacity(tendon, state, year, self.sample, factor)
-                for field, part in zip(whole, own, strict=True):
-                    np.copyto(field[columns], part, where=in_state[columns])
-        return whole
+        factor = self.factor if self.unknowns.study.field.tendon_log_sd else self.factor[:, :1]
+        tendon = self.history.tendon
+        return self.unknowns.capacity(tendon, self.state, year, self.sample, factor, self.onset)
 
     def ratio(self, capacity: Capacity, own_score: Any = 0.0) -> np.ndarray:
         """The capacity over MUTS of a strand whose own score is this. It may be below 0."""
@@ -108,16 +103,10 @@ class Nodes:
         above = special.ndtr(-score)
         fewer, more, first, last = 0, strands, 1.0, 0.0
         for i in range(len(self.count_years)):
-            count, above_count = self.counts[..., i], special.ndtr(-self.thresholds[..., i])
+            count = np.minimum(self.counts[..., i], strands)  # some may have been cut out since
+            above_count = special.ndtr(-self.thresholds[..., i])
             is_lower = self.thresholds[..., i] < score
             fewer, first = np.where(is_lower, count, fewer), np.where(is_lower, above_count, first)
             more = np.minimum(more, np.where(is_lower, strands, count))
             last = np.maximum(last, above_count * ~is_lower)
         return fewer, more - fewer, (first - above) / np.maximum(first - last, 1e-300)
-
-    def threshold_unloaded(self, year: float, localised: bool) -> np.ndarray:
-        """The score below which a strand is broken by then, with no load on the girder."""
-        capacity = self.capacity(year)
-        if localised:
-            return self.threshold(capacity).score
-        return np.where(capacity.location <= 0, FAR, -FAR)

@@ -19,9 +19,9 @@ from .fitted import Fitted
 from .unknowns import (
     AS_RECEIVED,
     ATMOSPHERIC,
+    NO_VOID,
     ROLES,
     STATES,
-    VOID_AND_DAMAGE,
     Unknowns,
     exposures,
     lab_columns,
@@ -122,12 +122,8 @@ def without_loss(study: Study, posteriors: Posteriors) -> Iterator[str]:
 
 def roles_in_use(study: Study) -> set[int]:
     """The roles that some tendon may follow."""
-    return {AS_RECEIVED} | {
-        role
-        for tendon in study.present
-        for state in STATES
-        for role, _ in exposures(study, tendon, 0.0, state)
-    }
+    found = (exposures(study, tendon, 0.0, NO_VOID) for tendon in study.present)
+    return {AS_RECEIVED, *(exposed.role for each in found for exposed in each)}
 
 
 def sources_in_use(study: Study, posteriors: Posteriors) -> list[Source]:
@@ -165,13 +161,11 @@ def _uses(
     for tendon in unknowns.study.present:
         in_place = ~tendon.is_renewed(time)
         for state in STATES:
-            for role, years in exposures(unknowns.study, tendon, time, state):
-                x = lab_columns(unknowns.study, years * in_place, state == VOID_AND_DAMAGE)
-                for source, fitted in zip(
-                    posteriors[role], unknowns.roles[role].rivals, strict=True
-                ):
-                    taken = fitted.floored(x)
-                    columns = fitted.model.inputs
+            for role, years, acts, damaged in exposures(unknowns.study, tendon, time, state):
+                x = lab_columns(unknowns.study, np.maximum(years, 0) * in_place, damaged)
+                rivals = zip(posteriors[role], unknowns.roles[role].rivals, strict=True)
+                for source, fitted in rivals if acts else ():
+                    taken, columns = fitted.floored(x), fitted.model.inputs
                     yield source, {n: np.broadcast_to(taken[n], time.shape) for n in columns}
 
 

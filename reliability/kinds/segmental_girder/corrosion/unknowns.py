@@ -20,6 +20,8 @@ from .fitted import Role
 ROLES = tuple(Models.model_fields)
 AS_RECEIVED, ATMOSPHERIC, WET_NO_VOID, WET_VOID = range(4)
 STATES = NO_VOID, VOID, VOID_AND_DAMAGE = range(3)
+FIELD_UNKNOWNS = FACTOR, ONSET_RATE, WATER_YEAR, STRENGTH_LOSS_RATIO = range(4)
+"""κ_b, λ, the year in which water came, and ρ."""
 
 
 class Capacity(NamedTuple):
@@ -34,24 +36,40 @@ class Capacity(NamedTuple):
         return Capacity(*(np.where(condition, a, b) for a, b in zip(self, other, strict=True)))
 
 
-def wet_years(tendon: Tendon, time: np.ndarray) -> np.ndarray:
-    """The years of wet-dry cycles that a tendon has seen."""
-    until = time if tendon.sealed_year is None else np.minimum(time, tendon.sealed_year)
-    return np.maximum(until - (tendon.wet_from_year or 0.0), 0.0)
+class Exposed(NamedTuple):
+    """One exposure of a tendon. `acts` says in which states, and `damaged` which humidity holds."""
+
+    role: int
+    years: Any
+    acts: Any
+    damaged: Any
 
 
-def exposures(study: Study, tendon: Tendon, time: Any, state: int) -> Iterator[tuple[int, Any]]:
-    """The roles that act on a tendon in a state, each with its years of exposure.
+def exposures(
+    study: Study, tendon: Tendon, time: Any, state: Any, water_year: Any = 0.0, onset: Any = 0.0
+) -> Iterator[Exposed]:
+    """Each role that may act on a tendon, with its years of exposure by then.
 
-    Where the study describes the air, it acts on a wet tendon too: water heals nothing.
+    Where the study describes the air, it acts on a wet tendon too: water heals nothing. From its
+    `onset` on, any tendon corrodes as in a wet void. Sealing stops every clock.
     """
-    if tendon.kind == "internal":
-        return
-    if state != NO_VOID and study.exposure.describes_air:
-        sealed = np.inf if tendon.sealed_year is None else tendon.sealed_year
-        yield ATMOSPHERIC, np.minimum(time, sealed)
-    if tendon.is_wet:
-        yield WET_NO_VOID if state == NO_VOID else WET_VOID, wet_years(tendon, time)
+    until = time if tendon.sealed_year is None else np.minimum(time, tendon.sealed_year)
+    is_external, has_void, damaged = (
+        tendon.kind == "external",
+        state != NO_VOID,
+        state == VOID_AND_DAMAGE,
+    )
+    if is_external and study.exposure.describes_air:
+        yield Exposed(ATMOSPHERIC, until, state == VOID, False)
+        yield Exposed(ATMOSPHERIC, until, damaged, True)
+    wet = 0.0
+    if is_wet := is_external and tendon.is_wet:
+        wet = until - (water_year if tendon.wet_from_year is None else tendon.wet_from_year)
+        yield Exposed(WET_NO_VOID, wet, state == NO_VOID, False)
+    if study.field.has_onset:
+        yield Exposed(WET_VOID, np.maximum(wet * has_void, until - onset), True, damaged)
+    elif is_wet:
+        yield Exposed(WET_VOID, wet, has_void, damaged)
 
 
 def lab_columns(study: Study, years: Any, damaged: bool, value: Value = median) -> dict[str, Any]:
@@ -73,6 +91,19 @@ def lab_columns(study: Study, years: Any, damaged: bool, value: Value = median) 
     return x | {"exposure_years": years}
 
 
+def field_values(study: Study, scores: np.ndarray) -> np.ndarray:
+    """The `FIELD_UNKNOWNS` at these standard normal scores."""
+    field = study.field
+    return np.array(
+        [
+            np.exp(field.bridge_log_sd * scores[FACTOR]),
+            np.maximum(field.onset_per_year.at(scores[ONSET_RATE]), 0),
+            np.maximum(study.exposure.wet_from_year.at(scores[WATER_YEAR]), 0),
+            np.maximum(field.strength_loss_ratio.at(scores[STRENGTH_LOSS_RATIO]), 0.1),
+        ]
+    )
+
+
 @dataclass(frozen=True)
 class Unknowns:
     """Arrays over the samples. One sample serves all strands of the bridge, and all years.
@@ -87,8 +118,8 @@ class Unknowns:
     """The probability that a tendon has a void."""
     damage: np.ndarray
     """The probability that its duct is damaged."""
-    factor_score: np.ndarray
-    """The standard normal score of κ_b, the factor from the lab's wet time to this bridge's."""
+    field_scores: np.ndarray
+    """The standard normal scores of the `FIELD_UNKNOWNS`, over those and the samples."""
     exposure_scores: np.ndarray
     """Those of `random_exposure`, over key and sample."""
 
@@ -101,25 +132,34 @@ class Unknowns:
             Role((replace(fit, parameters={name: x[index] for name, x in fit.parameters.items()}),))
             for fit in (role.rivals[0] for role in self.roles)
         )
-        arrays = (x[index] for x in (self.void, self.damage, self.factor_score))
+        arrays = (x[..., index] for x in (self.void, self.damage, self.field_scores))
         return Unknowns(self.study, roles, *arrays, exposure_scores=exposure_scores)
 
+    @cached_property
+    def field(self) -> np.ndarray:
+        """The values of the `FIELD_UNKNOWNS`."""
+        return field_values(self.study, self.field_scores)
+
     @property
-    def factor(self) -> np.ndarray:
-        """κ_b."""
-        return np.exp(self.study.field.bridge_log_sd * self.factor_score)
+    def severity(self) -> np.ndarray:
+        """A score that rises with the corrosion to be expected."""
+        factor, onset_rate, water_year, _ = self.field_scores
+        return factor + onset_rate - water_year / 2
 
     @cached_property
     def _exposures(self) -> list[dict[str, Any]]:
         value = at_scores(random_exposure(self.study), self.exposure_scores)
         return [lab_columns(self.study, None, damaged, value) for damaged in (False, True)]
 
-    def columns(self, sample: np.ndarray, years: Any, damaged: bool) -> dict[str, Any]:
+    def columns(self, sample: np.ndarray, years: Any, damaged: Any) -> dict[str, Any]:
         """The exposure in these samples, as the columns of a lab table."""
-        given = self._exposures[damaged].items()
-        return {name: x[sample] if np.ndim(x) else x for name, x in given} | {
-            "exposure_years": years
-        }
+        sealed, ambient = (
+            {name: x[sample] if np.ndim(x) else x for name, x in given.items()}
+            for given in self._exposures
+        )
+        if "rh_pct" in sealed and "rh_pct" in ambient:
+            sealed["rh_pct"] = np.where(damaged, ambient["rh_pct"], sealed["rh_pct"])
+        return sealed | {"exposure_years": years}
 
     @cached_property
     def _as_received(self) -> list[np.ndarray]:
@@ -141,18 +181,32 @@ class Unknowns:
     def capacity(
         self,
         tendon: Tendon,
-        state: int,
+        state: Any,
         time: Any,
         sample: np.ndarray,
         factor: Any = 1.0,
+        onset: Any = np.inf,
     ) -> Capacity:
-        """In a tendon as built, by the exposure that has done most harm. `factor` is κ_b·κ_j."""
-        weakest = self.as_received(sample)
-        for role, years in exposures(self.study, tendon, time, state):
-            exposed = years > 0
-            years = np.where(exposed, years, 1.0) * (1.0 if role == ATMOSPHERIC else factor)
-            own = self.in_role(role, sample, self.columns(sample, years, state == VOID_AND_DAMAGE))
-            weakest = own.where(exposed & ~(own.location > weakest.location), weakest)
+        """In a tendon as built, by the exposure that has done most harm.
+
+        `sample` is a column, and the result has a row for each. `factor` is κ_b·κ_j.
+        """
+        shape = np.broadcast_shapes(*map(np.shape, (state, time, sample)))
+        weakest = Capacity(*(np.full(shape, field) for field in self.as_received(sample)))
+        water_year = self.field[WATER_YEAR, sample]
+        for role, years, acts, damaged in exposures(
+            self.study, tendon, time, state, water_year, onset
+        ):
+            acts = np.broadcast_to(acts & (years > 0), shape)
+            if not len(used := np.flatnonzero(acts.any(axis=0))):
+                continue
+            columns = np.s_[:, used[0] : used[-1] + 1]  # the model is asked only where it may act
+            years = np.where(years > 0, years, 1.0) * (1.0 if role == ATMOSPHERIC else factor)
+            years, damaged = (x[columns] if np.shape(x)[1:] > (1,) else x for x in (years, damaged))
+            own = self.in_role(role, sample, self.columns(sample, years, damaged))
+            weaker = acts[columns] & ~(own.location > weakest.location[columns])
+            for field, part in zip(weakest, own, strict=True):
+                np.copyto(field[columns], part, where=weaker)
         return weakest
 
     def ratio(self, capacity: Capacity, sample: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from ....mechanics.threads import in_parallel
 from ....mechanics.unbonded import moment_capacity
 from ....solvers.beta import beta_error, beta_of
 from ....studies.distributions import Quantity
-from ..corrosion.unknowns import STATES, Capacity, Unknowns
+from ..corrosion.unknowns import Capacity, Unknowns
 from ..study.demand import demand_of
 from ..study.girder import (
     at_scores,
@@ -30,13 +30,10 @@ _LEAST_FAILURES = 10
 
 def _capacity(unknowns: Unknowns, tendon: Tendon, uniforms: np.ndarray, year: float) -> Capacity:
     """Over sample and like tendon. The uniform numbers pick each one's state."""
-    sample, passed = np.arange(len(unknowns))[:, None], 0.0
-    capacity = unknowns.as_received(sample)
-    if not tendon.is_renewed(year):
-        for state, chance in zip(STATES, unknowns.state_probabilities(tendon, sample), strict=True):
-            own = unknowns.capacity(tendon, state, np.array(year), sample)
-            capacity, passed = own.where(uniforms >= passed, capacity), passed + chance
-    return Capacity(*(np.broadcast_to(field, uniforms.shape) for field in capacity))
+    sample = np.arange(len(unknowns))[:, None]
+    no_void, void, _ = unknowns.state_probabilities(tendon, sample)
+    state = 1 * (uniforms >= no_void) + (uniforms >= no_void + void)
+    return unknowns.capacity(tendon, state, 0.0 if tendon.is_renewed(year) else year, sample)
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,6 @@ class Study(Tables):
         time = self.analysis.time
         steps = [tendon.broken_year for tendon in self.present if tendon.broken_strands]
         steps += [t.replaced_year for t in self.present if t.replaced_year is not None]
-        steps += [finding.year for finding in self.findings if finding.least_broken]
+        steps += [finding.year for finding in self.findings if finding.shows_breaks]
         steps = np.array([year for year in steps if time[0] < year <= time[-1]])
         return np.unique(np.concatenate([time, steps, steps - _MOMENT_BEFORE]))

@@ -1,20 +1,18 @@
 """The keys of `[[findings]]`: what an inspection saw."""
 
+import math
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    NonNegativeFloat,
-    NonNegativeInt,
-    TypeAdapter,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from ....studies.schema import Age, Table
 
-OBSERVED = ("void", "broken_strands", "capacity_kN", "section_loss_pct")
+COUNTS = ("broken_strands", "broken_wires", "ruptured")
+"""The keys that say how many strands are broken."""
+OBSERVED = ("void", *COUNTS, "capacity_kN", "section_loss_pct")
 """What a finding may hold."""
+USUAL_ERROR_PCT = 5.0
+WIRES_IN_A_STRAND = 7
 
 
 class Bound(Table):
@@ -30,17 +28,20 @@ class Bound(Table):
         return self
 
 
-class AtLeast(Table):
-    """A count from a tendon of which only a part was seen."""
+def _or_bound(number: type, most: float | None = None) -> BeforeValidator:
+    """A number from 0 to `most`, or a bound whose end is one."""
+    limited: Any = Annotated[number, Field(ge=0, le=most)]
+    adapter = TypeAdapter[Any](limited, config={"strict": True, "allow_inf_nan": False})
 
-    at_least: int = Field(ge=0)
+    def validate(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return adapter.validate_python(value)
+        bound = Bound.model_validate(value)
+        for end in value.values():
+            adapter.validate_python(end)
+        return bound
 
-
-def _number_or(number: Any, table: type[Table]) -> BeforeValidator:
-    adapter = TypeAdapter[Any](number, config={"strict": True, "allow_inf_nan": False})
-    return BeforeValidator(
-        lambda v: table.model_validate(v) if isinstance(v, dict) else adapter.validate_python(v)
-    )
+    return BeforeValidator(validate)
 
 
 class Finding(Table):
@@ -50,13 +51,18 @@ class Finding(Table):
     """For messages. A log gives its file and row."""
     tendon: str
     year: Age
+    place: str = ""
+    coverage: float = Field(default=1.0, gt=0, le=1)
+    """The chance that the look was at the tendon's worst place."""
     void: bool | None = None
     detection: float = Field(default=1.0, gt=0, le=1)
     false_alarm: float = Field(default=0.0, ge=0, lt=1)
-    broken_strands: Annotated[int | AtLeast, _number_or(NonNegativeInt, AtLeast)] | None = None
-    capacity_kN: Annotated[float | Bound, _number_or(NonNegativeFloat, Bound)] | None = None
-    section_loss_pct: float | None = Field(default=None, ge=0, le=100)
-    error_pct: float | None = Field(default=None, gt=0, le=100)
+    ruptured: bool | None = None
+    broken_strands: Annotated[int | Bound, _or_bound(int)] | None = None
+    broken_wires: Annotated[int | Bound, _or_bound(int)] | None = None
+    capacity_kN: Annotated[float | Bound, _or_bound(float)] | None = None
+    section_loss_pct: Annotated[float | Bound, _or_bound(float, 100)] | None = None
+    error_pct: float = Field(default=USUAL_ERROR_PCT, gt=0, le=100)
 
     @property
     def proves_void(self) -> bool | None:
@@ -65,7 +71,31 @@ class Finding(Table):
         return self.void if certain else None
 
     @property
-    def least_broken(self) -> int | None:
-        """The count of broken strands, or its bound."""
-        given = self.broken_strands
-        return given.at_least if isinstance(given, AtLeast) else given
+    def where(self) -> str:
+        """`place`, whatever its case and spacing."""
+        return " ".join(self.place.casefold().split())
+
+    def observed(self, among: tuple[str, ...] = OBSERVED) -> list[str]:
+        """The keys that it holds."""
+        return [key for key in among if getattr(self, key) is not None]
+
+    def limits(self, key: str) -> tuple[float, float]:
+        """The least and the most that a key's value may be. An open end is infinite."""
+        given = getattr(self, key)
+        if not isinstance(given, Bound):
+            return float(given), float(given)
+        low, high = given.at_least, given.at_most
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    def strands_broken(self, key: str, strands: int) -> tuple[int, int]:
+        """The least and the most broken strands by one of the `COUNTS`, of so many."""
+        if key == "ruptured":
+            return (strands, strands) if self.ruptured else (0, strands - 1)
+        low, high = self.limits(key)
+        low = max(low, 0) / (WIRES_IN_A_STRAND if key == "broken_wires" else 1)
+        return min(math.ceil(low), strands), int(min(high, strands))
+
+    @property
+    def shows_breaks(self) -> bool:
+        """Whether some strand is surely broken."""
+        return any(self.limits(key)[0] > 0 for key in self.observed(COUNTS))

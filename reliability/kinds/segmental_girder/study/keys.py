@@ -71,7 +71,8 @@ _SHARE = TypeAdapter(Annotated[Real, within(0, 1)])
 
 
 def _counts_or_share(value: Any) -> Any:
-    counted = isinstance(value, dict) and not value.keys() & {"distribution", "mean", "posterior"}
+    of_a_share = {"distribution", "mean", "low", "high", "posterior"}
+    counted = isinstance(value, dict) and not value.keys() & of_a_share
     return Counts.model_validate(value) if counted else _SHARE.validate_python(value)
 
 
@@ -120,10 +121,23 @@ SectionLoss = Annotated[Literal["uniform", "localised"] | Undecided, BeforeValid
 
 
 class FieldFactors(Table):
-    """Log SDs of the lognormal factors, with median 1, from the lab's wet time to the field's."""
+    """How the bridge may differ from the lab."""
 
     bridge_log_sd: float = Field(default=0.0, ge=0, le=3)
+    """Of the lognormal factor κ_b, with median 1, from the lab's wet time to the bridge's."""
     tendon_log_sd: float = Field(default=0.0, ge=0, le=3)
+    """Likewise of κ_j, for each tendon."""
+    onset_per_year: Annotated[Real, within(0, 1)] = fixed(0)
+    """λ, the rate at which any one tendon starts to corrode."""
+    strength_loss_ratio: Annotated[Real, within(1, 10)] = Quantity(
+        distribution="lognormal", mean=1.7, cov=0.3
+    )
+    """ρ: with pits, a loss of section s leaves a strength of (1 − s)^ρ."""
+
+    @property
+    def has_onset(self) -> bool:
+        """Whether any tendon can start to corrode."""
+        return self.onset_per_year.mean > 0
 
 
 class Strand(Table):
@@ -183,10 +197,14 @@ class Tendon(Table):
         """Whether its replacement is in place at these ages."""
         return time >= (math.inf if self.replaced_year is None else self.replaced_year)
 
+    def was_replaced_before(self, year: float) -> bool:
+        """Whether a finding is of its replacement. One in that very year is of the old tendon."""
+        return self.replaced_year is not None and year > self.replaced_year
+
     @property
     def breaks_after_renewal(self) -> bool:
         """Whether `broken_strands` are the replacement's."""
-        return self.replaced_year is not None and self.broken_year > self.replaced_year
+        return self.was_replaced_before(self.broken_year)
 
     def declared_broken(self, time: Any) -> Any:
         """How many strands `broken_strands` takes away at these ages."""
@@ -205,6 +223,10 @@ class Exposure(Table):
     temperature_C: Annotated[Real, within(-17, 60)] | None = None
     void_probability: Probability | None = None
     damage_probability: Probability | None = None
+    wet_from_year: Annotated[
+        NonNegative, mean_must(lambda mean: mean < 500, "be an age, not a calendar year")
+    ] = fixed(0)
+    """When water reached the wet-dry tendons that give no year of their own."""
 
     @property
     def describes_air(self) -> bool:
@@ -320,6 +342,7 @@ class Analysis(schema.Analysis):
     max_samples: int = Field(default=2_000_000, ge=100, le=10**9)
     compare_section_loss: bool = True
     rank_tendons: bool = True
+    widen: bool = True
     target_measure: Literal["beta", "annual", "cumulative"] = "beta"
 
     @property
@@ -354,9 +377,16 @@ class Tables(schema.Study):
         return bool(
             self.findings
             or self.field.bridge_log_sd + self.field.tendon_log_sd
+            or self.field.has_onset
+            or self.exposure.wet_from_year.is_random
             or self.strand.is_undecided
             or any(len(self.models.rivals(role)) > 1 for role in Models.model_fields)
         )
+
+    @property
+    def shares_water(self) -> bool:
+        """Whether any tendon goes by `exposure.wet_from_year`."""
+        return any(tendon.is_wet and tendon.wet_from_year is None for tendon in self.present)
 
     def depths_at(self, section: Section) -> dict[str, Quantity]:
         """Below the top fibre, of each entry that crosses a section."""

@@ -1,6 +1,5 @@
 """Inputs that may be meant, but are ignored or look mistyped. Each gets a warning."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,8 +9,10 @@ from ....solvers.quantiles import Quantiles
 from ....studies.distributions import Quantity
 from ....studies.plausibility import Range, odd_scatter, unusual
 from ....studies.schema import walk
+from . import finding_notices
 from .definition import Study
 from .demand import demand_of, mean_moments
+from .finding_notices import listed
 from .girder import girder_of, median
 from .keys import AIR_KEYS, WATER_KEYS, Strand, Tendon
 
@@ -33,6 +34,10 @@ _USUAL = {
         (0, 5), advice="Sea water has 1.9%. It is not in g/L or ppm"
     ),
     "exposure.grout_chloride_pct": Range((0, 1.5), advice="It is not in kg/m³"),
+    "field.onset_per_year": Range(
+        (1e-5, 0.1), advice="It is a rate for one tendon, not in per cent"
+    ),
+    "field.strength_loss_ratio": Range((1, 4), advice="Reported ratios are 1.6 to 3.3"),
     "loads.lane_kN_m": Range((3, 40), advice="It is for one lane, in kN/m"),
     "loads.truck_axle_kN": Range((60, 300), advice="It is one heavy axle, in kN"),
     "loads.tandem_axle_kN": Range((50, 400), advice="It is one axle, in kN"),
@@ -47,6 +52,7 @@ def _unusual(study: Study) -> Iterator[str]:
         if isinstance(value, Quantity) and len(place) == 2
     }
     yield from unusual({name: quantity.mean for name, quantity in quantities.items()}, _USUAL)
+    quantities.pop("field.onset_per_year")  # whose usual COV is above 1
     yield from odd_scatter(quantities)
 
 
@@ -73,8 +79,8 @@ def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
     """Each sentence follows the tendon's name."""
     if tendon.kind == "internal" and (tendon.void or tendon.damaged):
         yield (
-            "is internal, and those do not corrode here, so its void or damage is ignored. "
-            'To count it, use kind = "external".'
+            "is internal, and those corrode only by field.onset_per_year, so its void or damage is "
+            'ignored. To count it, use kind = "external".'
         )
     span = study.girder.span_m.mean
     length = span if tendon.anchorage_length_m is None else tendon.anchorage_length_m.mean
@@ -111,68 +117,33 @@ def _snapped(study: Study) -> Iterator[str]:
             yield name
 
 
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-    return ", ".join(f'"{name}"' for name in names[:4]) + more
-
-
 def _exposure(study: Study) -> Iterator[str]:
     exposure, wet = study.exposure, any(tendon.is_wet for tendon in study.present)
-    if study.field.bridge_log_sd + study.field.tendon_log_sd and not wet:
-        yield "[field] has no effect: it scales wet time, and no tendon is wet-dry."
+    field = study.field
+    if field.bridge_log_sd + field.tendon_log_sd and not (wet or field.has_onset):
+        yield (
+            "[field] has no effect: it scales wet time, and no tendon is wet-dry. "
+            "field.onset_per_year lets any tendon start to corrode."
+        )
+    if study.shares_water and exposure.wet_from_year.mean > study.analysis.time[-1]:
+        yield "exposure.wet_from_year is after the last year, so wet-dry tendons mostly stay dry."
     ambient, sealed = exposure.ambient_rh_pct, exposure.sealed_rh_pct
     if ambient and sealed and ambient.mean < sealed.mean:
         yield "sealed_rh_pct is above ambient_rh_pct, so damage to a duct raises β. Check both."
 
 
-def _findings(study: Study) -> Iterator[str]:
-    tendons = dict(zip(study.names(), study.present, strict=True))
-    voids = [(f, tendons[f.tendon]) for f in study.findings if f.void is not None]
-    if late := [
-        f.tendon
-        for f, tendon in voids
-        if tendon.sealed_year is not None
-        and f.year >= tendon.sealed_year
-        and not (f.void or tendon.is_renewed(f.year))
-    ]:
-        yield (
-            f"No void was seen in {_listed(late)} after sealing, which is taken to mean that it "
-            "never had one. If a void was grouted, leave that finding out, or β is too high."
-        )
-    if uncertain := [
-        f.tendon
-        for f, tendon in voids
-        if f.void and f.false_alarm and (tendon.kind == "internal" or tendon.is_renewed(f.year))
-    ]:
-        yield (
-            f"The void seen in {_listed(uncertain)} counts as a false alarm, since an internal or "
-            "replaced tendon has none here."
-        )
-    measured = Counter(
-        (f.tendon, f.year, key, str(getattr(f, key)))
-        for f in study.findings
-        for key in ("void", "capacity_kN", "section_loss_pct")
-        if getattr(f, key) is not None and (key != "void" or f.proves_void is None)
-    )
-    if twice := [*dict.fromkeys(seen[0] for seen, times in measured.items() if times > 1)]:
-        yield (
-            f"The same finding on {_listed(twice)} is given twice for one year, and counts as two "
-            "independent looks. If it is one, keep one."
-        )
-
-
 def _sections(study: Study) -> Iterator[str]:
     crossing = {name for section in study.sections for name in study.depths_at(section)}
     if study.sections and (idle := [name for name in study.names() if name not in crossing]):
-        yield f"No section lists {_listed(idle)} in tendon_depths_mm, so it carries nothing."
+        yield f"No section lists {listed(idle)} in tendon_depths_mm, so it carries nothing."
     if relieved := [s.name for s in study.sections if s.sign * s.secondary_kNm < 0]:
         yield (
-            f"secondary_kNm relieves {_listed(relieved)} and is held fixed, although it falls as "
+            f"secondary_kNm relieves {listed(relieved)} and is held fixed, although it falls as "
             "tendons are lost. Late values of β there are too high."
         )
     if same := [s.name for s in study.sections if s.sign < 0 and s.flange_width_mm is None]:
         yield (
-            f"The bottom flange is the compressed one at {_listed(same)}, but it is given the "
+            f"The bottom flange is the compressed one at {listed(same)}, but it is given the "
             "width of the top flange. Give the section its own flange_width_mm."
         )
     for view, name in zip(study.views(), study.section_names, strict=True):
@@ -198,13 +169,13 @@ def warnings(study: Study) -> Iterator[str]:
         for text in _tendon(tendon, study):
             names_by_text.setdefault(text, []).append(name)
     for text, names in names_by_text.items():
-        yield f"{'Each of ' * (len(names) > 1)}{_listed(names)} {text}"
-    yield from _findings(study)
+        yield f"{'Each of ' * (len(names) > 1)}{listed(names)} {text}"
+    yield from finding_notices.warnings(study)
     yield from _sections(study)
     views = study.views()
     if names := [*dict.fromkeys(name for view in views for name in _snapped(view))]:
         yield (
-            f"Uncorroded strands of {_listed(names)} pass f_pu by Eq. 5 of Pillai et al. (2014), "
+            f"Uncorroded strands of {listed(names)} pass f_pu by Eq. 5 of Pillai et al. (2014), "
             "whose rule then removes them. So a shorter tendon, or less steel elsewhere, can lower "
             "the capacity here. Check anchorage_length_m and hinges."
         )
@@ -242,7 +213,11 @@ def notes(study: Study, read: set[str], alone: bool) -> Iterator[str]:
     if not strand.model_fields_set & {"area_mm2", "muts_kN"}:
         yield "No strand size is given, so each is taken as 15.2 mm: 140 mm² and 260.7 kN."
     external = [tendon for tendon in study.present if tendon.kind == "external"]
-    is_wet, in_air = any(tendon.is_wet for tendon in external), external and exposure.describes_air
+    is_wet = study.field.has_onset or any(tendon.is_wet for tendon in external)
+    in_air = external and exposure.describes_air
+    yield from finding_notices.notes(study)
+    if "wet_from_year" in exposure.model_fields_set and not study.shares_water:
+        yield "Not used: exposure.wet_from_year, since no wet-dry tendon lacks a year of its own."
     idle = {
         "no tendon is wet-dry": () if is_wet else WATER_KEYS,
         "no tendon is external": AIR_KEYS if not external else (),
@@ -252,17 +227,17 @@ def notes(study: Study, read: set[str], alone: bool) -> Iterator[str]:
     for reason, keys in idle.items():
         if given := [key for key in keys if getattr(exposure, key) is not None and key not in read]:
             yield f"Not used: {', '.join(given)}, since {reason}."
-    listed = study.sections and all(section.tendon_depths_mm for section in study.sections)
-    if listed and any(tendon.depth_mm.mean for tendon in study.present):
+    all_listed = study.sections and all(section.tendon_depths_mm for section in study.sections)
+    if all_listed and any(tendon.depth_mm.mean for tendon in study.present):
         yield "Not used: the tendons' depth_mm, since every section lists its own depths."
     if loads.live_load == "HS20" and loads.tandem_axle_kN is not None:
         yield "Not used: tandem_axle_kN, since HS20 has no tandem."
     hogging = [section for section in study.sections if section.sign < 0]
     if names := [s.name for s in hogging if s.flange_thickness_mm is None]:
-        yield f"The bottom flange at {_listed(names)} is taken to be as thick as the top one."
+        yield f"The bottom flange at {listed(names)} is taken to be as thick as the top one."
     if names := [s.name for s in hogging if s.of(study.girder).depth_mm.is_random]:
         yield (
-            f"Not used: the scatter of depth_mm at {_listed(names)}, where the tendons' height "
+            f"Not used: the scatter of depth_mm at {listed(names)}, where the tendons' height "
             "above the soffit is taken from its mean. Give it to the tendons' depths instead."
         )
     crude = analysis.method == "monte-carlo"

@@ -66,7 +66,7 @@ def _stresses(study: Tables) -> Iterator[Problem]:
         yield ("strand", "initial_stress_ratio"), "above yield_ratio. Check both"
 
 
-def _history(tendon: Tendon) -> Iterator[tuple[str, str]]:
+def _history(tendon: Tendon, study: Tables) -> Iterator[tuple[str, str]]:
     if tendon.broken_strands > tendon.strands:
         yield "broken_strands", f"more than its {tendon.strands} strands. Count one tendon's"
     if tendon.replaced_year is not None:
@@ -76,13 +76,16 @@ def _history(tendon: Tendon) -> Iterator[tuple[str, str]]:
     if tendon.kind == "internal":
         if tendon.is_wet:
             key = "exposure" if tendon.exposure == "wet-dry" else "wet_from_year"
-            yield key, 'internal tendons do not corrode here. To model that, use kind = "external"'
+            yield key, "an internal tendon is never wet-dry. field.onset_per_year lets it corrode"
     elif tendon.exposure is None and not tendon.is_wet:
         yield "exposure", 'missing. Add "atmospheric" or "wet-dry"'
     if tendon.exposure == "atmospheric" and tendon.is_wet:
         yield "wet_from_year", 'contradicts exposure = "atmospheric". Use "wet-dry"'
-    if tendon.sealed_year is not None and not tendon.is_wet:
-        yield "sealed_year", 'needs exposure = "wet-dry": only wet-dry corrosion can be stopped'
+    if tendon.sealed_year is not None and not (tendon.is_wet or study.field.has_onset):
+        yield (
+            "sealed_year",
+            'needs exposure = "wet-dry" or field.onset_per_year: nothing else stops',
+        )
     elif tendon.sealed_year is not None and tendon.sealed_year < (tendon.wet_from_year or 0):
         yield "sealed_year", "before wet_from_year. Check both"
 
@@ -97,7 +100,7 @@ def _tendons(study: Tables) -> Iterator[Problem]:
                 for cause in depth_problems(tendon.depth_mm.mean, study.girder.depth_mm.mean):
                     yield ("tendons", i, "depth_mm"), cause
         with suppress(AttributeError):
-            yield from ((("tendons", i, key), cause) for key, cause in _history(tendon))
+            yield from ((("tendons", i, key), cause) for key, cause in _history(tendon, study))
     names = list(study.names())
     for name in sorted({name for name in names if names.count(name) > 1}):
         yield ("tendons",), f'two are named "{name}". Rename one'
@@ -123,6 +126,12 @@ def _exposure(study: Tables) -> Iterator[Problem]:
     for key, needed in needs.items():
         if needed and getattr(study.exposure, key, ...) is None:
             yield ("exposure", key), "missing, and the external tendons need it. Add it"
+        elif (
+            key in WATER_KEYS
+            and study.field.has_onset
+            and getattr(study.exposure, key, ...) is None
+        ):
+            yield ("exposure", key), "missing, and field.onset_per_year needs it. Add it"
 
 
 def _loads(study: Tables) -> Iterator[Problem]:

@@ -11,16 +11,16 @@ from scipy import special
 from ....mechanics.threads import in_parallel
 from ..corrosion.history import History
 from ..corrosion.nodes import Nodes
-from ..corrosion.unknowns import STATES
 from ..study import Study
 from .likelihood import observe
 from .prior import REPLICATES, Prior
-from .quadrature import thinned
+from .quadrature import ONSET_NODES, STRATA, strata_of, thinned
 from .weights import Weighted
 
-_MOST_NODES, _MOST_WITH_CORRELATION = (28, 40, 16), (24, 64, 32)
-"""In each state of a tendon. A void in a sound duct matters most."""
-_FEW_NODES, _HARDLY = 6, 0.02  # for a state in which so small a share is lost by the last year
+_MOST_NODES, _MOST_WITH_CORRELATION = (28, ONSET_NODES, 40, 16), (24, ONSET_NODES, 64, 32)
+"""In each of the `STRATA`. A void in a sound duct matters most."""
+_FEW_NODES, _WEAKENED, _RARELY = 6, 0.85, 1e-3
+"""So few do for a stratum whose strands so rarely fall to that share of MUTS by the last year."""
 _TAIL_BOOST = 0.33  # it widens a normal upper tail 1.7 times
 
 
@@ -66,13 +66,12 @@ class Samples:
         if study.strand.correlation_in_tendon:
             many = history.observations or study.field.tendon_log_sd
             return thinned(nodes, self.prior, _MOST_WITH_CORRELATION) if many else nodes
-        weights = self.weights[:, None] * nodes.weight
-        lost = weights * (1 - nodes.capacity(study.analysis.time[-1]).location.clip(0, 1))
-        sound = (
-            lost[own].sum() < _HARDLY * weights[own].sum()
-            for own in (nodes.state == s for s in STATES)
-        )
-        return thinned(nodes, self.prior, np.where([*sound], _FEW_NODES, _MOST_NODES).tolist())
+        weights, strata = self.weights[:, None] * nodes.weight, strata_of(nodes)
+        weakened = weights * (nodes.capacity(study.analysis.time[-1]).location < _WEAKENED)
+        sound = [
+            weakened[:, strata == s].sum() < _RARELY * weights[:, strata == s].sum() for s in STRATA
+        ]
+        return thinned(nodes, self.prior, np.where(sound, _FEW_NODES, _MOST_NODES).tolist())
 
     @cached_property
     def tendons(self) -> list[Tendons]:
@@ -94,10 +93,14 @@ def resampled(weighted: Weighted, localised: int, count: int) -> Samples:
     Those that corrode fast are picked more often, with less weight, since Pf rests on them.
     """
     prior, weights = weighted.prior, special.softmax(weighted.log_weights[localised])
-    unknowns, (mean, sd) = prior.unknowns, weighted.factor_moments(weights)
-    boost = np.exp(_TAIL_BOOST * np.clip((unknowns.factor_score - mean) / max(sd, 1e-9), 0, 5) ** 2)
+    unknowns, deviation = (
+        prior.unknowns,
+        prior.unknowns.severity - prior.unknowns.severity @ weights,
+    )
+    standard = deviation / max(np.sqrt(deviation**2 @ weights), 1e-9)
+    boost = np.exp(_TAIL_BOOST * np.clip(standard, 0, 5) ** 2)
     rivals = [role.chosen for role in unknowns.roles if role.chosen is not None]
-    order = np.lexsort([unknowns.void, unknowns.factor_score, *rivals, prior.replicate])
+    order = np.lexsort([unknowns.void, standard, *rivals, prior.replicate])
     each, rng = max(count // REPLICATES, 1), np.random.default_rng([prior.seed, 5, localised])
     picks, picked_weights = [], []
     for members in order.reshape(REPLICATES, -1):
@@ -124,11 +127,11 @@ def posterior_of(weighted: Weighted, count: int) -> list[Samples]:
 
 
 def equally_weighted(posterior: Sequence[Samples], count: int) -> np.ndarray:
-    """`count` places among the samples, side by side: spread evenly along κ_b, then shuffled."""
+    """`count` places among the samples, side by side: spread evenly by severity, then shuffled."""
     weights = np.concatenate([part.probability * part.weights for part in posterior])
     kinds = np.concatenate([np.full(len(part.index), part.localised) for part in posterior])
     prior, index = posterior[0].prior, np.concatenate([part.index for part in posterior])
-    order = np.lexsort([prior.unknowns.factor_score[index], kinds])
+    order = np.lexsort([prior.unknowns.severity[index], kinds])
     running = np.cumsum(weights[order])
     places = np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)
     return np.random.default_rng([prior.seed, 7]).permutation(order[places])

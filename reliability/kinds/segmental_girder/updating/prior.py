@@ -1,11 +1,11 @@
 """Samples of what is unknown about the whole bridge, before any finding.
 
 A sample has a posterior draw and a rival for each role, the void and damage probabilities, any
-random exposure, and the factor κ_b.
+random exposure, and the unknowns of the field.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -20,7 +20,7 @@ from ..corrosion.roles import (
     roles_in_use,
     sources_in_use,
 )
-from ..corrosion.unknowns import STATES, Unknowns
+from ..corrosion.unknowns import FIELD_UNKNOWNS, STATES, Unknowns
 from ..study import Study
 from ..study.girder import random_exposure
 from ..study.keys import Counts
@@ -28,9 +28,10 @@ from ..study.keys import Counts
 REPLICATES = 16
 """Independent sets of samples, each with posterior draws of its own. Their scatter is the error."""
 
-Normal = tuple[float, float]
-"""A mean and an SD of the score of κ_b."""
-_WIDE: Normal = 0.3, 1.5  # early failures come from the upper tail
+Normal = tuple[np.ndarray, np.ndarray]
+"""A mean and a covariance of the scores of the unknowns of the field that are `uncertain`."""
+_WIDE_MEAN, _WIDE_SD = np.array([[0.3, 0.3, 0, 0], [1.5, 1.3, 1, 1]])
+"""Early failures come from the upper tails of κ_b and λ."""
 _COPIES = 2 * REPLICATES
 _EXPOSURE_REACH = 6.0
 _EXPOSURE_POINTS = 12, 32  # under uniform loss, and under the much steeper localised loss
@@ -62,10 +63,26 @@ def has_uncertain_probabilities(study: Study) -> bool:
     return any(isinstance(item, Counts) or (item and item.is_random) for item in given)
 
 
+def uncertain(study: Study) -> np.ndarray:
+    """Which of the `FIELD_UNKNOWNS` scatter, and can matter."""
+    field, has_losses = study.field, any(f.section_loss_pct is not None for f in study.findings)
+    return np.array(
+        [
+            field.bridge_log_sd,
+            field.onset_per_year.is_random and field.has_onset,
+            study.exposure.wet_from_year.is_random and study.shares_water,
+            field.strength_loss_ratio.is_random
+            and has_losses
+            and study.strand.localised_probability,
+        ],
+        bool,
+    )
+
+
 def samples_differ(study: Study, posteriors: Posteriors) -> bool:
     """Whether anything is unknown about the whole bridge, its kind of section loss aside."""
     return bool(
-        study.field.bridge_log_sd
+        uncertain(study).any()
         or has_uncertain_probabilities(study)
         or random_exposure(study)
         or any(len(posteriors[role]) > 1 for role in roles_in_use(study))
@@ -80,30 +97,29 @@ def _probability_at(given: Counts | Quantity | None, shares: np.ndarray) -> np.n
     return 0 * shares if given is None else np.clip(given.at(special.ndtri(shares)), 0, 1)
 
 
-def _log_density(x: np.ndarray, normal: Normal) -> np.ndarray:
-    mean, sd = normal
-    return -(((x - mean) / sd) ** 2) / 2 - np.log(sd)
+def _from_mixture(shares: np.ndarray, parts: list[Normal]) -> tuple[np.ndarray, np.ndarray]:
+    """Scores from an even mixture of normals, and the log of the prior density over theirs."""
+    from scipy.stats import multivariate_normal
 
-
-def _factor_scores(shares: np.ndarray, focus: Normal | None) -> tuple[np.ndarray, np.ndarray]:
-    """Scores from a wide normal, or half from that and half from `focus`; and their log weights."""
-    parts = np.array([_WIDE] if focus is None else [_WIDE, focus])
-    part, share = np.divmod(shares * len(parts), 1)
-    mean, sd = parts[part.astype(int)].T
-    scores = mean + sd * special.ndtri(np.clip(share, 1e-12, 1 - 1e-12))
-    sampled = np.logaddexp.reduce([_log_density(scores, normal) for normal in parts])
-    return scores, _log_density(scores, (0, 1)) - sampled + np.log(len(parts))
+    part, first = np.divmod(shares[0] * len(parts), 1)
+    standard = special.ndtri(np.clip([first, *shares[1:]], 1e-12, 1 - 1e-12))
+    drawn = [
+        mean[:, None] + np.linalg.cholesky(covariance) @ standard for mean, covariance in parts
+    ]
+    scores, normal = np.choose(part.astype(int), drawn), cast(Any, multivariate_normal)
+    sampled = np.logaddexp.reduce([normal.logpdf(scores.T, *each) for each in parts])
+    return scores, normal.logpdf(scores.T, np.zeros(len(scores))) - sampled + np.log(len(parts))
 
 
 def sample_prior(
     study: Study, posteriors: Posteriors, count: int, seed: int, focus: Normal | None = None
 ) -> Prior:
-    """`count` samples, a power of 2, by Sobol points. `focus` is where findings put κ_b."""
+    """`count` samples, a power of 2, by Sobol points. `focus` is near the posterior."""
     from scipy.stats import qmc
 
     inputs = random_exposure(study)
     sources = {source.sha256: source for rivals in posteriors for source in rivals}
-    dimension = 3 + len(posteriors) + len(sources) + len(inputs)
+    dimension = 2 + len(FIELD_UNKNOWNS) + len(posteriors) + len(sources) + len(inputs)
     sobol: Any = qmc.Sobol
     engines = (
         sobol(dimension, seed=np.random.default_rng([seed, 3, i])) for i in range(REPLICATES)
@@ -112,9 +128,13 @@ def sample_prior(
     shares = iter(np.clip(points, 1e-12, 1 - 1e-12).T)
     replicate = np.repeat(np.arange(REPLICATES), count // REPLICATES)
 
-    scores, log_weight = _factor_scores(next(shares), focus)
-    if not study.field.bridge_log_sd:
-        scores, log_weight = np.zeros(count), np.zeros(count)
+    scores, log_weight = np.zeros((len(FIELD_UNKNOWNS), count)), np.zeros(count)
+    if (own := uncertain(study)).any():
+        wide = _WIDE_MEAN[own], np.diag(_WIDE_SD[own] ** 2)
+        proposals = [wide] if focus is None else [wide, focus]
+        scores[own], log_weight = _from_mixture(
+            np.array([next(shares) for _ in wide[0]]), proposals
+        )
     void = _probability_at(study.exposure.void_probability, next(shares))
     damage = _probability_at(study.exposure.damage_probability, next(shares))
     exposure = special.ndtri([next(shares) for _ in inputs]).reshape(len(inputs), count)
@@ -158,18 +178,18 @@ def lab_draws(study: Study, posteriors: Posteriors, at_means: bool = False) -> U
         for i, (s, *_) in enumerate(posteriors)
     )
     medians = np.zeros((len(random_exposure(study)), len(void)))
-    return Unknowns(study, roles, void, damage, np.zeros(len(void)), medians)
+    return Unknowns(study, roles, void, damage, np.zeros((len(FIELD_UNKNOWNS), len(void))), medians)
 
 
 def _most_harmful(draws: Unknowns) -> np.ndarray:
     """The direction, in the scores of the random exposure, in which steel is lost fastest."""
     study, steps, left = draws.study, 2 * np.eye(len(draws.exposure_scores)), 0.0
     unknowns = draws.take(np.zeros(2 * len(steps), int), np.hstack([-steps, steps]))
-    time, sample = study.analysis.time[:, None], np.arange(len(unknowns))
+    time, sample = study.analysis.time[None], np.arange(len(unknowns))[:, None]
     for tendon in study.present:
         for state, chance in zip(STATES, unknowns.state_probabilities(tendon, sample), strict=True):
             location = unknowns.capacity(tendon, state, time, sample).location
-            left += tendon.count * tendon.strands * chance * np.atleast_2d(location).clip(0).mean(0)
+            left += tendon.count * tendon.strands * (chance * location.clip(0)).mean(axis=1)
     fall = np.subtract(*np.reshape(left, (2, -1))) + 1e-12
     return fall / np.linalg.norm(fall)
 

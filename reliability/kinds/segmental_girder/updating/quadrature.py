@@ -9,17 +9,23 @@ from scipy import special
 
 from ..corrosion.history import History
 from ..corrosion.nodes import Nodes
-from ..corrosion.unknowns import NO_VOID, STATES, VOID, VOID_AND_DAMAGE
+from ..corrosion.unknowns import FACTOR, NO_VOID, ONSET_RATE, STATES, VOID, VOID_AND_DAMAGE
 from .prior import Prior
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
+_OTHER_STEPS = np.sqrt([2, 3])
+"""With the golden ratio, they spread a lattice rule evenly in further dimensions."""
+ONSET_NODES, _EARLY_SHARE, _ONSET_SPREAD = 72, 0.6, 1.3
+WITH_ONSET = len(STATES)
+STRATA = (NO_VOID, WITH_ONSET, VOID, VOID_AND_DAMAGE)
+"""A tendon's nodes in their order: those without an onset by state, and those with one."""
 _FACTOR_REACH, _ERROR_REACH, _SPREAD = 5.5, 8.0, 2.0  # in standard deviations
 
 
 def random_shifts(history: History, prior: Prior, sample: np.ndarray) -> np.ndarray:
-    """Three uniform columns for these samples. Nodes that are shifted by them leave no bias."""
+    """Five uniform columns for these samples. Nodes that are shifted by them leave no bias."""
     rng = np.random.default_rng([prior.seed, 4, history.number])
-    return rng.random((3, len(prior.unknowns)))[:, sample, None]
+    return rng.random((5, len(prior.unknowns)))[:, sample, None]
 
 
 def _grid(count: int, reach: float, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,37 +50,95 @@ def _rule(log_sd: float, correlation: float, density: int, shifts: np.ndarray) -
     return 0.0, 0.0, np.ones(shifts[0].shape)
 
 
-def prior_nodes(history: History, prior: Prior, sample: np.ndarray) -> Nodes:
-    """One row for each of these samples. The nodes are denser where findings will sharpen them."""
+def _onset_times(
+    rate: np.ndarray, split: float, last: float, density: int, shift: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Onsets up to the last year, most of them before `split`, and their probabilities."""
+    early = round(_EARLY_SHARE * ONSET_NODES)
+    periods = [(0.0, min(split, last), density * early, 1), (split, last, ONSET_NODES - early, 2)]
+    times, weights = [], []
+    for start, end, count, power in periods[: 1 + (last > split)]:
+        shares = (np.arange(count) + shift) / count
+        times.append(start + (end - start) * shares**power)
+        weights.append(shares ** (power - 1) * np.exp(-rate * (times[-1] - start)))
+        within = -np.exp(-rate * start) * np.expm1(-rate * (end - start))
+        weights[-1] *= within / weights[-1].sum(axis=1, keepdims=True)
+    return np.hstack(times), np.hstack(weights)
+
+
+def _with_onset(
+    history: History, prior: Prior, sample: np.ndarray, chances: np.ndarray, density: int
+) -> tuple[np.ndarray, ...]:
+    """A lattice rule over the onset, the state, and the scores of κ_j and of the shared ε."""
+    study, tendon, shifts = prior.study, history.tendon, random_shifts(history, prior, sample)
+    ends = study.analysis.time[-1], tendon.sealed_year, tendon.replaced_year
+    last = min(year for year in ends if year is not None)
+    rate, split = prior.unknowns.field[ONSET_RATE, sample, None], max(study.analysis.now, last / 4)
+    onset, weight = _onset_times(rate, split, last, density, shifts[0])
+    steps = np.arange(onset.shape[1])
+    state_share = (steps * _OTHER_STEPS[0] + shifts[3]) % 1
+    state = (state_share >= np.cumsum(chances, axis=0)[:-1]).sum(axis=0)
+    scores, tilt = [], np.ones(onset.shape)
+    for is_used, step, shift in (
+        (study.field.tendon_log_sd, _GOLDEN, shifts[1]),
+        (study.strand.correlation_in_tendon, _OTHER_STEPS[1], shifts[4]),
+    ):
+        share = np.clip((steps * step + shift) % 1, 1e-9, 1 - 1e-9)
+        scores.append(_ONSET_SPREAD * special.ndtri(share) * bool(is_used))
+        tilt *= np.exp(-(scores[-1] ** 2) * (1 - _ONSET_SPREAD**-2) / 2)
+    total, weight = weight.sum(axis=1, keepdims=True), weight * tilt
+    return (
+        weight * total / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300),
+        state,
+        *scores,
+        onset,
+    )
+
+
+def prior_nodes(history: History, prior: Prior, sample: np.ndarray, chances: np.ndarray) -> Nodes:
+    """One row for each of these samples, in which the states have these probabilities.
+
+    The nodes are denser where findings will sharpen them.
+    """
     unknowns, study, tendon = prior.unknowns, prior.study, history.tendon
-    log_sd = study.field.tendon_log_sd if tendon.kind == "external" and tendon.is_wet else 0.0
-    correlation = study.strand.correlation_in_tendon
+    log_sd, correlation = study.field.tendon_log_sd, study.strand.correlation_in_tendon
     density = 3 if any(seen.key != "void" for seen in history.observations) else 1
-    shifts = random_shifts(history, prior, sample)
-    factor_score, shared_score, mass = _rule(log_sd, correlation, density, shifts)
-
-    column = sample[:, None]
-    chances = unknowns.state_probabilities(tendon, column)
+    is_wet, shifts = (
+        tendon.kind == "external" and tendon.is_wet,
+        random_shifts(history, prior, sample),
+    )
+    *scores, mass = _rule(log_sd * is_wet, correlation, density, shifts)
+    mass = mass / mass.sum(axis=1, keepdims=True)
     if not study.exposure.describes_air:  # damage then changes nothing
-        chances = [chances[NO_VOID], chances[VOID] + chances[VOID_AND_DAMAGE], 0 * chances[VOID]]
-    states = [state for state in STATES if chances[state].any()]
+        chances = np.array([chances[NO_VOID], chances[VOID:].sum(axis=0), 0 * chances[VOID]])
 
-    def in_each_state(values: Any) -> np.ndarray:
-        return np.tile(np.broadcast_to(values, mass.shape), len(states))
-
-    weight = np.hstack([chances[state] * mass / mass.sum(axis=1)[:, None] for state in states])
+    strata = {}
+    if study.field.has_onset and not history.is_replacement:
+        strata[WITH_ONSET] = _with_onset(history, prior, sample, chances, density)
+        mass = mass * np.maximum(1 - strata[WITH_ONSET][0].sum(axis=1, keepdims=True), 0)
+    for state in (state for state in STATES if chances[state].any()):
+        strata[state] = np.broadcast_arrays(chances[state] * mass, state, *scores, np.inf)
+    in_order = (strata[stratum] for stratum in STRATA if stratum in strata)
+    weight, state, factor_score, shared_score, onset = map(np.hstack, zip(*in_order, strict=True))
     return Nodes(
         history,
         unknowns,
-        column,
+        sample[:, None],
         weight=weight,
-        state=np.broadcast_to(np.repeat(states, mass.shape[1]).astype(np.int8), weight.shape),
-        factor=in_each_state(unknowns.factor[column] * np.exp(log_sd * factor_score)),
-        shared=in_each_state(np.sqrt(correlation) * shared_score),
+        state=state.astype(np.int8),
+        factor=unknowns.field[FACTOR, sample, None] * np.exp(log_sd * factor_score),
+        onset=onset,
+        shared=np.sqrt(correlation) * shared_score,
         offset=np.zeros(weight.shape),
+        variance=np.full(weight.shape, 1 / tendon.strands),
         counts=np.zeros((*weight.shape, 0), int),
         thresholds=np.zeros((*weight.shape, 0)),
     )
+
+
+def strata_of(nodes: Nodes) -> np.ndarray:
+    """The stratum of each column."""
+    return np.where(np.isfinite(nodes.onset[0]), WITH_ONSET, nodes.state[0])
 
 
 def pick(weights: np.ndarray, rows: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
@@ -85,12 +149,12 @@ def pick(weights: np.ndarray, rows: np.ndarray, uniforms: np.ndarray) -> np.ndar
     return np.clip(columns, 0, weights.shape[1] - 1)
 
 
-def thinned(nodes: Nodes, prior: Prior, most_by_state: Sequence[float]) -> Nodes:
-    """At most so many nodes in each possible state. Resampling by √weight keeps the tails."""
+def thinned(nodes: Nodes, prior: Prior, most_in: Sequence[int]) -> Nodes:
+    """At most so many nodes in each of the `STRATA`. Resampling by √weight keeps the tails."""
     shift = random_shifts(nodes.history, prior, nodes.sample[:, 0])[2]
     rows, columns, weights = np.arange(len(shift))[:, None], [], []
-    for state, most in zip(STATES, most_by_state, strict=True):
-        own = np.flatnonzero(nodes.state[0] == state)
+    for stratum, most in zip(STRATA, most_in, strict=True):
+        own = np.flatnonzero(strata_of(nodes) == stratum)
         if not (weight := nodes.weight[:, own]).any():
             continue
         picks = np.broadcast_to(np.arange(len(own)), weight.shape)

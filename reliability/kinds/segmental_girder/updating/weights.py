@@ -1,6 +1,7 @@
 """Weigh the prior samples by all findings together, under each kind of section loss."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,16 +9,19 @@ import numpy as np
 from scipy import special
 
 from ....mechanics.threads import in_parallel
-from ..corrosion.history import History, Observation, histories_of
+from ..corrosion.history import History, histories_of
 from ..corrosion.roles import Posteriors
 from ..study import Study
-from ..study.findings import OBSERVED
+from ..study.findings import COUNTS
 from ..study.keys import SECTION_LOSSES
+from ..study.observations import Observation, observations_of
 from .likelihood import Predictive, observe
-from .prior import Normal, Prior, sample_prior, samples_differ
+from .prior import Normal, Prior, sample_prior, samples_differ, uncertain
 
-_UNEXPLAINED = np.log(1e-6)
-"""A count that is less likely than this is one that the study's models cannot explain."""
+UNEXPLAINED = 1e-6
+"""A finding that is less likely than this is one that the study's models cannot explain."""
+Uses = dict[int, str]
+"""Observations that are not weighed, by their place in `observations_of`: "fact" or "left out"."""
 _CHUNK = 256
 _SMALL_SAMPLE = 64
 
@@ -46,6 +50,8 @@ class Weighted:
     log_weights: np.ndarray
     """Over section loss and sample, without the prior probability of the section loss."""
     checks: Sequence[PredictiveCheck] = ()
+    explains_all: bool = True
+    """False if it had to set aside an observation that it was asked to weigh."""
 
     @classmethod
     def without_findings(cls, prior: Prior) -> "Weighted":
@@ -54,11 +60,21 @@ class Weighted:
         return cls(prior, histories_of(prior.study), log_weights)
 
     @property
-    def weights(self) -> np.ndarray:
-        """Over section loss and sample, adding up to 1."""
+    def _log_joint(self) -> np.ndarray:
         localised = self.prior.study.strand.localised_probability
         with np.errstate(divide="ignore"):
-            return special.softmax(np.log([[1 - localised], [localised]]) + self.log_weights)
+            return np.log([[1 - localised], [localised]]) + self.log_weights
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Over section loss and sample, adding up to 1."""
+        return special.softmax(self._log_joint)
+
+    @property
+    def log_evidence(self) -> float:
+        """The logarithm of the findings' likelihood, averaged over the prior."""
+        total = np.logaddexp.reduce(self._log_joint, axis=None) - np.log(len(self.prior.unknowns))
+        return float(total) if self.explains_all else -np.inf
 
     @property
     def effective_samples(self) -> float:
@@ -76,33 +92,17 @@ class Weighted:
         """Whether the findings leave that section loss any chance, were both equally likely."""
         evidence = np.logaddexp.reduce(self.log_weights, axis=1)
         likely = self.weights[localised].sum() > 1e-9
-        return bool(likely or evidence[localised] - evidence.max() > _UNEXPLAINED)
+        return bool(likely or evidence[localised] - evidence.max() > np.log(UNEXPLAINED))
 
-    def factor_moments(self, weights: np.ndarray) -> Normal:
-        """The mean and SD of the score of κ_b, under these weights of the samples."""
-        scores = self.prior.unknowns.factor_score
-        mean = np.average(scores, weights=weights)
-        return float(mean), float(np.sqrt(np.average((scores - mean) ** 2, weights=weights)))
-
-    def proposal(self) -> Normal:
-        """Where to sample κ_b the next time."""
-        mean, sd = self.factor_moments(self.weights.sum(axis=0))
-        return mean, 1.5 * sd + 0.5 / np.sqrt(self.effective_samples)
-
-
-def _in_order(study: Study) -> list[Observation]:
-    """Voids first, as they do not change with time; then the rest as they were found."""
-    found = [
-        Observation(key, finding)
-        for finding in study.findings
-        for key in OBSERVED
-        if getattr(finding, key) is not None
-    ]
-    return sorted(found, key=lambda seen: (seen.key != "void", seen.finding.year))
-
-
-def _concerns(history: History, seen: Observation) -> bool:
-    return history.name == seen.finding.tendon and history.in_place(seen.finding.year)
+    def proposal(self) -> Normal | None:
+        """Where to sample the unknowns of the field the next time."""
+        scores = self.prior.unknowns.field_scores[uncertain(self.prior.study)]
+        if not len(scores):
+            return None
+        weights = self.weights.sum(axis=0)
+        deviations = scores - (mean := scores @ weights)[:, None]
+        covariance = (deviations * weights) @ deviations.T
+        return mean, 2 * covariance + np.eye(len(scores)) / self.effective_samples
 
 
 def _predictives(history: History, prior: Prior) -> np.ndarray:
@@ -115,8 +115,8 @@ def _predictives(history: History, prior: Prior) -> np.ndarray:
         return np.concatenate(parts, axis=-1)
 
     uniform = under(False)
-    counted = any(seen.key == "broken_strands" for seen in history.observations)
-    return np.stack([uniform, under(True) if counted else uniform], axis=2)
+    alike = all(seen.key in ("void", "capacity_kN") for seen in history.observations)
+    return np.stack([uniform, uniform if alike else under(True)], axis=2)
 
 
 def _check(seen: Observation, predictive: Predictive, weights: np.ndarray) -> PredictiveCheck:
@@ -124,72 +124,114 @@ def _check(seen: Observation, predictive: Predictive, weights: np.ndarray) -> Pr
     with np.errstate(divide="ignore"):
         log_chance = np.logaddexp.reduce(np.log(weights) + predictive.log_likelihood, axis=None)
     use = "weighed"
-    if seen.key == "broken_strands" and log_chance < _UNEXPLAINED:
-        use = "fact"
+    if seen.key in COUNTS and log_chance < np.log(UNEXPLAINED):
+        use = "fact" if seen.low else "left out"
     elif log_chance == -np.inf:
         use = "left out"
     sd = float(np.sqrt(max(square - mean**2, 0)))
     return PredictiveCheck(seen, mean, sd, min(at_most, at_least, 1.0), use)
 
 
-def _without(history: History, seen: Observation) -> History:
-    """The history, no longer weighed by an observation. With a count, the breaks that it and later
-    ones add become facts; earlier counts still teach."""
-    if seen.key != "broken_strands":
-        return replace(
-            history, observations=tuple(o for o in history.observations if o is not seen)
+def _strands_gone(seen: Observation, study: Study, strands: int) -> int:
+    """The least damage that an observation shows, as whole strands."""
+    share = {
+        "section_loss_pct": seen.low / 100,
+        "capacity_kN": 1 - seen.high / study.strand.muts_kN.mean,
+        "void": 0.0,
+    }.get(seen.key, seen.low / strands)
+    return math.ceil(strands * max(share, 0) - 1e-9)
+
+
+def _is_damage_on_replacement(seen: Observation, study: Study) -> bool:
+    """A new tendon does not corrode here, so no weighing could bring such damage into β."""
+    least = {
+        "section_loss_pct": seen.low > 2 * seen.finding.error_pct,
+        "capacity_kN": seen.high < 0.95 * study.strand.muts_kN.mean,
+        "void": False,
+    }
+    return seen.on_replacement and least.get(seen.key, seen.low > 0)
+
+
+def _recorded(
+    history: History, study: Study, own: Mapping[int, Observation], uses: Uses
+) -> History:
+    """With its observations. The damage of one that is a fact is applied as missing strands, and so
+    is that of every later count. `uses` gains those."""
+    weighed, missing, so_far, follows_a_fact = [], list(history.missing), 0, False
+    for number, seen in own.items():
+        if follows_a_fact and seen.key in COUNTS:
+            uses.setdefault(number, "fact")
+        is_fact, gone = (
+            uses.get(number) == "fact",
+            _strands_gone(seen, study, history.tendon.strands),
         )
-    counts = [o for o in history.observations if o.key == seen.key]
-    so_far = np.maximum.accumulate([0, *(count.finding.least_broken or 0 for count in counts)])
-    first = next(i for i, count in enumerate(counts) if count is seen)
-    facts, added = counts[first:], np.diff(so_far)[first:].tolist()
-    return replace(
-        history,
-        observations=tuple(o for o in history.observations if not any(o is f for f in facts)),
-        missing=(*history.missing, *zip((f.finding.year for f in facts), added, strict=True)),
-    )
+        if number not in uses:
+            weighed.append(seen)
+        elif is_fact and gone > so_far:
+            missing.append((seen.finding.year, gone - so_far))
+        if is_fact or seen.key in COUNTS:
+            so_far, follows_a_fact = max(so_far, gone), follows_a_fact or is_fact
+    return replace(history, observations=tuple(weighed), missing=tuple(missing))
 
 
-def _weigh(prior: Prior) -> Weighted:
+def _weigh(prior: Prior, set_aside: Uses) -> Weighted:
     """Take the observations in turn. One that is set aside changes its tendon, so start again."""
-    start, order = Weighted.without_findings(prior), _in_order(prior.study)
-    histories = [
-        replace(history, observations=tuple(seen for seen in order if _concerns(history, seen)))
-        for history in start.histories
-    ]
-    predictives = {i: _predictives(h, prior) for i, h in enumerate(histories) if h.observations}
-    owners = [next(i for i in predictives if _concerns(histories[i], seen)) for seen in order]
-    checks: dict[int, PredictiveCheck] = {}
-    while True:
-        weighted = replace(start, histories=histories)
-        for number, (seen, owner) in enumerate(zip(order, owners, strict=True)):
-            places = [i for i, own in enumerate(histories[owner].observations) if own is seen]
-            if not places:
-                check = checks.get(number, PredictiveCheck(seen, np.nan, np.nan, np.nan, "fact"))
-                checks[number] = check._replace(use="fact") if check.use == "weighed" else check
-                continue
-            predictive = Predictive(*predictives[owner][places[0]])
-            checks[number] = _check(seen, predictive, weighted.weights)
+    start, study, order = (
+        Weighted.without_findings(prior),
+        prior.study,
+        observations_of(prior.study),
+    )
+    given = {i: "fact" for i, seen in enumerate(order) if _is_damage_on_replacement(seen, study)}
+    places = {
+        (history.name, history.is_replacement): i for i, history in enumerate(start.histories)
+    }
+    owners = [places[seen.finding.tendon, seen.on_replacement] for seen in order]
+    uses, histories, by_number = given | set_aside, list(start.histories), {}
+
+    def predict(owner: int) -> None:
+        own = {i: seen for i, seen in enumerate(order) if owners[i] == owner}
+        history = histories[owner] = _recorded(start.histories[owner], study, own, uses)
+        if history.observations:
+            by_number.update(
+                zip((i for i in own if i not in uses), _predictives(history, prior), strict=True)
+            )
+
+    for owner in set(owners):
+        predict(owner)
+    checks = [PredictiveCheck(seen, np.nan, np.nan, np.nan, "") for seen in order]
+    weighted, number, explains_all = start, 0, True
+    while number < len(order):
+        if number not in uses:
+            predictive = Predictive(*by_number[number])
+            checks[number] = _check(order[number], predictive, weighted.weights)
             if checks[number].use != "weighed":
-                histories[owner] = _without(histories[owner], seen)
-                if histories[owner].observations:
-                    predictives[owner] = _predictives(histories[owner], prior)
-                break
-            log_weights = weighted.log_weights + predictive.log_likelihood
-            weighted = replace(weighted, log_weights=log_weights)
-        else:
-            return replace(weighted, checks=[checks[number] for number in range(len(order))])
+                uses[number] = checks[number].use
+                predict(owners[number])
+                weighted, number, explains_all = start, 0, False
+                continue
+            weighted = replace(
+                weighted, log_weights=weighted.log_weights + predictive.log_likelihood
+            )
+        number += 1
+    checks = [check._replace(use=uses.get(i, "weighed")) for i, check in enumerate(checks)]
+    return replace(weighted, histories=histories, checks=checks, explains_all=explains_all)
 
 
 def weigh(
-    study: Study, posteriors: Posteriors, count: int, seed: int, focus: Normal | None = None
+    study: Study,
+    posteriors: Posteriors,
+    count: int,
+    seed: int,
+    set_aside: Uses | None = None,
+    focus: Normal | None = None,
 ) -> Weighted:
     """`count` samples, weighed. If few bear the weight, all are drawn again nearer to those."""
     if not samples_differ(study, posteriors):
-        return _weigh(sample_prior(study, posteriors, max(count // 16, _SMALL_SAMPLE), seed))
-    weighted = _weigh(sample_prior(study, posteriors, count, seed, focus))
+        count = max(count // 16, _SMALL_SAMPLE)
+    weighted = _weigh(sample_prior(study, posteriors, count, seed, focus), set_aside or {})
     for _ in range(2):
-        if not study.field.bridge_log_sd or weighted.effective_samples > count / 10:
+        if not uncertain(study).any() or weighted.effective_samples > count / 10:
             break
-        weighted = _weigh(sample_prior(study, posteriors, count, seed, weighted.proposal()))
+        prior = sample_prior(study, posteriors, count, seed, weighted.proposal())
+        weighted = _weigh(prior, set_aside or {})
     return weighted

@@ -9,6 +9,7 @@ from strandcal import calib, reliability
 from strandcal.models.strand import MODELS
 from strandcal.reliability.kinds.segmental_girder import Study
 from strandcal.reliability.kinds.segmental_girder.study.demand import demand_quantiles
+from strandcal.reliability.kinds.segmental_girder.study.findings import OBSERVED
 from strandcal.reliability.kinds.segmental_girder.study.girder import girder_of
 from strandcal.reliability.mechanics.unbonded import moment_capacity
 
@@ -17,13 +18,21 @@ NEW = np.exp(MODELS["model1"].theta[0])
 
 
 class Simulation:
-    """`size` girders of a study whose wet tendons are wet from the start."""
+    """`size` girders of a study without facts."""
 
     def __init__(self, data, size, rng):
         self.study, self.rng, self.size = Study.model_validate(data), rng, size
         study = self.study
         self.localised = rng.random(size) < study.strand.localised_probability
         self.factor = np.exp(study.field.bridge_log_sd * rng.standard_normal(size))
+        self.rate, self.water, self.pitting = (
+            quantity.at(rng.standard_normal(size))
+            for quantity in (
+                study.field.onset_per_year,
+                study.exposure.wet_from_year,
+                study.field.strength_loss_ratio,
+            )
+        )
         rivals = study.models.rivals("wet_dry_void")
         self.rival = rng.choice(
             len(rivals), size, p=np.array([*rivals.values()]) / sum(rivals.values())
@@ -32,7 +41,7 @@ class Simulation:
         self.draw, self.tendons = rng.random(size), {}
 
     def keep(self, kept):
-        for name in ("localised", "factor", "rival", "draw"):
+        for name in ("localised", "factor", "rival", "draw", "rate", "water", "pitting"):
             setattr(self, name, getattr(self, name)[kept])
         self.tendons = {k: {n: x[kept] for n, x in t.items()} for k, t in self.tendons.items()}
         self.size = len(self.draw)
@@ -43,7 +52,9 @@ class Simulation:
             rng, study = self.rng, self.study
             strands = next(t.strands for t in study.tendons if t.name == name)
             self.tendons[name, copy] = {
-                "void": rng.random(self.size) < study.exposure.void_probability.mean,
+                "void": rng.random(self.size)
+                < study.exposure.void_probability.mean * (name != "internal"),
+                "onset": rng.exponential(size=self.size) / np.maximum(self.rate, 1e-12),
                 "damaged": rng.random(self.size) < study.exposure.damage_probability.mean,
                 "factor": np.exp(study.field.tendon_log_sd * rng.standard_normal(self.size)),
                 "shared": rng.standard_normal((self.size, 1)),
@@ -64,26 +75,22 @@ class Simulation:
         air = np.minimum(MODELS["model2"].mean(MODELS["model2"].theta, x), NEW)
         mean = np.where(tendon["void"], air, NEW)
         sd = np.where(tendon["void"], MODELS["model2"].sigma, 0.0049)
-        if entry.is_wet:
-            wet_time = year * self.factor * tendon["factor"]
+        since_water = year - self.water if entry.is_wet else np.zeros(self.size)
+        for years, has_void in ((since_water, tendon["void"]), (year - tendon["onset"], True)):
+            wet_time = np.maximum(years, 0) * self.factor * tendon["factor"]
             x = {"exposure_years": wet_time, "chloride_pct": 0.018, "wet_fraction": 2 / 12}
             wet, wet_sd = MODELS["model3"].mean(MODELS["model3"].theta, x), MODELS["model3"].sigma
             for number, tree in enumerate(self.posteriors):
-                model, follows = (
-                    MODELS[tree.attrs["model"]],
-                    tendon["void"] & (self.rival == number),
-                )
+                model, follows = MODELS[tree.attrs["model"]], has_void & (self.rival == number)
                 *theta, sigma = (
                     (values := tree["posterior"][name].values.ravel())[
                         (self.draw * len(values)).astype(int)
                     ]
                     for name in (*model.parameters, "sigma")
                 )
-                wet, wet_sd = (
-                    np.where(follows, model.mean(theta, x), wet),
-                    np.where(follows, sigma, wet_sd),
-                )
-            wet = np.minimum(wet, NEW)
+                wet = np.where(follows, model.mean(theta, x), wet)
+                wet_sd = np.where(follows, sigma, wet_sd)
+            wet = np.where(years > 0, np.minimum(wet, NEW), np.inf)
             mean, sd = np.minimum(mean, wet), np.where(wet <= mean, wet_sd * (wet != 0), sd)
         return mean[:, None], sd[:, None]
 
@@ -93,8 +100,8 @@ class Simulation:
         own = tendon["own"] if own is None else own
         return mean + sd * (rho**0.5 * tendon["shared"] + (1 - rho) ** 0.5 * own)
 
-    def look(self, name, key, year, detection=1.0, error_pct=0.0):
-        """What an inspection of each girder would report."""
+    def look(self, name, key, year, detection=1.0, error_pct=5.0, hit=True):
+        """What an inspection of each girder would report. NaN is a tendon with no steel left."""
         entry, tendon = next(t for t in self.study.tendons if t.name == name), self.tendon(name)
         if key == "void":
             return tendon["void"] & (self.rng.random(self.size) < detection)
@@ -104,23 +111,30 @@ class Simulation:
             )
         ratios = self.ratios(entry, year)
         if key == "section_loss_pct":
-            true = 100 * (1 - np.maximum(ratios, 0).mean(axis=1) / 1.011)
-            return true + error_pct * self.rng.standard_normal(self.size)
+            strength = np.maximum(ratios, 0).mean(axis=1) / 1.011
+            true = 100 * (1 - strength ** np.where(self.localised, 1 / self.pitting, 1))
+            return true * hit + error_pct * self.rng.standard_normal(self.size)
         pitted = (ratios * ULTIMATE <= 0.7 * ULTIMATE - tendon["loss"]).sum(axis=1)
-        thinned = entry.strands * (self.law(entry, tendon, year)[0][:, 0] <= 0)
-        return np.where(self.localised, pitted, thinned)
+        thinned = np.where(self.law(entry, tendon, year)[0][:, 0] <= 0, np.nan, 0)
+        return np.where(hit, np.where(self.localised, pitted, thinned), 0)
 
     def keep_those_that_show(self, finding):
-        name, year = finding["tendon"], finding["year"]
+        name, year, kept = finding["tendon"], finding["year"], True
         options = {key: finding[key] for key in ("detection", "error_pct") if key in finding}
-        # A window adds at most 4% to the variance of its measurement.
-        windows = {"void": 0, "broken_strands": 0, "capacity_kN": 2.5, "section_loss_pct": 1.5}
-        for key in (key for key in windows if key in finding):
-            seen, found = self.look(name, key, year, **options), finding[key]
+        hit = self.rng.random(self.size) < finding.get("coverage", 1)
+        strands = self.tendon(name)["own"].shape[1]
+        for key in (key for key in OBSERVED if key in finding):
+            seen, found = self.look(name, key, year, hit=hit, **options), finding[key]
+            # A window adds at most 4% to the variance of its measurement.
+            window = {"capacity_kN": 2.5, "section_loss_pct": 1.5}.get(key, 0)
             if isinstance(found, dict):
-                self.keep(seen >= found["at_least"])
+                low, high = found.get("at_least", -np.inf), found.get("at_most", np.inf)
+            elif key == "ruptured":
+                low, high = (strands, strands) if found else (0, strands - 1)
             else:
-                self.keep(np.abs(1.0 * seen - found) <= windows[key])
+                low, high = found / 7 if key == "broken_wires" else found - window, found + window
+            kept &= (low <= seen) & (seen <= high)
+        self.keep(kept)
 
     def strengths(self):
         return self.study.girder.concrete_strength_MPa.at(self.rng.standard_normal(self.size))
@@ -168,7 +182,18 @@ FINDINGS = [
         {"tendon": "A", "year": 7, "void": True, "capacity_kN": 215},
         {"tendon": "B", "year": 12, "broken_strands": 0},
     ],
+    [
+        {"tendon": "internal", "year": 12, "section_loss_pct": {"at_least": 15}},
+        {"tendon": "A", "year": 11, "section_loss_pct": 3, "broken_strands": 0, "coverage": 0.6},
+        {"tendon": "B", "year": 12, "ruptured": False},
+    ],
+    [
+        {"tendon": "B", "year": 10, "broken_wires": 6},
+        {"tendon": "A", "year": 12, "section_loss_pct": {"at_most": 10}},
+    ],
+    [{"tendon": "internal", "year": 9, "ruptured": True}],
 ]
+WITH_ONSET = range(4, len(FINDINGS))
 
 
 def randomise(field_box, seed):
@@ -193,12 +218,18 @@ def randomise(field_box, seed):
     field_box["exposure"]["void_probability"] = rng.uniform(0.4, 0.7)
     demand = {"distribution": "normal", "mean": rng.uniform(12_000, 14_000), "cov": 0.12}
     field_box["loads"] = {"demand_moment_kNm": demand}
-    field_box["analysis"] |= {"years": [7, 12, 20], "draws": 512}
+    field_box["analysis"] |= {"years": [7, 12, 20], "draws": 512, "widen": False}
+    if seed in WITH_ONSET:
+        field_box["tendons"].append(
+            {"name": "internal", "kind": "internal", "strands": 5, "depth_mm": 2200}
+        )
+        field_box["field"]["onset_per_year"] = {"distribution": "lognormal", "mean": 0.03, "cov": 1}
+        field_box["exposure"]["wet_from_year"] = {"distribution": "uniform", "low": 0, "high": 10}
     return rng
 
 
 def showing(findings, study, rng):
-    simulation = Simulation(study, 150_000, rng)
+    simulation = Simulation(study, 200_000, rng)
     for finding in findings:
         simulation.keep_those_that_show(finding)
     simulation.keep(slice(20_000))
@@ -255,10 +286,21 @@ def test_random_studies_with_several_findings(field_box, seed):
         unknowns["rival_probability"][1].item(): simulation.rival,
         0.5: simulation.factor < unknowns["bridge_factor"][1].item(),
         result["tendons_today"]["void_probability"][1].item(): simulation.tendon("B")["void"],
-    }
-    for share, holds in shares.items():
+    }.items()
+    if seed in WITH_ONSET:
+        shares = [
+            *shares,
+            (0.5, simulation.rate < unknowns["onset_per_year"][1].item()),
+            (0.5, simulation.water < unknowns["wet_from_year"][1].item()),
+            (
+                result["tendons_today"]["onset_probability"][1].item(),
+                simulation.tendon("B")["onset"] < 12,
+            ),
+        ]
+    for share, holds in shares:
         assert share == pytest.approx(holds.mean(), abs=3.5 * 0.5 / worth**0.5)
     for entry, name in enumerate(["A", "B"]):
-        broken = simulation.look(name, "broken_strands", 12)
+        strands = field_box["tendons"][entry]["strands"]
+        broken = np.nan_to_num(simulation.look(name, "broken_strands", 12), nan=strands)
         expected = result["tendons_today"]["broken_strands"][entry].item()
         assert expected == pytest.approx(broken.mean(), abs=3.5 * broken.std() / worth**0.5 + 1e-6)

@@ -8,36 +8,62 @@ from scipy import stats
 
 from strandcal import reliability, report
 from strandcal.datasets import InputError, StrandcalWarning
-from strandcal.reliability.kinds.segmental_girder.probability import approximation, sampled
 from strandcal.reliability.kinds.segmental_girder.study import Study, plausibility
 from strandcal.reliability.results.result import notes
 from strandcal.report import rerun
 
 A = {"tendon": "A", "year": 12}
-CHECK_VALUES = {  # the finding; P(localised); quantiles of κ_b; β in years 12, 20 and 30
-    "none": ({}, 0.5, (0.32, 1.0, 3.16), (2.37, 2.23, 2.15)),
-    "no void seen": ({"void": False, "detection": 0.7}, 0.5, (0.32, 1.0, 3.16), (2.61, 2.48, 2.40)),
-    "no break": ({"void": True, "broken_strands": 0}, 0.22, (0.27, 0.8, 2.4), (2.55, 2.09, 1.87)),
-    "tested": (
-        {"void": True, "broken_strands": 0, "capacity_kN": 228},
-        *(0.5, (0.19, 0.37, 0.7), (3.40, 2.41, 2.03)),
+VOID = {"void": True}
+LATE_WATER = {"exposure": {"wet_from_year": {"distribution": "uniform", "low": 0, "high": 12}}}
+PRIOR = 0.32, 1.0, 3.18
+CHECK_VALUES = {  # the finding; other keys; P(localised); quantiles of κ_b; β in years 12, 20, 30
+    "none": ({}, {}, 0.5, PRIOR, (2.36, 2.22, 2.14)),
+    "no break": (VOID | {"broken_strands": 0}, {}, 0.23, (0.27, 0.79, 2.4), (2.59, 2.10, 1.88)),
+    "three broken": (VOID | {"broken_strands": 3}, {}, 1, (0.42, 0.75, 1.34), (1.80, 1.59, 1.56)),
+    "ruptured": ({"ruptured": True}, {}, 1, (0.72, 1.51, 3.85), (1.61, 1.58, 1.57)),
+    "heavy loss": (
+        VOID | {"section_loss_pct": 55},
+        {},
+        0.42,
+        (0.67, 1.24, 2.39),
+        (1.99, 1.87, 1.71),
     ),
-    "three broken": (
-        {"void": True, "broken_strands": 3},
-        1.0,
-        (0.42, 0.75, 1.33),
-        (1.77, 1.60, 1.57),
+    "light loss": (
+        VOID | {"section_loss_pct": 12, "error_pct": 4},
+        {},
+        0.7,
+        (0.21, 0.45, 0.98),
+        (2.46, 1.97, 1.80),
     ),
-    "measured": (
-        {"void": True, "section_loss_pct": 55, "error_pct": 5},
-        *(0.5, (0.63, 1.13, 2.05), (1.93, 1.82, 1.69)),
+    "ratio 1": (
+        VOID | {"section_loss_pct": 12, "error_pct": 4},
+        {"field": {"strength_loss_ratio": 1}},
+        0.5,
+        (0.18, 0.36, 0.68),
+        (3.46, 2.52, 2.08),
     ),
+    "coverage": (
+        VOID | {"section_loss_pct": 4, "error_pct": 4, "coverage": 0.5},
+        {},
+        0.52,
+        (0.27, 0.95, 3.1),
+        (2.04, 1.86, 1.75),
+    ),
+    "tested": (VOID | {"capacity_kN": 255}, {}, 0.5, (0.11, 0.22, 0.44), (4.11, 3.36, 2.72)),
+    "tested, late water": (
+        VOID | {"capacity_kN": 255},
+        LATE_WATER,
+        0.5,
+        (0.21, 0.63, 1.94),
+        (2.38, 2.00),
+    ),
+    "late water": ({}, LATE_WATER, 0.5, PRIOR, (2.64, 2.33, 2.19)),
 }
 
 
 def assess(study, *findings, **analysis):
     study = copy.deepcopy(study)
-    study["analysis"] |= {"years": [12], "draws": 200} | analysis
+    study["analysis"] |= {"years": [12], "draws": 200, "widen": False} | analysis
     return reliability.assess(study | {"findings": list(findings)})
 
 
@@ -56,49 +82,23 @@ def lab_box(field_box):
     return field_box
 
 
-@pytest.fixture
-def breaking_at_the_last_strain(monkeypatch):
-    """The check values remove strands at the ultimate strain alone. We take the largest moment on
-    the way there, which is higher for a tendon that is about to break."""
-    capacity = sampled.moment_capacity
-
-    def at_the_end(girder, strengths, ratios, losses):
-        if not girder.localised:
-            return capacity(girder, strengths, ratios, losses)
-        effective, whole = girder.steel.initial_stress - losses, girder._replace(localised=False)
-        holds = ratios * girder.steel.ultimate_stress > effective
-        for _ in range(4):
-            found = capacity(whole, strengths, 1.011 * holds, losses)
-            stress = effective + girder.slopes[0] * (girder.depths[0] - found[1][:, None])
-            holds &= ratios * girder.steel.ultimate_stress > stress
-        return found
-
-    monkeypatch.setattr(sampled, "moment_capacity", at_the_end)
-    monkeypatch.setattr(approximation, "_EARLIER_AXES", ())
-
-
-@pytest.mark.parametrize("case", CHECK_VALUES)
-def test_check_values_under_their_own_rule(field_box, breaking_at_the_last_strain, case):
-    finding, localised, factors, betas = CHECK_VALUES[case]
-    early = {} if finding else {3: 3.07, 4: 2.87, 6: 2.64}
-    result = assess(field_box, *[A | finding] * bool(finding), years=[*early, 12, 20, 30])
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(c, marks=[pytest.mark.slow] * bool(i % 3))
+        for i, c in enumerate(CHECK_VALUES, 1)
+    ],
+)
+def test_check_values(field_box, case):
+    """They come from whole bridges drawn by brute force, and have errors of up to 0.02."""
+    finding, changes, localised, factors, betas = CHECK_VALUES[case]
+    for table, keys in changes.items():
+        field_box[table] |= keys
+    result = assess(field_box, *[A | finding] * bool(finding), years=[12, 20, 30])
     assert result["localised_probability"].item() == pytest.approx(localised, abs=0.02)
     assert result["unknowns"]["bridge_factor"].values[1] == pytest.approx(factors, rel=0.1)
-    assert result["beta"].values == pytest.approx([*early.values(), *betas], abs=0.05)
-
-
-@pytest.mark.slow
-def test_with_our_rule_one_check_value_is_missed(field_box):
-    misses = {}
-    for case, (finding, _, _, betas) in CHECK_VALUES.items():
-        findings = [A | finding] * bool(finding)
-        result = assess(field_box, *findings, years=[12, 20, 30], target_beta_se=0.004)
-        for year, miss, se in zip(
-            [12, 20, 30], result["beta"].values - betas, result["beta_se"].values, strict=True
-        ):
-            if abs(miss) > 0.05 + 2 * se:
-                misses[case, year] = miss
-    assert misses == {("tested", 20): pytest.approx(0.07, abs=0.015)}
+    error = np.hypot(0.02, np.hypot(result["beta_se"], result["beta_se_posterior"])).values
+    assert np.all(abs(result["beta"].values[-len(betas) :] - betas) < 3 * error[-len(betas) :])
 
 
 @pytest.mark.parametrize(("section_loss", "year"), [("uniform", 20), ("localised", 8)])
@@ -151,7 +151,7 @@ def test_breaks_that_no_model_explains_are_facts(lab_box, exposure):
     lab_box["tendons"][0]["exposure"] = exposure
     lab_box["strand"]["section_loss"] = "uniform" if exposure == "wet-dry" else "localised"
     found = assess(lab_box, A | {"broken_strands": 8}, years=[11, 12])
-    assert "cannot explain 8 broken strands" in notes(found)["alerts"][0]
+    assert "cannot explain 8 broken strands" in found.attrs["alerts"]
     lab_box["tendons"][0] |= {"broken_strands": 8, "broken_year": 12}
     assert same(found, assess(lab_box, years=[11, 12]))
 
@@ -161,7 +161,9 @@ def test_a_count_that_no_model_explains_does_not_undo_an_earlier_one(lab_box):
     lab_box["strand"]["section_loss"] = {"localised": 0.5}
     lab_box["tendons"][0]["sealed_year"] = 8
     two = A | {"year": 9, "broken_strands": 2}
-    first, both = assess(lab_box, two), assess(lab_box, two, A | {"broken_strands": 5})
+    first = assess(lab_box, two)
+    with pytest.warns(StrandcalWarning, match="no forecast"):
+        both = assess(lab_box, two, A | {"broken_strands": 5})
     assert list(both["inspections"]["use"].values) == ["weighed", "fact"]
     assert both["localised_probability"].item() == 1
     assert both["tendons_today"]["broken_strands"][0] == pytest.approx(5)
@@ -179,7 +181,7 @@ def test_a_strand_that_was_cut_out_is_gone_besides_those_that_broke(lab_box):
 def test_a_loss_that_no_model_reaches_is_said_to_be_missing_from_beta(lab_box):
     lab_box["tendons"][0]["exposure"] = "atmospheric"
     result = assess(lab_box, A | {"section_loss_pct": 60, "error_pct": 5})
-    assert "β may leave out most of that damage" in notes(result)["alerts"][1]
+    assert "β may leave out most of that damage" in result.attrs["alerts"]
 
 
 @pytest.mark.parametrize(
@@ -229,7 +231,7 @@ def test_a_surprise_is_named_and_weights_on_few_draws_are_not_trusted(lab_box):
     with pytest.warns(StrandcalWarning, match="draws"):
         result = assess(lab_box, far)
     assert not result.attrs["trusted"]
-    assert "Far from what was predicted: 60% section loss" in notes(result)["alerts"][0]
+    assert "Far from what was predicted: 60% section loss" in result.attrs["alerts"]
 
 
 def test_each_case_of_a_sweep_is_weighed_anew(field_box, tmp_path):
@@ -251,7 +253,10 @@ def test_each_case_of_a_sweep_is_weighed_anew(field_box, tmp_path):
         ([A], "nothing was found"),
         ([A | {"broken_strands": 21}], "more than the tendon's 19"),
         ([A | {"broken_strands": 2.5}], "whole number"),
-        ([A | {"section_loss_pct": 20}], "error_pct: missing"),
+        ([A | {"section_loss_pct": {"at_least": 120}}], "100"),
+        ([A | {"broken_wires": 140}], "more than the tendon's 133 wires"),
+        ([A | {"void": True, "coverage": 50}], "coverage"),
+        ([A | {"ruptured": False}, A | {"year": 5, "ruptured": True}], "or replaced_year"),
         ([A | {"capacity_kN": 228000}], "Check its unit"),
         ([A | {"broken_strands": 0, "detection": 0.7}], "no effect without void"),
         ([A | {"void": True}, A | {"year": 5, "void": False}], "give detection"),

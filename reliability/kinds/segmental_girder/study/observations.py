@@ -1,0 +1,123 @@
+"""The findings as the likelihood takes them: each a range of one quantity of a whole tendon.
+
+A tendon is as strong as its worst place, so what is seen elsewhere only bounds its damage.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from .findings import COUNTS, Finding
+from .keys import Tables, Tendon
+
+_ERRORS_APART = 3
+Range = tuple[float, float]
+
+
+class Observation(NamedTuple):
+    """One key of a finding. For the `COUNTS`, the range is that of the broken strands."""
+
+    key: str
+    finding: Finding
+    low: float
+    high: float
+    on_replacement: bool
+
+
+def by_steel(study: Tables) -> Iterator[tuple[Tendon, bool, list[Finding]]]:
+    """Each tendon with its findings, as built and as replaced, whatever their order."""
+    tendons, found = dict(zip(study.names(), study.present, strict=True)), defaultdict(list)
+    for finding in sorted(
+        study.findings, key=lambda f: (f.year, f.model_dump_json(exclude={"name"}))
+    ):
+        if tendon := tendons.get(finding.tendon):
+            found[finding.tendon, tendon.was_replaced_before(finding.year)].append(finding)
+    return ((tendons[name], is_new, findings) for (name, is_new), findings in found.items())
+
+
+def _worst_place(findings: Sequence[Finding]) -> str:
+    """That of the highest loss, or else of the weakest strand that was tested."""
+    if losses := [f for f in findings if f.section_loss_pct is not None]:
+        return max(losses, key=lambda f: f.limits("section_loss_pct")).where
+    tests = (f for f in findings if f.capacity_kN is not None)
+    weakest = min(tests, key=lambda f: f.limits("capacity_kN")[::-1], default=None)
+    return weakest.where if weakest else ""
+
+
+def is_far_below_another(finding: Finding, findings: Sequence[Finding]) -> bool:
+    """Whether its loss cannot be of the same place as another, where one of them names none."""
+    if finding.section_loss_pct is None:
+        return False
+    return any(
+        other.limits("section_loss_pct")[0] - finding.limits("section_loss_pct")[1]
+        > _ERRORS_APART * math.hypot(finding.error_pct, other.error_pct)
+        for other in findings
+        if other.section_loss_pct is not None
+        and other.year <= finding.year
+        and not (finding.where and other.where)
+    )
+
+
+def common_range(ranges: Iterable[Range]) -> Range:
+    """What they all allow. Its ends are crossed if that is nothing."""
+    lows, highs = zip(*ranges, strict=True)
+    return max(lows), min(highs)
+
+
+def _is_sure_count(finding: Finding) -> bool:
+    """A look that may have missed the worst place cannot have made up a break."""
+    return bool(finding.observed(COUNTS)) and (finding.coverage == 1 or finding.shows_breaks)
+
+
+def counts_by_place(
+    findings: Sequence[Finding], year: float, strands: int
+) -> dict[str, list[Range]]:
+    """The ranges of broken strands that one year's sure counts give."""
+    found = defaultdict(list)
+    for finding in findings:
+        for key in (
+            finding.observed(COUNTS) if finding.year == year and _is_sure_count(finding) else ()
+        ):
+            found[finding.where].append(finding.strands_broken(key, strands))
+    return found
+
+
+def _broken_in_all(findings: Sequence[Finding], year: float, strands: int) -> Range:
+    """From the largest count at one place to the sum of all. Of counts that clash, the worse."""
+    counts, ranges = counts_by_place(findings, year, strands), []
+    for own in counts.values():
+        low, high = common_range(own)
+        ranges.append((low, high) if low <= high else max(own))
+    earlier = [finding for finding in findings if finding.year <= year]
+    damaged = {finding.where for finding in earlier if finding.shows_breaks} | {
+        _worst_place(earlier)
+    }
+    unseen = "" not in counts and damaged - {"", *counts}
+    lows, highs = zip(*ranges, strict=True)
+    standing = any(f.ruptured is False and f.coverage == 1 and f.year == year for f in findings)
+    return max(lows), max(*lows, min(strands if unseen else sum(highs), strands - standing))
+
+
+def _of_steel(tendon: Tendon, is_new: bool, findings: Sequence[Finding]) -> Iterator[Observation]:
+    worst = _worst_place(findings)
+    for finding in findings:
+        named_apart = finding.where and worst and finding.where != worst
+        elsewhere = named_apart or is_far_below_another(finding, findings)
+        for key in finding.observed():
+            low, high = finding.limits(key)
+            if key in COUNTS and _is_sure_count(finding):
+                low, high = _broken_in_all(findings, finding.year, tendon.strands)
+            elif key in COUNTS:
+                low, high = finding.strands_broken(key, tendon.strands)
+            elif key == "section_loss_pct" and elsewhere:
+                high = math.inf
+            elif key == "capacity_kN" and elsewhere:
+                low = -math.inf
+            yield Observation(key, finding, low, high, is_new)
+
+
+def observations_of(study: Tables) -> list[Observation]:
+    """Voids first, as they do not change with time; then the rest by year."""
+    found = (seen for steel in by_steel(study) for seen in _of_steel(*steel))
+    return sorted(found, key=lambda seen: (seen.key != "void", seen.finding.year))
