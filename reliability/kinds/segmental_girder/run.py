@@ -5,7 +5,7 @@ from ....common.notices import failure, note
 from ...mechanics.threads import one_blas_thread
 from ...results.outcome import Outcome
 from ...studies.context import Context
-from .answers import alternatives, curves, drawings, findings, variants
+from .answers import alternatives, comparisons, curves, drawings, findings
 from .answers.drivers import drivers
 from .answers.ranking import ranking
 from .answers.working import add_working
@@ -57,7 +57,7 @@ def _with_lab_rates(
     )
     outcome.notices.extend(notices)
     if not outcome.failed:
-        variants.add_at_mean_parameters(outcome, engine, posteriors, len(draws) > 1, context)
+        comparisons.add_at_mean_parameters(outcome, engine, posteriors, len(draws) > 1, context)
     return outcome, solution
 
 
@@ -92,10 +92,10 @@ def _updated(
     outcome.notices.extend(notices)
     if study.findings and not unexplained:
         alternatives.add_assumptions(outcome, choice, context)
-        variants.add_before_findings(outcome, engine, posteriors, count // 2, band, context)
+        comparisons.add_before_findings(outcome, engine, posteriors, count // 2, band, context)
     findings.add_what_was_learnt(outcome, weighted, solution.posterior, posteriors)
     if not unexplained:
-        variants.add_by_section_loss(outcome, engine, solution, weighted, count, differ)
+        comparisons.add_by_section_loss(outcome, engine, solution, weighted, count, differ)
     return outcome, solution
 
 

@@ -96,26 +96,27 @@ def _precision(engine: Engine, found: Estimates, weighted: Weighted | None) -> I
         )
 
 
-def of_solution(
-    engine: Engine, solution: Solution, weighted: Weighted | None = None
-) -> tuple[xr.Dataset, list[Notice]]:
-    """The study's own curve, with the notices of its precision."""
-    curve = as_curve(engine.study, solution.estimates)
-    notices = [*_precision(engine, solution.estimates, weighted)]
+def with_effort(curve: xr.Dataset, solution: Solution) -> xr.Dataset:
+    """The curve with how much was solved directly, and how well the band was interpolated."""
     parts = [part for section in solution.solved for part in section]
     miss = float(np.max([part.interpolation_error for part in parts]))
     variables = {
         "solves": ((), sum(part.solves for part in parts), "years and draws solved directly"),
         "interpolation_error": ((), miss, "largest miss of the interpolation on new direct solves"),
     }
-    if miss > 2 * LARGEST_ERROR:
+    return curve.assign(labelled(variables).data_vars)
+
+
+def of_solution(
+    engine: Engine, solution: Solution, weighted: Weighted | None = None
+) -> tuple[xr.Dataset, list[Notice]]:
+    """The study's own curve, with the notices of its precision."""
+    curve = with_effort(as_curve(engine.study, solution.estimates), solution)
+    notices = [*_precision(engine, solution.estimates, weighted)]
+    if (miss := float(curve["interpolation_error"])) > 2 * LARGEST_ERROR:
         text = f"A single draw's β may be {miss:.1f} out, and so may the ends of the band."
         notices.append(warning(f"{text} β itself is not affected."))
-    if weighted:
-        localised = sum(part.probability * part.localised for part in solution.posterior)
-        text = "probability that the section loss is localised"
-        variables["localised_probability"] = (), float(localised), text
-    return curve.assign(labelled(variables).data_vars), notices
+    return curve, notices
 
 
 def without_forecast(study: Study, found: Estimates) -> Outcome:

@@ -283,6 +283,9 @@ def add_what_was_learnt(
     outcome: Outcome, weighted: Weighted, posterior: Sequence[Samples], posteriors: Posteriors
 ) -> None:
     """Add the groups `inspections`, `unknowns` and `tendons_today`, with their sentences."""
+    localised = float(sum(part.probability * part.localised for part in posterior))
+    long_name = "probability that the section loss is localised"
+    outcome.data["localised_probability"] = (), localised, {"long_name": long_name}
     if weighted.checks:
         outcome.groups["inspections"] = _inspections(weighted.checks)
     outcome.groups["unknowns"] = _unknowns(weighted, posteriors)

@@ -26,7 +26,8 @@ _SHARES = np.linspace(0, MOST_SHARE, 51)
 _EARLIER_AXES = (0.2, 0.45, 0.75, 1.1, 1.6)  # over the depth of the tendons
 _CLOSE_AXES = np.arange(0.1, 2.5, 0.1)
 _DECISIVE = 0.4  # SDs of the demand, for the moment of one strand
-_STRAND_COV, _OWN_ERROR = 0.05, 0.004
+_SECANTS = np.array([-6, -4, -1, 1, 4, 6])
+_OWN_ERROR = 0.004
 _LEAST_STEPS, _MOST_STEPS = 150, 2000
 
 
@@ -46,7 +47,7 @@ class Approximation(NamedTuple):
     tails: np.ndarray
     """Over tail, neutral axis and grid."""
     gradient: np.ndarray
-    """Of ln(capacity / demand), by the score of each random dimension."""
+    """The relative change of capacity / demand with the score of each random dimension."""
     one_strand_decides: bool
     """Whether one strand's moment is large beside the demand's scatter."""
     demand: Quantiles
@@ -75,14 +76,17 @@ def demand_ratio(study: Study, value: Value) -> np.ndarray:
 
 
 def _gradient(study: Study, share: float) -> np.ndarray:
+    """Each is the steepest of several secants, as a narrow flange matters only far in its tail."""
     if not (inputs := random_dimensions(study)):
         return np.zeros(0)
-    value = at_scores(inputs, np.hstack([-np.eye(len(inputs)), np.eye(len(inputs))]))
-    each = np.ones(2 * len(inputs))
+    value = at_scores(inputs, np.hstack([step * np.eye(len(inputs)) for step in (0, *_SECANTS)]))
+    each = np.ones((1 + len(_SECANTS)) * len(inputs))
     strengths = each * median(study.girder.concrete_strength_MPa)
     moments = evenly_thinned(study, share * each, strengths, value)[0]
-    low, high = np.log(np.maximum(moments, 1e-9) / demand_ratio(study, value)).reshape(2, -1)
-    return (high - low) / 2
+    ratios = (moments / demand_ratio(study, value)).reshape(-1, len(inputs))
+    falls = 1 - ratios[1:] / np.maximum(ratios[0], 1e-9)
+    steepest = (falls / np.abs(_SECANTS)[:, None]).argmax(axis=0)
+    return -falls[steepest, np.arange(len(inputs))] / _SECANTS[steepest]
 
 
 def strand_moments(girder: Girder, loss: float, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +101,10 @@ def strand_moments(girder: Girder, loss: float, axes: np.ndarray) -> tuple[np.nd
     return added, np.maximum(stress, 1.0) * steel.area * arms / 1e6
 
 
-def approximate(study: Study, localised: bool, demand: Quantiles) -> Approximation:
-    """The tables for a study as seen from one section."""
+def approximate(
+    study: Study, localised: bool, demand: Quantiles, strand_sd: float
+) -> Approximation:
+    """The tables for a study as seen from one section. `strand_sd` is the most of any R."""
     girder, concrete = girder_of(study), study.girder.concrete_strength_MPa
     bins = _CONCRETE_BINS if concrete.is_random else np.zeros(1)
     shares, strengths = np.meshgrid(_SHARES, concrete.at(bins), indexing="ij")
@@ -125,7 +131,8 @@ def approximate(study: Study, localised: bool, demand: Quantiles) -> Approximati
 
     # What the tables leave out is added to the demand's scatter, so that they rule out no failure.
     gradient = _gradient(study, share)
-    of_strands = _STRAND_COV * np.sqrt(one_strand[0] ** 2 @ strands)
+    loss_sd = Quantiles.of(study.strand.prestress_loss_MPa).spread / girder.steel.initial_stress
+    of_strands = np.hypot(strand_sd, loss_sd) * np.sqrt(one_strand[0] ** 2 @ strands)
     of_rest = share * all_strands[0] * np.linalg.norm([_OWN_ERROR, *gradient])
     widened = demand + Quantiles(np.hypot(of_strands, of_rest) * SCORES)
 

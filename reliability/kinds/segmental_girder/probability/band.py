@@ -46,7 +46,7 @@ def corrected_samples(
     shape, betas = betas.shape[1:], betas.reshape(len(betas), -1)
     variants = girders.best_variant(betas)
     best = np.take_along_axis(betas, variants[None], 0)[0]
-    needed = np.flatnonzero(np.abs(best) < BETA_LIMIT + 0.5)
+    needed = np.flatnonzero(np.abs(best) < BETA_LIMIT + 1.5)
     if not len(needed):
         return Interpolated(best.reshape(shape))
     features, rng = _features(betas[:, needed], best[needed]), np.random.default_rng([seed, 11])
@@ -80,7 +80,11 @@ def corrected_samples(
     while len(solved) < min(_MOST_SOLVED, len(pool)) and np.isfinite(changes).all():
         batch = next_batch(solved)
         new, new_errors = solve(batch)
-        matters = (best[needed[batch]] > _LEAST_BETA) & (new_errors < 5 * target_se)
+        matters = (
+            (best[needed[batch]] > _LEAST_BETA)
+            & (best[needed[batch]] + new < BETA_LIMIT)
+            & (new_errors < 5 * target_se)
+        )
         misses = np.abs(kriging()(features[batch]) - new)[matters]
         solved, changes = np.append(solved, batch), np.append(changes, new)
         errors, miss = np.append(errors, new_errors), float(misses.max(initial=0))

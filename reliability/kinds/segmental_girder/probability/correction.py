@@ -12,12 +12,12 @@ from .approximation import FAILURE, SURVIVAL
 from .girders import CommonNumbers, Girders, Rows
 
 _GIRDERS_IN_A_ROW = 4
+"""A row is one sample in one year. The error comes from the scatter between rows."""
 _LEAST_ROWS = 32
-_MOST_ROWS = 4096, 131_072  # for a girder of the usual size, and for a very small one
+_MOST_ROWS = 4096, 262_144  # for a girder of the usual size, and for a very small one
 _FIRST_ROWS_IN_ALL = 128  # few estimates can each afford a larger start
 _STRANDS_AT_ONCE = 250_000
-_MOSTLY_FAILS = -0.85  # the β below which survival is estimated
-_FAR_BETA = BETA_LIMIT + 1
+_MOSTLY_FAILS = -2.0  # the β below which survival is estimated
 
 Choose = Callable[[np.ndarray, np.ndarray, np.ndarray], Rows]
 """From the numbers of some estimates, their tails and uniform numbers: a row for each pair of
@@ -33,10 +33,10 @@ class Corrected(NamedTuple):
     """No girder reached the tail, so the approximate β stands as a bound."""
 
 
-def _allowed_error(beta: np.ndarray, target_se: float) -> np.ndarray:
-    """More where β is above any usual target or will be a bound, or failure is all but sure."""
-    more = 0.4 * np.maximum(beta - 5, 0) + 2 * np.maximum(-beta - 3, 0)
-    return target_se * (1 + more + 20 * (np.abs(beta) >= BETA_LIMIT))
+def _is_precise(beta: np.ndarray, se: np.ndarray, target_se: float) -> np.ndarray:
+    """More error is allowed above any usual target, and where failure is likely anyway."""
+    more = 0.4 * np.maximum(beta - 5, 0) + 0.8 * np.clip(-beta, 0, 1) + 2 * np.maximum(-beta - 3, 0)
+    return ~(se > target_se * (1 + more)) | (np.abs(beta) - 3 * se > BETA_LIMIT)
 
 
 def correct(
@@ -47,10 +47,9 @@ def correct(
     signs = np.where(sides == FAILURE, -1.0, 1.0)
     tails, beta = special.ndtr(signs * approximate), approximate.copy()
     se, sums, squares = np.zeros((3, len(beta)))
-    sampled = np.abs(approximate) < _FAR_BETA
     at_once = max(_STRANDS_AT_ONCE // (_GIRDERS_IN_A_ROW * girders.strands), 8)
     least = max(_LEAST_ROWS, _FIRST_ROWS_IN_ALL // len(beta))
-    unfinished, done = np.flatnonzero(sampled), 0
+    unfinished, done = np.flatnonzero(np.isfinite(approximate)), 0
 
     def block(task: tuple[np.ndarray, int, int]) -> np.ndarray:
         estimates, start, count = task
@@ -71,8 +70,9 @@ def correct(
         done, own = done + count * len(starts), unfinished
         mean = sums[own] / done
         tail_se = tails[own] * np.sqrt(np.maximum(squares[own] / done - mean**2, 0) / (done - 1))
-        beta[own] = signs[own] * special.ndtri(np.clip(tails[own] * mean, 1e-30, 1 - 1e-16))
+        beta[own] = signs[own] * special.ndtri(np.clip(tails[own] * mean, 1e-33, 1 - 1e-16))
         se[own] = beta_error(beta[own], tail_se)
-        unfinished = own[(mean == 0) | (se[own] > _allowed_error(beta[own], target_se))]
-    is_bound = sampled & (sums == 0)
+        is_near = np.abs(approximate[own]) < BETA_LIMIT
+        unfinished = own[np.where(mean == 0, is_near, ~_is_precise(beta[own], se[own], target_se))]
+    is_bound = np.isfinite(approximate) & (sums == 0)
     return Corrected(np.where(is_bound, approximate, beta), se, is_bound)

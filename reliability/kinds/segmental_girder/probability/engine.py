@@ -125,7 +125,7 @@ class Engine:
         self.study, self._views, self._progress = study, study.views(), progress
         demands = [demand_quantiles(view, median(view.girder.span_m)) for view in self._views]
         self._tables = cache(
-            lambda i, localised: approximate(self._views[i], localised, demands[i])
+            lambda i, localised, sd: approximate(self._views[i], localised, demands[i], sd)
         )
 
     def solve(
@@ -133,17 +133,17 @@ class Engine:
         label: str,
         posterior: Sequence[Samples],
         time: np.ndarray | None = None,
-        looser: float = 1.0,
+        error_factor: float = 1.0,
         band: bool = False,
         replaced: tuple[str, float] | None = None,
     ) -> list[list[Solved]]:
         """Over section and kind of section loss. Only with `band` is each sample's own β exact.
 
-        `looser` multiplies `target_beta_se`, and `replaced` names an entry of which one tendon is
+        `error_factor` multiplies `target_beta_se`, and `replaced` names an entry of which one tendon is
         new from a year on.
         """
         time = self.study.years_to_solve if time is None else time
-        target_se = looser * self.study.analysis.target_beta_se
+        target_se = error_factor * self.study.analysis.target_beta_se
         found, steps = [[] for _ in self._views], len(self._views) * len(posterior)
         for kind, samples in enumerate(posterior):
             tendons = samples.with_replacement(*replaced) if replaced else samples.tendons
@@ -153,7 +153,10 @@ class Engine:
             for i, view in enumerate(self._views):
                 self._progress(label, kind * len(self._views) + i, steps)
                 girders = Girders(
-                    view, self._tables(i, samples.localised), tendons, samples.localised
+                    view,
+                    self._tables(i, samples.localised, samples.strand_sd),
+                    tendons,
+                    samples.localised,
                 )
                 parts = [_solve(girders, samples, block, target_se, band) for block in blocks]
                 _, *arrays, solves, errors = zip(*parts, strict=True)

@@ -181,7 +181,7 @@ class Girders:
         )
         return concrete, (centre**2 - concrete**2) / 2 - log_tail, stronger - log_tail
 
-    def _thinned_strands(
+    def _strands_if_uniform(
         self, nodes: Nodes, normals: np.ndarray, weak: np.ndarray, limit: Any, shift: np.ndarray
     ) -> tuple[Strands, np.ndarray]:
         """Strands whose own scores have the mean `shift`, and the log of the girders' weights."""
@@ -223,7 +223,9 @@ class Girders:
             )
             steps = self.tables.steps[0, entry] * history.in_place(year) * (capacity.location > 0)
             shift = np.clip(slope[:, None] * steps * nodes.own_sd * capacity.scale, -3, 3)
-            strands, log_weight = self._thinned_strands(nodes, normals, weak[:, own], limit, shift)
+            strands, log_weight = self._strands_if_uniform(
+                nodes, normals, weak[:, own], limit, shift
+            )
             tendons.append(strands)
             log_weights += log_weight
 

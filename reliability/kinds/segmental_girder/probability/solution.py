@@ -38,11 +38,11 @@ class Solution:
 
 
 def solve_draws(
-    engine: Engine, label: str, draws: Unknowns, seed: int, looser: float = 1.0
+    engine: Engine, label: str, draws: Unknowns, seed: int, error_factor: float = 1.0
 ) -> Solution:
     """For `lab_draws`. Each draw is in the band as it is."""
     posterior, band = [Samples.all_of(lab_prior(draws, seed))], len(draws) > 1
-    solved = engine.solve(label, posterior, looser=looser, band=band)
+    solved = engine.solve(label, posterior, error_factor=error_factor, band=band)
     places = np.arange(len(draws)) if band else None
     estimates = estimates_of(solved, places)
     if band:  # the draws are given, so their number is no error of this estimate
@@ -60,22 +60,22 @@ def samples_to_solve(weighted: Weighted, differ: bool) -> int:
 
 
 def solve_posterior(
-    engine: Engine, label: str, posterior: Sequence[Samples], band: bool, looser: float = 1.0
+    engine: Engine, label: str, posterior: Sequence[Samples], band: bool, error_factor: float = 1.0
 ) -> Solution:
     """For weighted samples."""
-    solved = engine.solve(label, posterior, looser=looser, band=band)
+    solved = engine.solve(label, posterior, error_factor=error_factor, band=band)
     draws = equally_weighted(posterior, engine.study.analysis.draws) if band else None
     return Solution(posterior, solved, draws, estimates_of(solved, draws))
 
 
-def is_imprecise(engine: Engine, found: Estimates, looser: float = 1.0) -> np.ndarray:
+def is_imprecise(engine: Engine, found: Estimates, error_factor: float = 1.0) -> np.ndarray:
     """The years whose error is larger than is wanted: today, and wherever a target is near."""
     analysis = engine.study.analysis
     far_above = (
         found.beta - 3 * found.error > max(analysis.target_betas, default=np.inf) + _FAR_ABOVE
     )
     matters = ~far_above | (engine.study.years_to_solve == analysis.now)
-    return matters & (found.error > looser * WANTED_ERROR)
+    return matters & (found.error > error_factor * WANTED_ERROR)
 
 
 def refined(
@@ -84,13 +84,13 @@ def refined(
     weighted: Weighted,
     count: int,
     weigh_again: Callable[[int], Weighted],
-    looser: float = 1.0,
+    error_factor: float = 1.0,
 ) -> Solution:
     """Solve the imprecise years again, with 4 and then 16 times `count` samples. The band stays."""
     found = Estimates(*map(np.copy, solution.estimates))
     for times in (4, 16):
-        again = is_imprecise(engine, found, looser)
-        again &= found.beta_se_posterior > looser * WANTED_ERROR / 2
+        again = is_imprecise(engine, found, error_factor)
+        again &= found.beta_se_posterior > error_factor * WANTED_ERROR / 2
         if not again.any() or again.sum() * times * count > _MOST_REFINED:
             break
         # Weighing is the costly part, so the prior grows only until it can supply those solved.
@@ -98,7 +98,7 @@ def refined(
         growth = int(np.clip(2 ** np.ceil(np.log2(lacking)), times**0.5, times))
         posterior = posterior_of(weigh_again(growth * PRIOR_SAMPLES), times * count)
         time = engine.study.years_to_solve[again]
-        new = estimates_of(engine.solve("Refining β(t)", posterior, time, looser))
+        new = estimates_of(engine.solve("Refining β(t)", posterior, time, error_factor))
         for name in ("beta", "beta_se", "beta_se_posterior", "bound", "sections"):
             getattr(found, name)[..., again] = getattr(new, name)
     return replace(solution, estimates=found)

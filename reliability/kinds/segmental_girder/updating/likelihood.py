@@ -15,8 +15,8 @@ from ..corrosion.nodes import FAR, Nodes
 from ..corrosion.unknowns import STRENGTH_LOSS_RATIO, Capacity
 from ..study.findings import COUNTS, Finding
 from ..study.observations import Observation
-from .prior import Prior
-from .quadrature import STRATA, prior_nodes, random_shifts, thinned
+from .prior import PriorSamples
+from .quadrature import STRATA, fewer_nodes, prior_nodes, random_shifts
 
 _RESOLUTION = 0.002  # of a tested capacity, over MUTS
 _MOST_NODES = 400  # in a stratum, before a look that may have missed doubles them
@@ -98,7 +98,7 @@ def _counted(nodes: Nodes, seen: Observation) -> tuple[int, int, int]:
     return strands, low, int(np.clip(high, low, strands))
 
 
-def _count_if_thinned(nodes: Nodes, seen: Observation, capacity: Capacity) -> Predictive:
+def _count_if_uniform(nodes: Nodes, seen: Observation, capacity: Capacity) -> Predictive:
     """Under uniform loss no strand breaks. A tendon with no steel left matches no count at all."""
     strands, low, high = _counted(nodes, seen)
     is_gone = (capacity.location <= 0) & ((low, high) != (0, strands))
@@ -106,7 +106,7 @@ def _count_if_thinned(nodes: Nodes, seen: Observation, capacity: Capacity) -> Pr
     return Predictive(_log(~is_gone * float(low == 0)), ~is_gone, at_least, mean, mean**2)
 
 
-def _count_if_pitted(
+def _count_if_localised(
     nodes: Nodes, seen: Observation, capacity: Capacity, missed: Any, shift: np.ndarray
 ) -> tuple[Predictive, Nodes]:
     """Strands that an earlier count found whole break with a chance given that they were.
@@ -196,9 +196,9 @@ def _measured_loss(
     )
 
 
-def _hit_or_missed(nodes: Nodes, prior: Prior, coverage: float) -> tuple[Nodes, np.ndarray]:
+def _hit_or_missed(nodes: Nodes, prior: PriorSamples, coverage: float) -> tuple[Nodes, np.ndarray]:
     """Each node twice: the look was at the worst place, or it saw steel as received."""
-    nodes = thinned(nodes, prior, [_MOST_NODES] * len(STRATA))
+    nodes = fewer_nodes(nodes, prior, [_MOST_NODES] * len(STRATA))
     rows, columns = np.indices((len(nodes.weight), 2 * nodes.weight.shape[1]), sparse=True)
     nodes, missed = nodes.take(rows[:, 0], columns // 2), columns % 2 == 1
     return replace(nodes, weight=nodes.weight * np.where(missed, 1 - coverage, coverage)), missed
@@ -218,7 +218,7 @@ def _reweighted(nodes: Nodes, at_nodes: Predictive) -> tuple[Predictive, Nodes]:
 
 
 def observe(
-    history: History, prior: Prior, sample: np.ndarray, localised: bool
+    history: History, prior: PriorSamples, sample: np.ndarray, localised: bool
 ) -> tuple[Nodes, list[Predictive]]:
     """A tendon's nodes after its observations; and for each of those, given the ones before it,
     its predictive distribution in each of these samples."""
@@ -238,9 +238,9 @@ def observe(
         for seen in look:
             if seen.key in COUNTS and localised:
                 shift = random_shifts(history, prior, sample)[2]
-                at_nodes, nodes = _count_if_pitted(nodes, seen, capacity, missed, shift)
+                at_nodes, nodes = _count_if_localised(nodes, seen, capacity, missed, shift)
             elif seen.key in COUNTS:
-                at_nodes = _count_if_thinned(nodes, seen, capacity)
+                at_nodes = _count_if_uniform(nodes, seen, capacity)
             elif seen.key == "capacity_kN":
                 at_nodes = _tested_strand(nodes, seen, capacity)
             else:

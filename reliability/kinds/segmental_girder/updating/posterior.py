@@ -13,14 +13,15 @@ from ..corrosion.history import History
 from ..corrosion.nodes import Nodes
 from ..study import Study
 from .likelihood import observe
-from .prior import REPLICATES, Prior
-from .quadrature import ONSET_NODES, STRATA, strata_of, thinned
+from .prior import REPLICATES, PriorSamples
+from .quadrature import ONSET_NODES, STRATA, fewer_nodes, strata_of
 from .weights import Weighted
 
 _MOST_NODES, _MOST_WITH_CORRELATION = (28, ONSET_NODES, 40, 16), (24, ONSET_NODES, 64, 32)
 """In each of the `STRATA`. A void in a sound duct matters most."""
 _FEW_NODES, _WEAKENED, _RARELY = 6, 0.85, 1e-3
 """So few do for a stratum whose strands so rarely fall to that share of MUTS by the last year."""
+_USUAL_SD = 0.05
 _TAIL_BOOST = 0.33  # it widens a normal upper tail 1.7 times
 
 
@@ -35,7 +36,7 @@ class Tendons(NamedTuple):
 class Samples:
     """The posterior under one kind of section loss. A list of these is the whole posterior."""
 
-    prior: Prior
+    prior: PriorSamples
     histories: Sequence[History]
     localised: bool
     probability: float
@@ -46,7 +47,7 @@ class Samples:
     """They add up to 1."""
 
     @classmethod
-    def all_of(cls, prior: Prior) -> "Samples":
+    def all_of(cls, prior: PriorSamples) -> "Samples":
         """Every sample of a study that learns nothing, and so has one kind of section loss."""
         histories = Weighted.without_findings(prior).histories
         localised, index = (
@@ -65,19 +66,31 @@ class Samples:
         study, nodes = self.study, observe(history, self.prior, self.index, self.localised)[0]
         if study.strand.correlation_in_tendon:
             many = history.observations or study.field.tendon_log_sd
-            return thinned(nodes, self.prior, _MOST_WITH_CORRELATION) if many else nodes
+            return fewer_nodes(nodes, self.prior, _MOST_WITH_CORRELATION) if many else nodes
         weights, strata = self.weights[:, None] * nodes.weight, strata_of(nodes)
         weakened = weights * (nodes.capacity(study.analysis.time[-1]).location < _WEAKENED)
         sound = [
             weakened[:, strata == s].sum() < _RARELY * weights[:, strata == s].sum() for s in STRATA
         ]
-        return thinned(nodes, self.prior, np.where(sound, _FEW_NODES, _MOST_NODES).tolist())
+        return fewer_nodes(nodes, self.prior, np.where(sound, _FEW_NODES, _MOST_NODES).tolist())
 
     @cached_property
     def tendons(self) -> list[Tendons]:
         """One for each history, after its findings."""
         nodes = in_parallel(self._nodes_of, self.histories)
         return [Tendons(each, each.history.tendon.count) for each in nodes]
+
+    @cached_property
+    def strand_sd(self) -> float:
+        """About the largest scatter of a strand's R, and at least the published models' usual."""
+        years = self.study.analysis.time[[0, len(self.study.analysis.time) // 2, -1]]
+        some = np.arange(0, len(self.index), len(self.index) // 50 + 1)
+        scales = (
+            nodes.take(some).capacity(year).scale.max()
+            for nodes, _ in self.tendons
+            for year in years
+        )
+        return round(float(np.fmax.reduce([_USUAL_SD, *scales])), 2)
 
     def with_replacement(self, name: str, year: float) -> list[Tendons]:
         """The same from that year on, if one tendon of this entry were replaced then."""

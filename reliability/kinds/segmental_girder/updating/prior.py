@@ -38,7 +38,7 @@ _EXPOSURE_POINTS = 12, 32  # under uniform loss, and under the much steeper loca
 
 
 @dataclass(frozen=True)
-class Prior:
+class PriorSamples:
     """The samples, and how they were drawn."""
 
     unknowns: Unknowns
@@ -113,7 +113,7 @@ def _from_mixture(shares: np.ndarray, parts: list[Normal]) -> tuple[np.ndarray, 
 
 def sample_prior(
     study: Study, posteriors: Posteriors, count: int, seed: int, focus: Normal | None = None
-) -> Prior:
+) -> PriorSamples:
     """`count` samples, a power of 2, by Sobol points. `focus` is near the posterior."""
     from scipy.stats import qmc
 
@@ -155,7 +155,7 @@ def sample_prior(
         for role, rivals in enumerate(posteriors)
     )
     unknowns = Unknowns(study, roles, void, damage, scores, exposure)
-    return Prior(unknowns, log_weight, replicate, seed, tuple(picked))
+    return PriorSamples(unknowns, log_weight, replicate, seed, tuple(picked))
 
 
 def lab_draws(study: Study, posteriors: Posteriors, at_means: bool = False) -> Unknowns:
@@ -194,7 +194,7 @@ def _most_harmful(draws: Unknowns) -> np.ndarray:
     return fall / np.linalg.norm(fall)
 
 
-def lab_prior(draws: Unknowns, seed: int) -> Prior:
+def lab_prior(draws: Unknowns, seed: int) -> PriorSamples:
     """`lab_draws` as a prior. Any random exposure is averaged within each draw, by quadrature.
 
     A single draw is copied where a quadrature has an error, so that the copies' scatter gives it.
@@ -214,4 +214,4 @@ def lab_prior(draws: Unknowns, seed: int) -> Prior:
     number = np.repeat(np.arange(count), points)
     unknowns = draws.take(number % len(draws), scores)
     log_weight = special.log_softmax(-(along**2) / 2, axis=1).ravel()
-    return Prior(unknowns, log_weight, number % REPLICATES, seed, per_draw=points)
+    return PriorSamples(unknowns, log_weight, number % REPLICATES, seed, per_draw=points)

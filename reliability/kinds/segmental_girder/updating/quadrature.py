@@ -1,4 +1,4 @@
-"""The nodes of a tendon before any finding, and how they are thinned afterwards."""
+"""The nodes of a tendon before any finding, and how their number is cut afterwards."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from scipy import special
 from ..corrosion.history import History
 from ..corrosion.nodes import Nodes
 from ..corrosion.unknowns import FACTOR, NO_VOID, ONSET_RATE, STATES, VOID, VOID_AND_DAMAGE
-from .prior import Prior
+from .prior import PriorSamples
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _OTHER_STEPS = np.sqrt([2, 3])
@@ -22,7 +22,7 @@ STRATA = (NO_VOID, WITH_ONSET, VOID, VOID_AND_DAMAGE)
 _FACTOR_REACH, _ERROR_REACH, _SPREAD = 5.5, 8.0, 2.0  # in standard deviations
 
 
-def random_shifts(history: History, prior: Prior, sample: np.ndarray) -> np.ndarray:
+def random_shifts(history: History, prior: PriorSamples, sample: np.ndarray) -> np.ndarray:
     """Five uniform columns for these samples. Nodes that are shifted by them leave no bias."""
     rng = np.random.default_rng([prior.seed, 4, history.number])
     return rng.random((5, len(prior.unknowns)))[:, sample, None]
@@ -67,7 +67,7 @@ def _onset_times(
 
 
 def _with_onset(
-    history: History, prior: Prior, sample: np.ndarray, chances: np.ndarray, density: int
+    history: History, prior: PriorSamples, sample: np.ndarray, chances: np.ndarray, density: int
 ) -> tuple[np.ndarray, ...]:
     """A lattice rule over the onset, the state, and the scores of κ_j and of the shared ε."""
     study, tendon, shifts = prior.study, history.tendon, random_shifts(history, prior, sample)
@@ -95,7 +95,9 @@ def _with_onset(
     )
 
 
-def prior_nodes(history: History, prior: Prior, sample: np.ndarray, chances: np.ndarray) -> Nodes:
+def prior_nodes(
+    history: History, prior: PriorSamples, sample: np.ndarray, chances: np.ndarray
+) -> Nodes:
     """One row for each of these samples, in which the states have these probabilities.
 
     The nodes are denser where findings will sharpen them.
@@ -149,7 +151,7 @@ def pick(weights: np.ndarray, rows: np.ndarray, uniforms: np.ndarray) -> np.ndar
     return np.clip(columns, 0, weights.shape[1] - 1)
 
 
-def thinned(nodes: Nodes, prior: Prior, most_in: Sequence[int]) -> Nodes:
+def fewer_nodes(nodes: Nodes, prior: PriorSamples, most_in: Sequence[int]) -> Nodes:
     """At most so many nodes in each of the `STRATA`. Resampling by √weight keeps the tails."""
     shift = random_shifts(nodes.history, prior, nodes.sample[:, 0])[2]
     rows, columns, weights = np.arange(len(shift))[:, None], [], []

@@ -16,7 +16,7 @@ from ..study.findings import COUNTS
 from ..study.keys import SECTION_LOSSES
 from ..study.observations import Observation, observations_of
 from .likelihood import Predictive, observe
-from .prior import Normal, Prior, sample_prior, samples_differ, uncertain
+from .prior import Normal, PriorSamples, sample_prior, samples_differ, uncertain
 
 UNEXPLAINED = 1e-6
 """A finding that is less likely than this is one that the study's models cannot explain."""
@@ -45,7 +45,7 @@ def _effective_size(weights: np.ndarray) -> float:
 class Weighted:
     """The posterior of the bridge's unknowns, as weights on the prior samples."""
 
-    prior: Prior
+    prior: PriorSamples
     histories: list[History]
     log_weights: np.ndarray
     """Over section loss and sample, without the prior probability of the section loss."""
@@ -54,7 +54,7 @@ class Weighted:
     """False if it had to set aside an observation that it was asked to weigh."""
 
     @classmethod
-    def without_findings(cls, prior: Prior) -> "Weighted":
+    def without_findings(cls, prior: PriorSamples) -> "Weighted":
         """The prior itself."""
         log_weights = np.tile(prior.log_weight, (len(SECTION_LOSSES), 1))
         return cls(prior, histories_of(prior.study), log_weights)
@@ -105,7 +105,7 @@ class Weighted:
         return mean, 2 * covariance + np.eye(len(scores)) / self.effective_samples
 
 
-def _predictives(history: History, prior: Prior) -> np.ndarray:
+def _predictives(history: History, prior: PriorSamples) -> np.ndarray:
     """Over the tendon's observations, the fields of `Predictive`, section loss and sample."""
     count = len(prior.unknowns)
     chunks = np.array_split(np.arange(count), max(count // _CHUNK, 1))
@@ -174,7 +174,7 @@ def _recorded(
     return replace(history, observations=tuple(weighed), missing=tuple(missing))
 
 
-def _weigh(prior: Prior, set_aside: Uses) -> Weighted:
+def _weigh(prior: PriorSamples, set_aside: Uses) -> Weighted:
     """Take the observations in turn. One that is set aside changes its tendon, so start again."""
     start, study, order = (
         Weighted.without_findings(prior),

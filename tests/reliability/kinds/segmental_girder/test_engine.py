@@ -278,3 +278,30 @@ def test_the_convolution_against_simulated_tendons(seed):
     assert mean == pytest.approx(lost.mean(), abs=4 * lost.std() / size**0.5)
     # Sharing a loss between two points adds a variance of at most 1/4, four times.
     assert square - mean**2 == pytest.approx(lost.var() + 0.5, abs=0.5 + 6 * lost.var() / size**0.5)
+
+
+def test_a_dimension_that_matters_only_far_in_its_tail(box):
+    """A narrow flange costs little until the neutral axis enters the web."""
+    box["girder"] |= {"concrete_strength_MPa": 41.3, "flange_width_mm": normal(7000, 0.15)}
+    box["strand"]["prestress_loss_MPa"] = 131
+    box["loads"], box["analysis"]["years"] = {"demand_moment_kNm": normal(58000, 0.02)}, [0]
+    girder = girder_of(Study.model_validate(box))
+    widths = np.maximum(7000 * (1 + 0.15 * SCORES), 700)
+    girder = girder._replace(section=girder.section._replace(flange_width=widths))
+    ones = np.ones((len(widths), 238))
+    moments = moment_capacity(girder, 41.3 * ones[:, 0], 1.011 * ones, 131 * ones)[0]
+    beta = -special.ndtri(MASS @ special.ndtr((58000 - moments) / 1160))
+    found, se = one_year(box)
+    assert found == pytest.approx(beta, abs=4 * se + 0.003)
+
+
+def test_where_the_strands_own_scatter_decides(box, posterior):
+    """Against a normal margin: with one depth, the moment depends on the total area alone."""
+    box["tendons"] = [box["tendons"][2] | {"count": 12}]
+    box["girder"]["concrete_strength_MPa"], box["strand"]["prestress_loss_MPa"] = 41.3, 131
+    flat = posterior("AV", theta1=1.0, theta2=0, theta3=0, theta4=0, sigma=0.15)
+    weakest = np.full(228, 1 - 5.5 * 0.15 / 228**0.5)
+    box["loads"] = {"demand_moment_kNm": capacities(box, np.array([41.3]), weakest).item()}
+    box["models"]["as_received"] = "published:AV"
+    found, se = one_year(box, flat)
+    assert found == pytest.approx(5.5, abs=4 * se + 0.003)

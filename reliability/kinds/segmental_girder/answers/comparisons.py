@@ -18,7 +18,7 @@ from ..study.keys import SECTION_LOSSES
 from ..updating.posterior import posterior_of, resampled
 from ..updating.prior import lab_draws, sample_prior
 from ..updating.weights import Weighted
-from .curves import as_curve
+from .curves import as_curve, with_effort
 from .yearly import with_yearly
 
 _MOST_COMPARED_CASES = 8
@@ -100,10 +100,9 @@ def add_at_mean_parameters(
         return
     strand = study.strand.model_copy(update={"section_loss": other})
     means = replace(means, study=study.model_copy(update={"strand": strand}))
-    found = solve_draws(engine, f"With {other} section loss", means, context.seed, 2).estimates
-    _add_other_loss(
-        outcome, _under_one_loss(study, found, other), ", and mean parameters" * has_draws
-    )
+    solution = solve_draws(engine, f"With {other} section loss", means, context.seed, 2)
+    curve = with_effort(_under_one_loss(study, solution.estimates, other), solution)
+    _add_other_loss(outcome, curve, ", and mean parameters" * has_draws)
 
 
 def add_by_section_loss(
@@ -144,8 +143,10 @@ def add_before_findings(
 
     weighted = prior(PRIOR_SAMPLES)
     posterior = posterior_of(weighted, count)
-    solution = solve_posterior(engine, "Before the findings", posterior, band, looser=2)
-    curve = as_curve(study, refined(engine, solution, weighted, count, prior, looser=2).estimates)
+    solution = solve_posterior(engine, "Before the findings", posterior, band, error_factor=2)
+    curve = as_curve(
+        study, refined(engine, solution, weighted, count, prior, error_factor=2).estimates
+    )
     if study.analysis.target_measure != "beta":
         curve = with_yearly(study, curve, yearly_betas(posterior, context))
     long_name = "beta before the findings"
