@@ -39,14 +39,15 @@ def twins(key: str) -> dict[str, float]:
     return {}
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
+    """True and false are none."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def to_si(value: Any, key: str, factor: float) -> Any:
     """Convert a number, list, distribution or tie. Anything else is left for validation."""
     offset = celsius(0.0) if key.endswith("_F") else 0.0
-    if _is_number(value):
+    if is_number(value):
         return value * factor + offset
     if isinstance(value, list):
         return [to_si(item, key, factor) for item in value]
@@ -58,9 +59,9 @@ def to_si(value: Any, key: str, factor: float) -> Any:
             "offset": to_si(value.get("offset", 0.0), key, factor),
         }
     value = dict(value)
-    if offset and "sd" not in value and all(_is_number(value.get(k)) for k in ("mean", "cov")):
+    if offset and "sd" not in value and all(is_number(value.get(k)) for k in ("mean", "cov")):
         value["sd"] = value.pop("cov") * abs(value["mean"])  # a COV depends on the scale's zero
-    for place in value.keys() & {"mean", "at_least", "at_most"}:
+    for place in value.keys() & {"mean", "low", "high", "at_least", "at_most"}:
         value[place] = to_si(value[place], key, factor)
     if "sd" in value:
         value["sd"] = to_si(value["sd"], "", factor)

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 from scipy import special
 
 from ...common.errors import InputError
+from .customary import is_number
 from .schema import PosteriorSource, Table
 
 Family = Literal["normal", "lognormal", "gumbel", "weibull", "uniform"]
@@ -108,12 +109,33 @@ class Quantity(Table):
     mean: float = 0.0
     sd: float | None = Field(default=None, ge=0)
     cov: float | None = Field(default=None, ge=0)
+    low: float | None = Field(default=None, exclude=True)
+    high: float | None = Field(default=None, exclude=True)
+    """The ends of a uniform distribution, where it was given by them. They set `mean` and `sd`."""
     tie: Tie | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_ends(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not data.keys() & {"low", "high"}:
+            return data
+        if data.get("distribution") != "uniform":
+            raise ValueError('low and high need distribution = "uniform". Others take a mean')
+        if data.keys() & {"mean", "sd", "cov", "tie"}:
+            raise ValueError("give either low and high, or a mean and its scatter, not both")
+        low, high = data.get("low"), data.get("high")
+        if not all(is_number(end) and np.isfinite(end) for end in (low, high)):
+            raise ValueError("needs both low and high, as numbers without quotes or unit")
+        if data["low"] > data["high"]:
+            raise ValueError("low is above high. Swap them")
+        width = data["high"] - data["low"]
+        return data | {"mean": data["low"] + width / 2, "sd": width / 12**0.5}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.tie is None and "mean" not in self.model_fields_set:
-            raise ValueError("mean is missing. Add it")
+            ends = ", or give low and high" * (self.distribution == "uniform")
+            raise ValueError(f"mean is missing. Add it{ends}")
         if self.distribution is None:
             if self.sd is not None or self.cov is not None:
                 raise ValueError(
@@ -173,7 +195,7 @@ def stated_mean(quantity: Quantity | None) -> float:
 def _as_table(value: Any) -> Any:
     if isinstance(value, Quantity):
         return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if is_number(value):
         return {"mean": value}
     if not isinstance(value, dict):
         raise ValueError(
@@ -193,6 +215,10 @@ def mean_must(holds: Callable[[float], bool], rule: str) -> AfterValidator:
     def check(quantity: Quantity) -> Quantity:
         if quantity.tie is None and not holds(quantity.mean):
             raise ValueError(f"must {rule}")
+        for key in ("low", "high"):
+            end = getattr(quantity, key)  # it may lie on an open limit, as 0 does for "above 0"
+            if end is not None and not (holds(end) or holds(np.nextafter(end, quantity.mean))):
+                raise ValueError(f"{key} must {rule}")
         return quantity
 
     return AfterValidator(check)

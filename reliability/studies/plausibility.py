@@ -57,7 +57,7 @@ def odd_scatter(quantities: Mapping[str, Quantity]) -> Iterator[str]:
         cov, sd, mean = quantity.cov or 0, quantity.sd or 0, abs(stated_mean(quantity))
         if cov >= 1:
             yield f"{name} has a cov of {cov:.0%}. For {cov:g}%, write {cov / 100:g}."
-        elif mean > 20 and 0 < sd < min(1, 0.005 * mean):
+        elif quantity.low is None and mean > 20 and 0 < sd < min(1, 0.005 * mean):
             yield (
                 f"{name} hardly scatters, with an sd of {sd:.3g} on a mean of {mean:.4g}. "
                 "If that is a ratio, give it as cov."

@@ -13,6 +13,8 @@ from strandcal.reliability.results.result import notes, targets
 from strandcal.reliability.studies.job import read_job
 from strandcal.reliability.studies.schema import Analysis
 
+UNIFORM = '= { distribution = "uniform", %s }'
+
 
 def write(folder, text, encoding="utf-8"):
     (folder / "study.toml").write_bytes(text.encode(encoding))
@@ -40,6 +42,15 @@ def edited(text, *pairs):
         ("span_m = 30.5", "", "girder.span_m: missing"),
         ("sd = 1.5", "sd = -1.5", "loads.lane_kN_m.sd: must be greater than or equal to 0"),
         ("sd = 1.5", "sd = 1.5, cov = 0.2", "exactly one of sd and cov"),
+        ("= 0.786", "= { low = 0.2, high = 0.4 }", 'need distribution = "uniform"'),
+        ("sd = 1.5", "low = 1, high = 9", 'need distribution = "uniform"'),
+        ("= 0.786", UNIFORM % "low = 0.2", "needs both low and high"),
+        ("= 0.786", UNIFORM % 'low = "0", high = 1', "without quotes"),
+        ("= 0.786", UNIFORM % "low = 0.4, high = 0.2", "low is above high"),
+        ("= 0.786", UNIFORM % "low = 0, high = 1, sd = 0.1", "not both"),
+        ("= 0.786", UNIFORM % "low = 0, high = 1.5", "high must be between 0 and 1"),
+        ("= 30.5", UNIFORM % "low = -1, high = 60", "span_m: low must be above 0"),
+        ("= 0.786", UNIFORM % "sd = 0.1", "or give low and high"),
         ("sd = 1.5", "std = 1.5", "Did you mean sd?"),
         ("depth_mm = 1690", "depth_mm = 1900", 'tendons[3] "T4, T5".depth_mm: below the section'),
         ("depth_mm = 1690", "dept_mm = 1690", "Did you mean depth_mm?"),
@@ -122,6 +133,17 @@ def test_us_customary_keys_give_the_same_beta(tmp_path, box_text):
         reliability.assess(write(tmp_path, text))["beta"].values for text in (box_text, customary)
     )
     assert us == pytest.approx(si, abs=1e-5)
+
+
+def test_a_uniform_distribution_by_its_ends_in_either_unit(box):
+    del box["exposure"]["temperature_C"], box["strand"]["prestress_loss_MPa"]
+    box["exposure"]["temperature_F"] = {"distribution": "uniform", "low": 50, "high": 86}
+    box["strand"]["prestress_loss_ksi"] = {"distribution": "uniform", "low": 0, "high": 30}
+    ((_, study),) = read_job(box).cases
+    temperature, loss = study.exposure.temperature_C, study.strand.prestress_loss_MPa
+    assert temperature.frozen().support() == pytest.approx((10, 30))
+    assert loss.at(np.array([-9, 0, 9])) == pytest.approx([0, 103.42, 206.84], abs=0.01)
+    assert type(loss).model_validate(loss.model_dump(exclude_none=True)).sd == loss.sd
 
 
 def test_paths_are_relative_to_the_study(tmp_path, box_text):

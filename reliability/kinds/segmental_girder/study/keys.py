@@ -71,7 +71,8 @@ _SHARE = TypeAdapter(Annotated[Real, within(0, 1)])
 
 
 def _counts_or_share(value: Any) -> Any:
-    counted = isinstance(value, dict) and not value.keys() & {"distribution", "mean", "posterior"}
+    of_a_share = {"distribution", "mean", "low", "high", "posterior"}
+    counted = isinstance(value, dict) and not value.keys() & of_a_share
     return Counts.model_validate(value) if counted else _SHARE.validate_python(value)
 
 
