@@ -1,5 +1,7 @@
 """β(t) in the one form that every time-variant kind of study reports."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from scipy import special
@@ -10,17 +12,35 @@ from ..studies.schema import Analysis
 from .labels import labelled
 
 
+def _recoveries(
+    time: np.ndarray, beta: np.ndarray, target: float, repairs: Sequence[float]
+) -> np.ndarray:
+    """The times at which a repair has just lifted β above the target."""
+    repaired = np.isin(np.arange(1, len(time)), np.searchsorted(time, repairs))
+    lifted = repaired & (beta[..., :-1] <= target) & (beta[..., 1:] > target)
+    return np.insert(lifted, 0, False, axis=-1)
+
+
+def _up_to_last(marks: np.ndarray) -> np.ndarray:
+    return np.logical_or.accumulate(marks[..., ::-1], axis=-1)[..., ::-1]
+
+
 def crossing_year(
-    time: np.ndarray, beta: np.ndarray, target: float, now: float = -np.inf
+    time: np.ndarray,
+    beta: np.ndarray,
+    target: float,
+    now: float = -np.inf,
+    repairs: Sequence[float] = (),
 ) -> np.ndarray:
     """When β, with time on its last axis, first falls to the target, interpolated linearly.
 
     The first year if it starts there, inf if it never does, and NaN if a NaN comes first.
-    A dip from which β has recovered by `now`, through a repair, does not count.
+    A dip that one of the `repairs` has ended by `now` does not count; any other dip does. Nor
+    does a past year without β, if a later one is safe.
     """
-    safe = (beta > target) & (time <= now)
-    recovered = np.logical_or.accumulate(safe[..., ::-1], axis=-1)[..., ::-1]
-    reached = ~(beta > target) & ~recovered
+    recovered = _up_to_last(_recoveries(time, beta, target, repairs) & (time <= now))
+    outlived = np.isnan(beta) & _up_to_last((beta > target) & (time <= now))
+    reached = ~(beta > target) & ~recovered & ~outlived
     after = reached.argmax(-1)
     before = np.maximum(after - 1, 0)
     high, low = (np.take_along_axis(beta, i[..., None], -1)[..., 0] for i in (before, after))
@@ -30,11 +50,16 @@ def crossing_year(
 
 
 def known_crossing_year(
-    time: np.ndarray, beta: np.ndarray, bound: np.ndarray, target: float, now: float = -np.inf
+    time: np.ndarray,
+    beta: np.ndarray,
+    bound: np.ndarray,
+    target: float,
+    now: float = -np.inf,
+    repairs: Sequence[float] = (),
 ) -> float:
     """The same for one curve, but NaN if only a lower bound gets there, which proves nothing."""
     beta = np.where((bound > 0) & (beta <= target), np.nan, beta)
-    return float(crossing_year(time, beta, target, now))
+    return float(crossing_year(time, beta, target, now, repairs))
 
 
 def year_interval(years: np.ndarray, level: float) -> np.ndarray:
@@ -51,6 +76,7 @@ def beta_curve(
     bound: np.ndarray | None = None,
     time: np.ndarray | None = None,
     se_posterior: np.ndarray | None = None,
+    repairs: Sequence[float] = (),
 ) -> xr.Dataset:
     """The root of a result over `analysis.time`.
 
@@ -58,9 +84,9 @@ def beta_curve(
     given and −1 where at most; the limits of ±8 are marked without it. NaN means no answer.
 
     The arrays may be over a `time` with further years, which then only place the targets' years.
-    `se_posterior` is for draws that are not independent.
+    `se_posterior` is for draws that are not independent, and `repairs` are the years of any.
     """
-    time = analysis.time if time is None else time
+    time, now = analysis.time if time is None else time, analysis.now
     targets = np.array(analysis.target_betas, float)
     beta = np.clip(beta, -BETA_LIMIT, BETA_LIMIT)
     at_limit = (beta >= BETA_LIMIT).astype(np.int8) - (beta <= -BETA_LIMIT)
@@ -68,11 +94,11 @@ def beta_curve(
     beta_se = np.where(bound == 0, beta_se, np.nan)
 
     def years_of(curve: np.ndarray) -> np.ndarray:
-        found = [crossing_year(time, curve, target, analysis.now) for target in targets]
+        found = [crossing_year(time, curve, target, now, repairs) for target in targets]
         return np.array(found).reshape(len(targets), *curve.shape[:-1])
 
     def known(curve: np.ndarray) -> np.ndarray:
-        return np.array([known_crossing_year(time, curve, bound, t, analysis.now) for t in targets])
+        return np.array([known_crossing_year(time, curve, bound, t, now, repairs) for t in targets])
 
     # Beside a bound, the crossing may lie anywhere up to the next year on the bound's open side.
     margin = 2 * np.nan_to_num(beta_se)
@@ -88,6 +114,13 @@ def beta_curve(
         "target_number": ("target", np.arange(len(targets)) + 1, "its place in target_betas"),
         "now": ((), analysis.now, "the current year"),
     }
+    ends = np.array([_recoveries(time, beta, t, repairs) & (time <= now) for t in targets])
+    if ends.any():
+        first = np.array([crossing_year(time, beta, target, now) for target in targets])
+        last = np.where(ends, time, -np.inf).max(axis=1)
+        first, last = np.where(ends.any(axis=1), [first, last], np.nan)
+        variables["dip_year"] = "target", first, "start of a dip that a repair has ended"
+        variables["recovered_year"] = "target", last, "year of the repair that ended it"
     if beta_draws is not None and len(beta_draws) > 1:
         level = analysis.credible_level
         beta_draws = np.clip(beta_draws, -BETA_LIMIT, BETA_LIMIT)

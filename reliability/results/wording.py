@@ -7,7 +7,6 @@ import xarray as xr
 
 from ...common.notices import Notice, note
 from ..solvers.beta import BETA_LIMIT
-from .curves import crossing_year
 
 _WIDEST_STEP_YEARS = 5
 
@@ -71,20 +70,16 @@ def _beta_sentence(point: xr.Dataset, level: str) -> str:
     return f"At year {float(point['time']):g}, β is {value}{suffix}."
 
 
-def _recovered_from(point: xr.Dataset) -> float | None:
-    """The first year of a dip below the target that does not count, as β has since recovered."""
-    if measure_of(point) != "beta":
-        return None
-    time = point["time"].values
-    first = float(crossing_year(time, point["beta"].values, float(point["target"])))
-    return first if first < float(point["target_year"]) else None
+def _has_recovered(point: xr.Dataset) -> bool:
+    """Whether a dip below the target does not count, since a repair has ended it."""
+    return measure_of(point) == "beta" and float(point.get("recovered_year", np.nan)) >= 0
 
 
 def _target_sentence(point: xr.Dataset, level: str) -> str:
     target, year = float(point["target"]), float(point["target_year"])
     name, time = measure_text(point), years_for_targets(point)
     subject = name if name.startswith("β") else name[0].upper() + name[1:]
-    since = "" if _recovered_from(point) is None else " from now"
+    since = " from now" if _has_recovered(point) else ""
     if np.isnan(year):
         return f"The year in which {name} reaches {target:g} is unknown: some years have no β."
     if np.isinf(year):
@@ -122,9 +117,17 @@ def curve_notices(curve: xr.Dataset) -> Iterator[Notice]:
         )
     for i, target in enumerate(curve["target"].values):
         point = curve.isel(target=i)
-        if (year := _recovered_from(point)) is not None:
+        if _has_recovered(point):
             yield note(
-                f"β was below {target:g} from year {year_text(year, time)}, but then recovered."
+                f"β was below {target:g} from year {year_text(float(point['dip_year']), time)}, "
+                f"but then recovered with the repair in year {float(point['recovered_year']):g}."
+            )
+        now = float(curve["now"])
+        is_above = measure_of(curve) == "beta" and np.interp(now, time, curve["beta"]) > target
+        if is_above and point["target_year"] < now:
+            yield note(
+                f"β is back above {target:g} today, but no repair lifted it there, so the year in "
+                "which it fell stands."
             )
         after = int(np.searchsorted(time, float(point["target_year"])))
         at_a_step = np.isclose(time, float(point["target_year"])).any()

@@ -39,7 +39,8 @@ def _own_curve(case: Case) -> tuple[xr.Dataset, str]:
         return case.root, ""
     beta = case.root["beta_mean_parameters"].clip(-BETA_LIMIT, BETA_LIMIT)
     now, time, targets = float(case.root["now"]), beta["time"].values, case.root["target"].values
-    years = [float(crossing_year(time, beta.values, target, now)) for target in targets]
+    repairs = np.ravel(case.root.get("recovered_year", [])).tolist()
+    years = [float(crossing_year(time, beta.values, target, now, repairs)) for target in targets]
     years = years if measure_of(case.root) == "beta" else targets * np.nan
     bound = np.sign(beta) * (abs(beta) >= BETA_LIMIT)
     curve = {"beta": beta, "beta_bound": bound, "target_year": ("target", years)}

@@ -10,6 +10,7 @@ from strandcal.common import files
 from strandcal.datasets import InputError, UntrustedError
 from strandcal.reliability.results import curves
 from strandcal.reliability.results.result import notes, targets
+from strandcal.reliability.results.wording import curve_findings, curve_notices
 from strandcal.reliability.studies.job import read_job
 from strandcal.reliability.studies.schema import Analysis
 
@@ -240,6 +241,25 @@ def test_a_repaired_dip_is_not_the_target_year(box):
     result = reliability.assess(box)
     assert (result["target_year"] < 30).all()
     assert any("between years 0 and 30" in line for line in notes(result)["caveats"])
+
+
+@pytest.mark.parametrize(("repairs", "year"), [([], 1.5), ([1], 1.5), ([4], 1.5), ([3], np.inf)])
+def test_only_a_repair_ends_a_dip(repairs, year):
+    analysis = Analysis(years=[0.0, 1, 2, 3, 4, 5], current_year=4, target_betas=[3.0])
+    beta = np.array([4, 3.5, 2.5, 3.2, 3.3, 3.1])
+    curve = curves.beta_curve(analysis, beta, 0 * beta, np.array([beta, beta]), repairs=repairs)
+    assert curve["target_year"].item() == curve["target_year_upper"].item() == year
+    (notice,) = curve_notices(curve)
+    recovered = "from year 1.5, but then recovered with the repair in year 3"
+    assert (recovered if np.isinf(year) else "no repair lifted it") in notice.text
+
+
+def test_a_break_between_the_listed_years_is_no_recovery():
+    analysis = Analysis(years=[0.0, 4, 5], current_year=5, target_betas=[3.0])
+    time, beta = np.array([0, 4, 5 - 1e-9, 5]), np.array([4.0, 4, 4, 2])
+    curve = curves.beta_curve(analysis, beta, 0 * beta, time=time)
+    assert curve_findings(curve)[0] == "β falls to 3 in year 5.0."
+    assert not [*curve_notices(curve)]
 
 
 def test_a_year_beside_a_bound_is_open_on_that_side():

@@ -58,7 +58,8 @@ def _dataset(study: Study, found: Estimates) -> xr.Dataset:
     if len(draws) == 1 and of_samples is not None:  # no band will carry that error
         se = np.hypot(se, of_samples)
     time = study.years_to_solve
-    curve = beta_curve(study.analysis, beta, se, draws, bound, time, se_posterior=of_samples)
+    repairs = [t.replaced_year for t in study.present if t.replaced_year is not None]
+    curve = beta_curve(study.analysis, beta, se, draws, bound, time, of_samples, repairs)
     if study.sections:
         shown = sections[:, np.isin(time, study.analysis.time)]
         curve = curve.assign(_by_section(study, shown).data_vars)

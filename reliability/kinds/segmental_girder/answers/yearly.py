@@ -21,6 +21,7 @@ _MEASURES = {
     "annual": "beta of a first failure in the year, given none before",
     "cumulative": "beta of a failure since the current year, given none before",
 }
+_OF_BETA_ALONE = ["target_year_lower", "target_year_upper", "dip_year", "recovered_year"]
 
 
 def _trusted(yearly: Yearly, measure: str) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +59,7 @@ def with_yearly(study: Study, curve: xr.Dataset, yearly: Yearly) -> xr.Dataset:
                 np.array(years),
                 f"{curve[name].attrs['long_name']} ({measure})",
             )
-        curve = curve.drop_vars(["target_year_lower", "target_year_upper"], errors="ignore")
+        curve = curve.drop_vars(_OF_BETA_ALONE, errors="ignore")
     variables["target_measure"] = (), measure, "the beta that the targets are for"
     return curve.assign(labelled(variables).data_vars)
 
