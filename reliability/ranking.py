@@ -40,9 +40,20 @@ def _urgency(row: Row) -> tuple[float, ...]:
     """Below target first, by β today: how long ago it fell says little. Then by years left."""
     if row["status"] != "ok":
         return (2,)
-    if row["below_target"]:
-        return 0, np.nan_to_num(row["beta_today"], nan=-np.inf), row["years_left"]
-    return 1, row["years_left"], row["least_beta"]
+    beta, years_left = row.get("ranked_by") or (row["beta_today"], row["years_left"])
+    if years_left <= 0:
+        return 0, np.nan_to_num(beta, nan=-np.inf), years_left
+    return 1, years_left, row["least_beta"]
+
+
+def _without_survival(case: xr.Dataset, row: Row) -> Row:
+    """Having stood with broken strands can raise an annual β, but must not make a rank safer."""
+    beta = float(case.get("beta_without_survival", np.nan))
+    if np.isnan(beta):
+        return {}
+    year = float(case["target_year_without_survival"].sel(target=row["target"]))
+    years_left = 0.0 if beta <= row["target"] else year - float(case["now"])
+    return {"ranked_by": [min(beta, row["beta_today"]), min(years_left, row["years_left"])]}
 
 
 def _case_row(result: xr.DataTree, record: Row, swept: list[str]) -> Row:
@@ -54,7 +65,7 @@ def _case_row(result: xr.DataTree, record: Row, swept: list[str]) -> Row:
     if "other_section_loss" in result.children:
         other = result["other_section_loss"].to_dataset()["target_year"]
         row["year_other_section_loss"] = float(other.sel(where).sel(target=record["target"]))
-    return row
+    return row | _without_survival(case, row)
 
 
 def row_of(result: xr.DataTree) -> Row:
@@ -76,6 +87,13 @@ def row_of(result: xr.DataTree) -> Row:
         for s in stored["posteriors"]
         if not s["trusted"]
     ]
+    if "ranked_by" in row:
+        beta, years_left = row["ranked_by"]
+        left = f", and {years_left:.1f} years are left" * (0 < years_left < np.inf)
+        warnings.append(
+            "It has broken strands, so it is ranked with no credit for having stood: its "
+            f"{row['target_measure']} β is then {beta_text(beta)}{left}."
+        )
     ahead = float(root["time"].max() - root["now"].max())
     if np.isinf(row["year"]) and ahead < _SHORT_HORIZON_YEARS:
         warnings.append(f"It is assessed only {ahead:g} years ahead, so it may be ranked too low.")

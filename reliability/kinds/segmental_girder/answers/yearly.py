@@ -21,6 +21,7 @@ _MEASURES = {
     "annual": "beta of a first failure in the year, given none before",
     "cumulative": "beta of a failure since the current year, given none before",
 }
+_LEAST_GAIN = 0.05
 _OF_BETA_ALONE = ["target_year_lower", "target_year_upper", "dip_year", "recovered_year"]
 
 
@@ -80,6 +81,32 @@ def _yearly_sentence(yearly: Yearly) -> str:
     )
 
 
+def _add_without_survival(outcome: Outcome, study: Study, yearly: Yearly) -> None:
+    """A girder that has stood with broken strands has passed a harder test than a whole one.
+
+    That can lift its annual β above the whole girder's. Without that credit it cannot rise.
+    """
+    measure = study.analysis.target_measure
+    if measure != "beta":
+        beta = getattr(yearly, f"{measure}_without_survival")
+        years = [crossing_year(yearly.years, beta, t) for t in study.analysis.target_betas]
+        text = f"({measure}), with no credit for having stood"
+        variables = {
+            "beta_without_survival": ((), beta[0], f"beta of the coming year {text}"),
+            "target_year_without_survival": ("target", np.array(years), f"target_year {text}"),
+        }
+        outcome.data.update(labelled(variables).data_vars)
+    annual, without = _trusted(yearly, "annual")[0], yearly.annual_without_survival
+    if len(lifted := np.flatnonzero(annual - without > _LEAST_GAIN)):
+        i = lifted[0]
+        outcome.warn(
+            "Annual and cumulative β count on the bridge having stood with its broken strands, so "
+            "they can rise after a rupture, even above those of the whole bridge. That is no real "
+            f"gain. Without credit for survival, the annual β of year {yearly.years[i]:g} is "
+            f"{beta_text(without[i])}, not {beta_text(annual[i])}."
+        )
+
+
 def with_sentences(
     curve: xr.Dataset, study: Study, posterior: Callable[[], Sequence[Samples]], context: Context
 ) -> Outcome:
@@ -98,6 +125,8 @@ def with_sentences(
             "By this study the girder has probably failed by now. Annual and cumulative β are of "
             "the few that would still stand, so they say little. Check the inputs, and go by β."
         )
+    if any(t.broken_strands for t in study.present) or any(f.least_broken for f in study.findings):
+        _add_without_survival(outcome, study, yearly)
     if missing := np.isnan([_trusted(yearly, name)[0] for name in _MEASURES]).any(axis=0).sum():
         text = (
             f"In {missing} of the years, annual or cumulative β has an error above "

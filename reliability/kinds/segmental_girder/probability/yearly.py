@@ -48,26 +48,39 @@ class Yearly(NamedTuple):
     annual_se: np.ndarray
     cumulative: np.ndarray
     cumulative_se: np.ndarray
+    annual_without_survival: np.ndarray
+    cumulative_without_survival: np.ndarray
+    """Of a failure in that time, whatever came before. Less steel can only lower these."""
 
 
 @kernel()
 def _first_failures(
-    reserves: np.ndarray, traffic: np.ndarray, mass: np.ndarray, location: float, scale: float
+    reserves: np.ndarray,
+    traffic: np.ndarray,
+    mass: np.ndarray,
+    location: float,
+    scale: float,
+    now: int,
 ) -> np.ndarray:
-    """For each girder and year: the chance of first failing then, and of standing at its end.
+    """For each girder and year: the chance of first failing then, and of standing at its end;
+    then of failing whatever came before, and of first failing if the years up to `now` are spared.
 
     `reserves` is the moment left for traffic, and `traffic` each girder's values of L.
     """
-    out = np.zeros((2, *reserves.shape))
+    out = np.zeros((4, *reserves.shape))
     for girder in range(len(reserves)):
         for point in range(traffic.shape[1]):
-            standing = mass[girder, point]
+            standing = spared = mass[girder, point]
             for year in range(reserves.shape[1]):
                 z = (reserves[girder, year] / traffic[girder, point] - location) / scale
                 fails = 0.0 if z > 50 else -math.expm1(-math.exp(-z))
                 out[0, girder, year] += standing * fails
                 standing *= 1 - fails
                 out[1, girder, year] += standing
+                if year >= now:
+                    out[2, girder, year] += mass[girder, point] * fails
+                    out[3, girder, year] += spared * fails
+                    spared *= 1 - fails
     return out
 
 
@@ -186,7 +199,7 @@ class _Sampler:
         return rows, np.exp(-np.logaddexp.reduce(gains)) / each, scores, *picks
 
     def batch(self, years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """First failure and standing, over replicate and year: what each replicate adds to them."""
+        """What each replicate adds to the chances of `_first_failures`, in each year."""
         strands = sum(tendon.count * tendon.strands for tendon in self.view.present)
         rows, weights, scores, *picks = self._draw(min(_BATCH, _STRANDS_AT_ONCE // strands), rng)
         girders = SampledGirders.at_nodes(self.samples, rows, picks, rng)
@@ -201,7 +214,8 @@ class _Sampler:
         traffic = np.maximum(np.interp(points, SCORES, self.traffic.values), 1e-6)
         mass = special.softmax(-(points**2) / 2, axis=1)
         location = self.usual - np.euler_gamma * self.scale
-        found = _first_failures(reserves, traffic, mass, location, self.scale)
+        now = math.floor(self.view.analysis.now)
+        found = _first_failures(reserves, traffic, mass, location, self.scale, now)
         replicate = self.samples.prior.replicate[self.samples.index][rows]
         return np.einsum(
             "rg,sgy->sry", weights * (replicate == np.arange(REPLICATES)[:, None]), found
@@ -227,8 +241,8 @@ def _betas(first: np.ndarray, standing: np.ndarray, now: int) -> np.ndarray:
 
 def _of_section(
     view: Study, posterior: Sequence[Samples], context: Context
-) -> tuple[np.ndarray, np.ndarray]:
-    """Both β and their errors, which leave out one replicate of the samples at a time."""
+) -> tuple[np.ndarray, ...]:
+    """Both β, their errors, and both without survival. The errors leave out a replicate in turn."""
     now, last = math.floor(view.analysis.now), math.floor(view.analysis.time[-1])
     ahead = np.unique(np.geomspace(1, last - now, 10).round())
     samplers = in_parallel(lambda part: _Sampler(view, part, now + ahead), posterior)
@@ -236,8 +250,8 @@ def _of_section(
         part.probability * np.bincount(part.prior.replicate[part.index], part.weights, REPLICATES)
         for part in posterior
     )
-    totals, rng = np.zeros((2, REPLICATES, last)), np.random.default_rng([context.seed, 10])
-    beta = error = np.zeros(0)
+    totals, rng = np.zeros((4, REPLICATES, last)), np.random.default_rng([context.seed, 10])
+    beta = error = whole = np.zeros(0)
     for done in range(1, _MOST_BATCHES + 1):
         context.progress("Annual and cumulative β", done - 1, _MOST_BATCHES)
         for sampler in samplers:
@@ -252,13 +266,13 @@ def _of_section(
         if done >= _LEAST_BATCHES and not np.any(error[matters] > _WANTED_ERROR):
             break
     context.progress("Annual and cumulative β", _MOST_BATCHES, _MOST_BATCHES)
-    return beta, error
+    return beta, error, beta_of(np.clip([whole[2, now:], np.cumsum(whole[3, now:])], 0, 1))
 
 
 def yearly_betas(posterior: Sequence[Samples], context: Context) -> Yearly:
     """Those of the weakest section in each year, given that it has stood until now."""
     analysis = posterior[0].study.analysis
     found = np.array([_of_section(view, posterior, context) for view in posterior[0].study.views()])
-    beta, error = np.take_along_axis(found, found[:, :1].argmin(axis=0)[None], 0)[0]
+    beta, error, _ = np.take_along_axis(found, found[:, :1].argmin(axis=0)[None], 0)[0]
     years = np.arange(math.floor(analysis.now) + 1, math.floor(analysis.time[-1]) + 1.0)
-    return Yearly(years, beta[0], error[0], beta[1], error[1])
+    return Yearly(years, beta[0], error[0], beta[1], error[1], *found[:, 2].min(axis=0))

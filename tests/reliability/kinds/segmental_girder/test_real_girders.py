@@ -9,7 +9,7 @@ from scipy import special
 
 from strandcal import reliability, report
 from strandcal.datasets import InputError
-from strandcal.reliability.ranking import row_of
+from strandcal.reliability.ranking import ranked, row_of
 from strandcal.reliability.results.result import notes, targets
 
 MODEL_ERROR = {"distribution": "lognormal", "mean": 1.05, "cov": 0.075}
@@ -144,6 +144,7 @@ def test_yearly_betas_against_simulated_years_of_traffic(continuous):
     continuous["sections"][0]["dead_kNm"] = -48000
     continuous["loads"] |= {"reference_years": 50, "annual_cov": 0.1}
     continuous["analysis"] |= {"years": list(range(1, 10)), "current_year": 3}
+    continuous["analysis"]["target_measure"] = "annual"
     result = reliability.assess(continuous)
 
     rng, size, scale = np.random.default_rng(0), 1_000_000, 0.1 * np.sqrt(6) / np.pi
@@ -152,7 +153,10 @@ def test_yearly_betas_against_simulated_years_of_traffic(continuous):
     dead = rng.normal(1.03 * 48000, 0.08 * 1.03 * 48000, size) + rng.normal(5000, 1250, size) - 4000
     yearly = rng.gumbel(1 - scale * (np.log(50) + np.euler_gamma), scale, (size, 9))
     traffic = rng.normal(11250, 0.18 * 11250, (size, 1)) * yearly
-    failed = np.maximum.accumulate(error * capacity < dead[:, None] + traffic, axis=1).mean(axis=0)
+    fails = error * capacity < dead[:, None] + traffic
+    failed = np.maximum.accumulate(fails, axis=1).mean(axis=0)
+    without_survival = -special.ndtri(fails[:, 3].mean())
+    assert result["beta_without_survival"].item() == pytest.approx(without_survival, abs=0.05)
     for name, earlier in (("beta_annual", failed[2:-1]), ("beta_cumulative", failed[2])):
         pf = (failed[3:] - earlier) / (1 - earlier)
         beta = -special.ndtri(pf)
@@ -173,6 +177,28 @@ def test_an_annual_target_that_the_coming_year_misses_is_missed_today(plain, str
     assert (row["below_target"], row["year_text"]) == (True, "≤ 2")
     assert row["beta_today"] == result["beta_annual"].sel(time=2).item()
     assert ("probably failed" in row["message"]) == (strands_left == 0)
+
+
+@pytest.mark.parametrize(("measure", "target"), [("annual", 4.2), ("cumulative", 2.0)])
+def test_a_rupture_that_raises_the_annual_beta_is_said_and_ranks_no_safer(plain, measure, target):
+    """The tendon is about to go, so the bridge that has stood without it has less to fear."""
+    plain["strand"]["section_loss"] = "localised"
+    plain["tendons"][0]["void"] = True
+    plain["loads"] |= {"reference_years": 75, "annual_cov": 0.05}
+    plain["analysis"] |= {"years": [8, 11], "current_year": 8, "draws": 2}
+    plain["analysis"] |= {"target_measure": measure, "target_betas": [target]}
+    fact = copy.deepcopy(plain)
+    fact["tendons"][0] |= {"broken_strands": 19, "broken_year": 3}
+    found = plain | {"findings": [{"tendon": "A", "year": 7, "broken_strands": 19}]}
+    studies = {"a whole one": plain, "fact": fact, "finding": found}
+    rows = [row_of(reliability.assess(study)) | {"study": name} for name, study in studies.items()]
+    whole, *ruptured = rows
+    assert "rupture" not in whole["message"]
+    for row in ruptured:
+        assert row["beta_today"] > whole["beta_today"] + 0.1
+        assert "can rise after a rupture" in row["message"]
+        assert "ranked with no credit" in row["message"]
+    assert ranked(rows)["study"].iloc[-1] == "a whole one"
 
 
 def test_yearly_betas_need_a_traffic_moment(plain):
