@@ -101,6 +101,7 @@ def run_job(
                 progress("Assessing cases", number, len(studies))
             outcomes.append(run(study, context))
         for outcome in outcomes:
+            outcome.notices[:0] = job.notices
             outcome.note(*_unused(context))
             if "target_year" in outcome.data:
                 outcome.notices.extend(curve_notices(outcome.data))

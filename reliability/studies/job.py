@@ -14,6 +14,7 @@ import xarray as xr
 
 from ...common import files
 from ...common.errors import InputError
+from ...common.notices import Notice
 from . import sweep, validation
 from .posteriors import Source, read_source
 from .schema import PosteriorName, Study, walk
@@ -44,6 +45,8 @@ class Job:
     overrides: list[Source]
     attachments: dict[str, str] = field(default_factory=dict)
     """The hash of each other file that it read, such as an inspection log."""
+    notices: list[Notice] = field(default_factory=list)
+    """Of reading those files."""
 
     @property
     def kind(self) -> str:
@@ -91,15 +94,16 @@ def _refuse(name: str, lines: list[str]) -> InputError:
 
 def _cases(
     schema: type[Study], data: dict[str, Any], swept: list[sweep.Dimension], folder: Path
-) -> tuple[list[tuple[str, Study]], list[str], dict[str, str]]:
-    """The cases, their errors, and the hashes of their attachments."""
-    found, failed_in, attachments = [], {}, {}
+) -> tuple[list[tuple[str, Study]], list[str], dict[str, str], list[Notice]]:
+    """The cases, their errors, and the hashes and notices of their attachments."""
+    found, failed_in, attachments, notices = [], {}, {}, []
     for label, given in sweep.cases(data, swept):
         try:
-            case, hashes = schema.with_attachments(given, folder)
+            case, hashes, said = schema.with_attachments(given, folder)
         except InputError as error:
-            return [], [str(error)], {}
+            return [], [str(error)], {}, []
         attachments |= hashes
+        notices += said
         study, lines = validation.validate(schema, case)
         found.append((label, study))
         for line in lines:
@@ -108,7 +112,7 @@ def _cases(
         line if len(labels) == len(found) else f"{line} (where {labels[0]})"
         for line, labels in failed_in.items()
     ]
-    return found, errors, attachments
+    return found, errors, attachments, [*dict.fromkeys(notices)]
 
 
 def read_job(
@@ -128,7 +132,7 @@ def read_job(
     base = {key: value for key, value in data.items() if key != "sweep"}
     try:
         swept = sweep.dimensions(data.get("sweep", {}), list(schema.model_fields))
-        cases, lines, attachments = _cases(schema, base, swept, folder)
+        cases, lines, attachments, notices = _cases(schema, base, swept, folder)
     except sweep.SweepError as error:
         raise _refuse(name, [str(error), *validation.validate(schema, base)[1]]) from None
 
@@ -145,4 +149,4 @@ def read_job(
         raise _refuse(name, lines)
     overrides = [reader(posterior, Path()) for posterior in posteriors]
     digest = hashlib.sha256(raw).hexdigest()
-    return Job(name, text, digest, data, swept, cases, sources, overrides, attachments)
+    return Job(name, text, digest, data, swept, cases, sources, overrides, attachments, notices)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from ...common.notices import Notice
 from . import customary
 
 MAX_TIME_POINTS = 10_000
@@ -170,6 +171,15 @@ class Analysis(Table):
         return np.union1d(self.years, [self.now])
 
 
+class Attached(NamedTuple):
+    """A study's data with the content of the tables that it names."""
+
+    data: dict[str, Any]
+    hashes: dict[str, str]
+    notices: list[Notice]
+    """Of reading them. They stand beside the answer, each at its own level."""
+
+
 class Study(Table):
     """The top level of a study file."""
 
@@ -179,9 +189,9 @@ class Study(Table):
     """What the author wants beside every result, such as which dimensions are assumed."""
 
     @classmethod
-    def with_attachments(cls, data: dict[str, Any], folder: Path) -> tuple[Any, dict[str, str]]:
-        """The data with the content of any tables that it names, and those files' hashes."""
-        return data, {}
+    def with_attachments(cls, data: dict[str, Any], folder: Path) -> Attached:
+        """Read any tables that the data names."""
+        return Attached(data, {}, [])
 
     @classmethod
     def checks(cls) -> Sequence[Rule]:

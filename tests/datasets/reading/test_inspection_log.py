@@ -1,6 +1,7 @@
 import openpyxl
 import pytest
 
+from strandcal.common.notices import Level, texts
 from strandcal.datasets import InputError
 from strandcal.datasets.reading.inspection_log import read_log
 
@@ -10,7 +11,7 @@ def read(tmp_path, text):
     log = read_log(tmp_path / "log.csv")
     return [
         {k: v for k, v in finding.items() if k != "name"} for finding in log.findings
-    ], log.notes
+    ], log.notices
 
 
 def test_a_log_as_an_inspector_writes_it(tmp_path):
@@ -32,8 +33,9 @@ def test_a_log_as_an_inspector_writes_it(tmp_path):
         {"tendon": "7", "year": 15, "void": False, "detection": pytest.approx(0.7)}
         | {"broken_strands": {"at_least": 3}},
     ]
-    assert '"Bay" is not used' in notes[0]
-    assert "1 of its 4 rows" in notes[1]
+    unused, empty = texts(notes, Level.NOTE)
+    assert '"Bay" is not used' in unused
+    assert "1 of its 4 rows" in empty
 
 
 def test_a_workbook_with_merged_names_units_and_per_cent_cells(tmp_path):
@@ -83,19 +85,23 @@ def test_each_inspection_may_have_its_own_sheet(tmp_path):
     book = openpyxl.Workbook()
     for year in (5, 9):
         sheet = book.create_sheet(f"Year {year}")
-        sheet.append(["Tendon", "Year", "Broken", "Location of break"])
+        sheet.append(["Tendon", "Year", "Broken", "Bay"])
         sheet.append(["A", year, year - 4, "anchor"])
     book.save(tmp_path / "log.xlsx")
     log = read_log(tmp_path / "log.xlsx")
     assert [finding["broken_strands"] for finding in log.findings] == [1, 5]
-    assert log.notes[1] == 'log.xlsx, sheet "Year 9": The column "Location of break" is not used.'
+    assert log.notices[1].text == 'log.xlsx, sheet "Year 9": The column "Bay" is not used.'
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("tendon,year,broken wires\nA,5,3", '"broken wires" is not understood'),
-        (",,Wires,\ntendon,year,broken,rusty\nA,5,3,1", '"Wires broken" is not understood'),
+        ("tendon,year,broken wires/strands\nA,5,3", "is not understood"),
+        (",,Broken wires,\ntendon,year,strands,rusty\nA,5,3,1", "is not understood"),
+        ("tendon,year,broken\nA,5,3 wires", "not a number that fits"),
+        ("tendon,year,broken wires\nA,5,3 strands", "not a number that fits"),
+        ("tendon,year,% broken\nA,5,3", "is not understood"),
+        ("tendon,year,ruptured\nA,5,3", "neither yes nor no"),
         ("tendon,year,section loss (updated)\nA,5,3", "is not understood"),
         ("tendon,year,section loss,error\nA,5,22,5,4", "has no header"),
         ("tendon,year,capacity\nA,5,228", "row 2.*has no unit"),
@@ -103,10 +109,60 @@ def test_each_inspection_may_have_its_own_sheet(tmp_path):
         ("tendon,year,void\nA,2019-05-01,yes", "age in years"),
         ("tendon,date,void\nA,2019-05-01,yes", "no column year"),
         ("tendon,year,broken\nA,5,1.5", "whole number"),
-        ("tendon,year,broken\nA,5,<3", "is a bound"),
+        ("tendon,year,broken\nA,<5,3", "is a bound"),
         ("specimen,capacity_kN\nA,5", "no header of an inspection log"),
     ],
 )
 def test_what_could_be_misread_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "expected"),
+    [
+        ("Ruptured?", "yes", {"ruptured": True}),
+        ("Tendon failed (Y/N)", "N", {"ruptured": False}),
+        ("Rupture", "intact", {"ruptured": False}),
+        ("Ruptured strands", "1", {"broken_strands": 1}),
+        ("Failed strands", "3 strands", {"broken_strands": 3}),
+        ("Broken", "<3", {"broken_strands": {"at_most": 2}}),
+        ("Broken", "≤3", {"broken_strands": {"at_most": 3}}),
+        ("No. of broken wires", "none", {"broken_wires": 0}),
+        ("Wire breaks", "up to 9", {"broken_wires": {"at_most": 9}}),
+        ("Broken (wires)", "more than 9", {"broken_wires": {"at_least": 10}}),
+        ("Section loss (%)", "<5", {"section_loss_pct": {"at_most": 5}}),
+        ("% steel loss", ">20%", {"section_loss_pct": {"at_least": 20}}),
+        ("Average section loss", "20", {"section_loss_pct": 20}),
+        ("Broken,Coverage (%)", "0,25", {"broken_strands": 0, "coverage": 0.25}),
+        ("Broken,Coverage", "0,0.25", {"broken_strands": 0, "coverage": 0.25}),
+        ("Broken,Location,Station", "1,pier 2,7", {"broken_strands": 1, "place": "pier 2, 7"}),
+        ("Void,Coverage,Place", "no,25%,anchor", {"void": False}),
+    ],
+)
+def test_findings_as_inspectors_report_them(tmp_path, header, cell, expected):
+    findings, notices = read(tmp_path, f"Tendon,Year,{header}\nA,5,{cell}\n")
+    assert (findings, notices) == ([{"tendon": "A", "year": 5} | expected], [])
+
+
+def test_wires_and_strands_under_one_header(tmp_path):
+    findings, _ = read(tmp_path, "Tendon,Year,Broken,\n,,Wires,Strands\nA,5,9,1\n")
+    assert findings == [{"tendon": "A", "year": 5, "broken_wires": 9, "broken_strands": 1}]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "message"),
+    [
+        ("Max. section loss (%)", "30", "taken as the average"),
+        ("Section loss (%) max", "30", "taken as the average"),
+        ("Section loss", "0.3", "fractions"),
+        ("Corroded strands", "4", "looks like damage"),
+        ("Pit depth (mm)", "1.2", "looks like damage"),
+        ("Failed", "yes", "looks like damage"),
+        ("Remarks", "tendon ruptured at the anchor", 'ruptured at the anchor" in row 2'),
+    ],
+)
+def test_what_may_hide_damage_gets_a_warning(tmp_path, header, cell, message):
+    _, notices = read(tmp_path, f"Tendon,Year,Void,{header}\nA,5,yes,{cell}\n")
+    (warning,) = texts(notices, Level.WARNING)
+    assert message in warning

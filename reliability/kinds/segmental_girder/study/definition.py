@@ -8,7 +8,7 @@ import numpy as np
 
 from .....common.errors import InputError
 from ....studies.distributions import Quantity, fixed
-from ....studies.schema import Problem, file_name
+from ....studies.schema import Attached, Problem, file_name
 from .finding_rules import FINDING_RULES
 from .keys import Section, Tables
 from .rules import RULES
@@ -30,19 +30,18 @@ class Study(Tables):
     """A segmental girder."""
 
     @classmethod
-    def with_attachments(cls, data: dict[str, Any], folder: Path) -> tuple[Any, dict[str, str]]:
+    def with_attachments(cls, data: dict[str, Any], folder: Path) -> Attached:
         """`findings` may name an inspection log."""
-        name, notes = data.get("findings"), data.get("notes", [])
+        name = data.get("findings")
         if not isinstance(name, str):
-            return data, {}
+            return super().with_attachments(data, folder)
         from .....datasets.reading.inspection_log import read_log
 
         try:
             log = read_log(folder / file_name(name).replace("\\", "/"))
         except (InputError, ValueError) as error:
             raise InputError(f"findings: {str(error).rstrip('.')}.") from None
-        notes = [*notes, *log.notes] if isinstance(notes, list) else notes
-        return data | {"findings": log.findings, "notes": notes}, {name: log.sha256}
+        return Attached(data | {"findings": log.findings}, {name: log.sha256}, log.notices)
 
     @classmethod
     def checks(cls) -> Sequence[Callable[[Any], Iterable[Problem]]]:

@@ -106,6 +106,13 @@ def test_a_warning_stands_beside_the_answer(cli, tmp_path):
         assert limit in limits
 
 
+def test_the_notices_of_a_log_keep_their_level(box, tmp_path):
+    (tmp_path / "log.csv").write_text("tendon,year,void,rust,bay\nwet external,20,,heavy,4\n")
+    stored = notes(reliability.assess(box | {"findings": str(tmp_path / "log.csv")}))
+    assert '"rust" is not used, but looks like damage' in stored["alerts"][0]
+    assert 'log.csv: The column "bay" is not used.' in {*stored["caveats"]} - {*stored["alerts"]}
+
+
 def test_a_replaced_tendon_can_break_too():
     study = changed(fault("break-after-replacement"), "tendons.broken_year", 20)
     same = copy.deepcopy(study)
