@@ -1,6 +1,7 @@
 """Whether a study's inputs are plausible: impossible values, unusual ones, and keys left out."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from math import inf
 from typing import NamedTuple
 
 from ...common.notices import Notice, note
@@ -13,7 +14,7 @@ class Range(NamedTuple):
 
     usual: tuple[float, float]
     """Outside this, the study runs with a warning."""
-    possible: tuple[float, float] = (0, float("inf"))
+    possible: tuple[float, float] = (0, inf)
     """Outside this, it is refused."""
     advice: str = "Check its unit"
 
@@ -48,7 +49,8 @@ def unusual(means: Mapping[str, float], ranges: Mapping[str, Range]) -> Iterator
     for name, known in ranges.items():
         low, high = known.usual
         if (mean := means.get(name)) and not low <= mean <= high:
-            yield f"{name} is {mean:.4g}, outside the usual {low:g} to {high:g}. {known.advice}."
+            usual = f"outside the usual {low:g} to {high:g}" if high < inf else f"below {low:g}"
+            yield f"{name} is {mean:.4g}, {usual}. {known.advice}."
 
 
 def odd_scatter(quantities: Mapping[str, Quantity]) -> Iterator[str]:

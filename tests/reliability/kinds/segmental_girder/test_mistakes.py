@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from strandcal import reliability
+from strandcal import datasets, reliability
 from strandcal.datasets import InputError
 from strandcal.reliability.kinds.segmental_girder.study import Study, plausibility
 from strandcal.reliability.results.result import notes, targets
+from strandcal.reliability.studies.job import read_job
 
 FAULTS = Path(__file__).with_name("faults")
 
@@ -22,7 +23,7 @@ def fault(name):
 def changed(study, place, value):
     study = copy.deepcopy(study)
     table, key = place.split(".")
-    (study[table][0] if table == "tendons" else study[table])[key] = value
+    (study[table][0] if table in ("tendons", "sections") else study[table])[key] = value
     return study
 
 
@@ -74,11 +75,72 @@ def test_what_can_only_be_a_mistake_is_refused(box, place, value, message):
         ("exposure.sealed_rh_pct", 90, "damage to a duct raises"),
         ("loads.lane_kN_m", 0.64, "kN/m"),
         ("loads.truck_axle_kN", 32, "one heavy axle"),
+        ("loads.truck_axle_kN", 72.5, "not a wheel"),
+        ("girder.model_error", 1.5, "JCSS gives a mean of 1.2"),
+        ("girder.model_error", 0.8, "JCSS gives a mean of 1.2"),
+        ("strand.prestress_loss_MPa", 0, "is 0, which raises β"),
+        ("exposure.wet_months_per_year", 0, "is 0, which raises β"),
+        ("exposure.grout_chloride_pct", 0.00092, "not a fraction"),
+        ("exposure.temperature_C", -6, "°F"),
+        ("loads.lane_kN_m", {"distribution": "normal", "mean": 11.6, "sd": 0.18}, "COV of 0.016"),
+        ("loads.lane_kN_m", {"distribution": "normal", "mean": 11.6, "sd": 18}, "COV of 1.6"),
+        ("loads.box_density_kg_m3", 2500, "dead load is taken as exactly known"),
+        ("loads.box_area_m2", 1.6, "self-weight"),
+        ("loads.nonbox_area_m2", 0.075, "not a thickness"),
+        ("loads.demand_factor", 0.9, "below 1. It multiplies the demand"),
+        ("loads.demand_factor", 1, "what its tendons could carry"),
+        ("tendons.strands", 57, "not of all in count"),
+        ("tendons.depth_mm", 1800, "very soffit"),
+        ("tendons.anchorage_length_m", 10, "not its deviators"),
+        ("tendons.replaced_year", 0, '"never"'),
+        ("tendons.sealed_year", 0, '"never"'),
+        ("tendons.replaced_year", 9, "all count as replaced"),
+        ("analysis.target_betas", [2.3e-4], "not a probability"),
+        ("analysis.credible_level", 0.1, "within the band"),
     ],
 )
 def test_what_may_be_meant_gets_a_warning(box, place, value, message):
     assert alerts(box) == ""
     assert message in alerts(changed(box, place, value))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sections.wearing_kNm": -3200}, 'opposite signs at "end span"'),
+        ({"sections.dead_kNm": -3500}, "relieves the traffic"),
+        ({"sections.traffic_kNm": 7.8}, "traffic_kNm is next to nothing"),
+        ({"sections.concrete_strength_MPa": 280}, "sections.1.concrete_strength_MPa is 280"),
+        ({"loads.traffic_factor": 1.25}, "traffic is taken as exactly known"),
+        ({"loads.traffic_factor": 0.18}, "true moment over the given one"),
+        ({"loads.annual_cov": 0.18}, "not the COV of the traffic"),
+        ({"loads.reference_years": 750}, "raises the annual β"),
+        ({"tendons.hinges": 4}, "over 2 hinges"),
+        ({"tendons.broken_strands": 5, "tendons.broken_year": 12}, "only after today"),
+        ({"analysis.target_betas": None}, "Give annual targets"),
+        ({"analysis.target_betas": None, "analysis.target_measure": "cumulative"}, "yet to serve"),
+    ],
+)
+def test_slips_in_a_continuous_girder(changes, message):
+    study = tomllib.loads(datasets.example_path("three-span-box").read_text(encoding="utf-8"))
+    assert message not in alerts(study)
+    for place, value in changes.items():
+        study = changed(study, place, value)
+    study["analysis"] = {key: value for key, value in study["analysis"].items() if value}
+    assert message in alerts(study)
+
+
+def test_one_lane_on_a_wide_deck_gets_a_warning(field_box):
+    assert "Count all it carries" in alerts(changed(field_box, "loads.lanes", 1))
+
+
+@pytest.mark.parametrize(
+    "name", ["box-with-findings", "three-span-box", "inspected-box", "typical-box", "pillai-2014"]
+)
+def test_the_examples_look_like_no_slip(name):
+    cases = read_job(datasets.example_path(name)).cases
+    said = {text for _, study in cases for text in plausibility.warnings(study)}
+    assert [text for text in said if not text.startswith("secondary_kNm relieves")] == []
 
 
 @pytest.mark.parametrize(
