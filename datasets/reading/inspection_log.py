@@ -281,8 +281,10 @@ def _findings(
     numeric = (column for key, (column, _) in columns.items() if key not in ("tendon", "place"))
     decimals, cells = values.Decimals.of(numeric, body.point_is_decimal), {}
     for key, (column, unit) in columns.items():
-        if key in ("tendon", "place"):
-            cells[key] = [label or None for label in values.names(column)]
+        if key == "tendon":
+            cells[key] = [tendon or None for tendon in values.names(column)]
+        elif key == "place":
+            cells[key] = [" ".join(place.split()) or None for place in values.names(column)]
         elif key in _WORDS:
             cells[key] = _yes_or_no(column, _WORDS[key])
         else:

@@ -136,7 +136,7 @@ def test_what_could_be_misread_is_refused(tmp_path, text, message):
         ("Average section loss", "20", {"section_loss_pct": 20}),
         ("Broken,Coverage (%)", "0,25", {"broken_strands": 0, "coverage": 0.25}),
         ("Broken,Coverage", "0,0.25", {"broken_strands": 0, "coverage": 0.25}),
-        ("Broken,Location,Station", "1,pier 2,7", {"broken_strands": 1, "place": "pier 2, 7"}),
+        ("Broken,Location,Station", "1,pier\xa02,7", {"broken_strands": 1, "place": "pier 2, 7"}),
         ("Void,Coverage,Place", "no,25%,anchor", {"void": False}),
     ],
 )
