@@ -123,13 +123,12 @@ class Quantity(Table):
             raise ValueError('low and high need distribution = "uniform". Others take a mean')
         if data.keys() & {"mean", "sd", "cov", "tie"}:
             raise ValueError("give either low and high, or a mean and its scatter, not both")
-        low, high = data.get("low"), data.get("high")
+        low, high = data.get("low", np.nan), data.get("high", np.nan)
         if not all(is_number(end) and np.isfinite(end) for end in (low, high)):
             raise ValueError("needs both low and high, as numbers without quotes or unit")
-        if data["low"] > data["high"]:
+        if low > high:
             raise ValueError("low is above high. Swap them")
-        width = data["high"] - data["low"]
-        return data | {"mean": data["low"] + width / 2, "sd": width / 12**0.5}
+        return data | {"mean": (low + high) / 2, "sd": (high - low) / 12**0.5}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -98,7 +98,7 @@ def _add_without_survival(outcome: Outcome, study: Study, yearly: Yearly) -> Non
         outcome.data.update(labelled(variables).data_vars)
     annual, without = _trusted(yearly, "annual")[0], yearly.annual_without_survival
     if len(lifted := np.flatnonzero(annual - without > _LEAST_GAIN)):
-        i = lifted[0]
+        i = int(lifted[0])
         outcome.warn(
             "Annual and cumulative β count on the bridge having stood with its broken strands, so "
             "they can rise after a rupture, even above those of the whole bridge. That is no real "
