@@ -139,8 +139,8 @@ class Engine:
     ) -> list[list[Solved]]:
         """Over section and kind of section loss. Only with `band` is each sample's own β exact.
 
-        `error_factor` multiplies `target_beta_se`, and `replaced` names an entry of which one tendon is
-        new from a year on.
+        `error_factor` multiplies `target_beta_se`, and `replaced` names an entry of which one
+        tendon is new from a year on.
         """
         time = self.study.years_to_solve if time is None else time
         target_se = error_factor * self.study.analysis.target_beta_se

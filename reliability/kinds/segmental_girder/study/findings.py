@@ -99,3 +99,9 @@ class Finding(Table):
     def shows_breaks(self) -> bool:
         """Whether some strand is surely broken."""
         return any(self.limits(key)[0] > 0 for key in self.observed(COUNTS))
+
+    @property
+    def shows_damage(self) -> bool:
+        """Whether it has breaks, a loss beyond twice its error, or a strand's capacity."""
+        loss = self.limits("section_loss_pct")[0] if self.section_loss_pct is not None else 0
+        return self.shows_breaks or loss > 2 * self.error_pct or self.capacity_kN is not None

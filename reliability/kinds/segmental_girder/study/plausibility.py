@@ -6,54 +6,15 @@ import numpy as np
 
 from ....mechanics.unbonded import moment_capacity, unbonded_stress
 from ....solvers.quantiles import Quantiles
-from ....studies.distributions import Quantity
-from ....studies.plausibility import Range, odd_scatter, unusual
-from ....studies.schema import walk
-from . import finding_notices
+from . import finding_notices, usual_values
 from .definition import Study
 from .demand import demand_of, mean_moments
 from .finding_notices import listed
 from .girder import girder_of, median
 from .keys import AIR_KEYS, WATER_KEYS, Strand, Tendon
 
-_USUAL = {
-    "girder.concrete_strength_MPa": Range((15, 150), advice="It is not in ksi"),
-    "girder.flange_thickness_mm": Range((75, 2000)),
-    "girder.web_width_mm": Range((100, 10_000)),
-    "girder.flange_width_mm": Range((300, 40_000)),
-    "strand.prestress_loss_MPa": Range((40, 600), advice="It is not in ksi or per cent"),
-    "strand.initial_stress_ratio": Range(
-        (0.5, 0.85), advice="It is the stress after anchoring over f_pu"
-    ),
-    "strand.yield_ratio": Range((0.75, 0.95), advice="It is f_py over f_pu"),
-    "exposure.temperature_C": Range((-17, 45), advice="It is not in °F"),
-    "exposure.wet_months_per_year": Range(
-        (0.5, 12), advice="It counts months, and is not a share of the year"
-    ),
-    "exposure.solution_chloride_pct": Range(
-        (0, 5), advice="Sea water has 1.9%. It is not in g/L or ppm"
-    ),
-    "exposure.grout_chloride_pct": Range((0, 1.5), advice="It is not in kg/m³"),
-    "field.onset_per_year": Range(
-        (1e-5, 0.1), advice="It is a rate for one tendon, not in per cent"
-    ),
-    "field.strength_loss_ratio": Range((1, 4), advice="Reported ratios are 1.6 to 3.3"),
-    "loads.lane_kN_m": Range((3, 40), advice="It is for one lane, in kN/m"),
-    "loads.truck_axle_kN": Range((60, 300), advice="It is one heavy axle, in kN"),
-    "loads.tandem_axle_kN": Range((50, 400), advice="It is one axle, in kN"),
-    "loads.box_density_kg_m3": Range((1600, 3000)),
-}
-
-
-def _unusual(study: Study) -> Iterator[str]:
-    quantities = {
-        ".".join(map(str, place)): value
-        for place, value in walk(study)
-        if isinstance(value, Quantity) and len(place) == 2
-    }
-    yield from unusual({name: quantity.mean for name, quantity in quantities.items()}, _USUAL)
-    quantities.pop("field.onset_per_year")  # whose usual COV is above 1
-    yield from odd_scatter(quantities)
+_MOST_STRANDS = 37
+_LEAST_COVER_MM = 40
 
 
 def _proportions(study: Study) -> Iterator[str]:
@@ -61,7 +22,7 @@ def _proportions(study: Study) -> Iterator[str]:
     slenderness = 1000 * girder.span_m.mean / girder.depth_mm.mean
     if not 6 <= slenderness <= 45 and not study.sections:
         yield f"The span is {slenderness:.3g} times the depth, which is unusual. Check both units."
-    if loads.box_area_m2 is not None and not 0.4 <= loads.box_area_m2.mean / girder.area_m2 <= 2.5:
+    if loads.box_area_m2 is not None and not 0.75 <= loads.box_area_m2.mean / girder.area_m2 <= 2.5:
         yield (
             f"box_area_m2 is {loads.box_area_m2.mean:.3g}, but the T-section alone has "
             f"{girder.area_m2:.3g} m². The self-weight may be wrong."
@@ -94,7 +55,7 @@ def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
     dated = "broken_year" in tendon.model_fields_set
     if tendon.broken_strands and tendon.replaced_year is not None and not dated:
         yield (
-            f"has {tendon.broken_strands} broken strands without a year, so they count as mended "
+            f"has {tendon.broken_strands} broken strands without a year, so they count as adviceed "
             f"by its replacement in year {tendon.replaced_year:g}. If they broke since, β is too "
             "high. Give broken_year."
         )
@@ -102,6 +63,35 @@ def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
         yield "has a broken_year, which has no effect without broken_strands."
     if max(tendon.wet_from_year or 0, tendon.broken_year) > study.analysis.time[-1]:
         yield "gets water or breaks only after the last year."
+
+
+def _flattering(tendon: Tendon, study: Study) -> Iterator[str]:
+    """Slips that give a tendon more than it has. Each sentence follows its name."""
+    girder, length, now = study.girder, tendon.anchorage_length_m, study.analysis.now
+    if tendon.strands > _MOST_STRANDS:
+        yield (
+            f"has {tendon.strands} strands, which few tendons have. strands is of one tendon, not "
+            "of all in count, and is no number of wires."
+        )
+    if girder.depth_mm.mean - tendon.depth_mm.mean < _LEAST_COVER_MM and not study.sections:
+        yield "lies at the very soffit. depth_mm is to the centre of its strands."
+    if tendon.kind == "external" and length and length.mean < girder.span_m.mean / 2:
+        yield (
+            "is under half a span long, which raises its stress. anchorage_length_m is between "
+            "its anchorages, not its deviators."
+        )
+    if tendon.hinges > 2:
+        yield "has over 2 hinges, which raise its stress. Count those of one span's mechanism."
+    for key in ("replaced_year", "sealed_year"):
+        if getattr(tendon, key) == 0:
+            yield f'has {key} = 0, so water never harms it. For "never", leave the key out.'
+    if tendon.replaced_year and tendon.count > 1:
+        yield f"is {tendon.count} tendons, and all count as replaced. If fewer were, split it."
+    if tendon.broken_strands and now < tendon.broken_year <= study.analysis.time[-1]:
+        yield (
+            f"breaks only after today, year {now:g}, so today's β leaves that out. If it has "
+            "broken, set current_year."
+        )
 
 
 def _snapped(study: Study) -> Iterator[str]:
@@ -132,6 +122,27 @@ def _exposure(study: Study) -> Iterator[str]:
         yield "sealed_rh_pct is above ambient_rh_pct, so damage to a duct raises β. Check both."
 
 
+def _moments(study: Study) -> Iterator[str]:
+    if names := [s.name for s in study.sections if s.wearing_kNm * s.dead_kNm < 0]:
+        yield (
+            f"wearing_kNm and dead_kNm have opposite signs at {listed(names)}, so one relieves "
+            "the other, and β may be too high. Sagging is positive for both."
+        )
+    if names := [s.name for s in study.sections if s.dead_kNm * s.traffic_kNm < 0]:
+        yield (
+            f"dead_kNm relieves the traffic at {listed(names)}, so β may be too high. Sagging is "
+            "positive for both."
+        )
+    for key, least in (("dead_kNm", 0.05), ("traffic_kNm", 0.03), ("wearing_kNm", 0.005)):
+        if names := [
+            s.name
+            for s in study.sections
+            if abs(getattr(s, key)) < least * (abs(s.dead_kNm) + abs(s.traffic_kNm))
+            and (getattr(s, key) or key != "wearing_kNm")
+        ]:
+            yield f"{key} is next to nothing beside the rest at {listed(names)}. Check its unit."
+
+
 def _sections(study: Study) -> Iterator[str]:
     crossing = {name for section in study.sections for name in study.depths_at(section)}
     if study.sections and (idle := [name for name in study.names() if name not in crossing]):
@@ -146,13 +157,16 @@ def _sections(study: Study) -> Iterator[str]:
             f"The bottom flange is the compressed one at {listed(same)}, but it is given the "
             "width of the top flange. Give the section its own flange_width_mm."
         )
+    yield from _moments(study)
+    ratios = {}
     for view, name in zip(study.views(), study.section_names, strict=True):
         girder = girder_of(view)
         ultimate = girder.steel.area * girder.steel.ultimate_stress / 1e6
-        ratio = mean_moments(view)["demand"] / (
+        ratios[name] = mean_moments(view)["demand"] / (
             ultimate * (girder.counts * girder.strands) @ girder.depths
         )
-        if not 0.1 < ratio < 1:
+    for name, ratio in ratios.items():
+        if not 0.1 < ratio < 1 or ratio == max(ratios.values()) < 0.25:
             yield (
                 f"The mean demand at {name} is {ratio:.2g} times what its tendons could carry at "
                 "most, which is unusual. Check the units of the loads, and count and strands."
@@ -161,12 +175,12 @@ def _sections(study: Study) -> Iterator[str]:
 
 def warnings(study: Study) -> Iterator[str]:
     """What may overturn the answer."""
-    yield from _unusual(study)
+    yield from usual_values.warnings(study)
     yield from _proportions(study)
     yield from _exposure(study)
     names_by_text: dict[str, list[str]] = {}
     for name, tendon in zip(study.names(), study.present, strict=True):
-        for text in _tendon(tendon, study):
+        for text in (*_tendon(tendon, study), *_flattering(tendon, study)):
             names_by_text.setdefault(text, []).append(name)
     for text, names in names_by_text.items():
         yield f"{'Each of ' * (len(names) > 1)}{listed(names)} {text}"
