@@ -19,8 +19,10 @@ from memory import peak_megabytes
 
 ROOT = Path(__file__).resolve().parents[1]
 ONE_BETA = {"years": [20], "compare_section_loss": False, "rank_tendons": False}
+ONSET = {"distribution": "lognormal", "mean": 0.005, "cov": 1.3}
 STUDIES = {  # the example, its changes, whether it takes the fits, and the repeats
     "findings": ("box-with-findings", {}, True, 1),
+    "onset": ("box-with-findings", {"field": {"onset_per_year": ONSET}}, True, 1),
     "plain": ("typical-box", {}, True, 1),
     "localised": ("typical-box", {"strand": {"section_loss": "localised"}}, True, 1),
     "one-beta": ("typical-box", {"analysis": ONE_BETA}, False, 20),
@@ -36,6 +38,8 @@ def measure(name, folder):
     study = tomllib.loads(datasets.example_path(example).read_text(encoding="utf-8"))
     for table, keys in changes.items():
         study[table] |= keys
+    if "PYTHONPATH" in os.environ and name == "onset":  # the earlier commit is timed without it
+        del study["field"]["onset_per_year"]
     fits = sorted(Path(folder).glob("*.nc")) if fitted else []
     short = study["analysis"] | {"years": [15], "rank_tendons": False, "draws": 50}
     reliability.assess(study | {"analysis": short, "sweep": {}}, fits)
@@ -53,6 +57,7 @@ def compare(commit, names):
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(Path(folder, "strandcal"), filter="data")
         ours = os.environ | {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        ours.pop("PYTHONPATH", None)
         theirs = ours | {"PYTHONPATH": folder}
 
         def python(environment, *arguments):
@@ -64,6 +69,7 @@ def compare(commit, names):
             out = Path(folder, f"{model}.nc")
             python(theirs, "-m", "strandcal.cli", "fit", table, "--model", model, "--out", out)
         for environment in (theirs, ours):  # so that no memory is the compiler's
+            python(environment, __file__, "--measure", "findings", folder)
             python(environment, __file__, "--measure", "one-beta", folder)
         for name in names:
             (before, old), (now, new) = (

@@ -130,7 +130,7 @@ def approximate(
     all_strands = one_strand @ strands
 
     # What the tables leave out is added to the demand's scatter, so that they rule out no failure.
-    gradient = _gradient(study, share)
+    gradient = _gradient(study, float(share))
     loss_sd = Quantiles.of(study.strand.prestress_loss_MPa).spread / girder.steel.initial_stress
     of_strands = np.hypot(strand_sd, loss_sd) * np.sqrt(one_strand[0] ** 2 @ strands)
     of_rest = share * all_strands[0] * np.linalg.norm([_OWN_ERROR, *gradient])

@@ -5,7 +5,7 @@ corrected by importance sampling, and the rest by kriging. Rows are added until 
 predicted well, so the error that is reported is that of rows which the kriging had not seen.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -65,7 +65,7 @@ def corrected_samples(
         return found.beta - best[needed[batch]], np.where(found.is_bound, 1.0, found.se)
 
     def kriging() -> RBFInterpolator:
-        nugget = (errors**2 + 1e-6) / _VARIOGRAM_SLOPE
+        nugget: Any = (errors**2 + 1e-6) / _VARIOGRAM_SLOPE
         return RBFInterpolator(features[solved], changes, smoothing=nugget, kernel="linear")
 
     def next_batch(solved: np.ndarray) -> np.ndarray:

@@ -118,6 +118,18 @@ def _solve(
     )
 
 
+def _joined(blocks: Sequence[Solved]) -> Solved:
+    """Those of successive years as one."""
+    arrays = {
+        name: np.concatenate([getattr(block, name) for block in blocks], axis=-1)
+        for name in ("tails", "error", "is_bound", "beta_draws")
+    }
+    miss = float(np.max([block.interpolation_error for block in blocks]))
+    return blocks[0]._replace(
+        solves=sum(b.solves for b in blocks), interpolation_error=miss, **arrays
+    )
+
+
 class Engine:
     """Solves the sections of one study. It keeps their tables between calls."""
 
@@ -159,9 +171,7 @@ class Engine:
                     samples.localised,
                 )
                 parts = [_solve(girders, samples, block, target_se, band) for block in blocks]
-                _, *arrays, solves, errors = zip(*parts, strict=True)
-                joined = (np.concatenate(array, axis=-1) for array in arrays)
-                found[i].append(Solved(samples, *joined, sum(solves), float(np.max(errors))))
+                found[i].append(_joined(parts))
         self._progress(label, steps, steps)
         return found
 
