@@ -55,7 +55,7 @@ def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
     dated = "broken_year" in tendon.model_fields_set
     if tendon.broken_strands and tendon.replaced_year is not None and not dated:
         yield (
-            f"has {tendon.broken_strands} broken strands without a year, so they count as adviceed "
+            f"has {tendon.broken_strands} broken strands without a year, so they count as mended "
             f"by its replacement in year {tendon.replaced_year:g}. If they broke since, β is too "
             "high. Give broken_year."
         )
