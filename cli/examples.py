@@ -19,7 +19,7 @@ def example(
     ] = None,
     json: Json = False,
 ) -> None:
-    """List the bundled studies and synthetic tables, or copy one out."""
+    """List the bundled studies, inspection log and synthetic tables, or copy one out."""
     from .. import datasets
 
     found = datasets.example(name, out)

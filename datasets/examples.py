@@ -1,4 +1,4 @@
-"""The bundled synthetic tables and example studies."""
+"""The bundled synthetic tables, example studies and inspection log."""
 
 import difflib
 import tomllib
@@ -18,7 +18,7 @@ class Example:
 
     name: str
     kind: str
-    """"study" or "table"."""
+    """"study", "log" or "table"."""
     description: str
     path: Path
 
@@ -37,7 +37,9 @@ def _bundled() -> list[Example]:
         )
         for name, model in strand.MODELS.items()
     ]
-    return studies + tables
+    about = "An inspection log to fill in, with assumed rows for the study viaduct"
+    log = Example("inspection-log", "log", about, _HOME / "logs" / "inspection-log.csv")
+    return [*studies, log, *tables]
 
 
 def _find(name: str) -> Example:
@@ -53,7 +55,7 @@ def _find(name: str) -> Example:
 
 
 def example_path(name: str) -> Path:
-    """Where a bundled table or study is installed. Read it there; `example` makes a copy.
+    """Where a bundled table, study or log is installed. Read it there; `example` makes a copy.
 
     Args:
         name: One that `example()` lists, such as "typical-box".

@@ -36,6 +36,7 @@ def _count_of(part: str, more: str = "") -> str:
 
 # Each key of a finding, and its headers when squashed, without their unit.
 _HEADERS = {
+    "span": r"span(name|id|no|number)?",
     "tendon": r"tendon(name|id|no|number)?|duct",
     "year": r"(inspection|bridge)?(year|age)(atinspection|ofinspection)?",
     "void": r"voids?(seen|found|present|noted|observed)?",
@@ -113,6 +114,10 @@ class Log(NamedTuple):
 
     findings: list[dict[str, Any]]
     """As `[[findings]]` would give them, each named by its file and row."""
+    repairs: list[dict[str, Any]]
+    """Likewise, as `[[repairs]]` would."""
+    unused: list[tuple[str, str]]
+    """The name of each row that gives neither, and the reason."""
     notices: list[Notice]
     sha256: str
 
@@ -148,7 +153,7 @@ def _meaning_of(heading: Heading) -> tuple[str, str] | None:
 
 def _keys(row: Sequence[Cell]) -> set[str]:
     """Those that mark a log. Any list of tendons may have a place."""
-    return {found[0] for found in map(_meaning, row) if found} - {"place"}
+    return {found[0] for found in map(_meaning, row) if found} - {"place", "span"}
 
 
 def _score(row: Sequence[Cell]) -> int:
@@ -281,7 +286,7 @@ def _findings(
     numeric = (column for key, (column, _) in columns.items() if key not in ("tendon", "place"))
     decimals, cells = values.Decimals.of(numeric, body.point_is_decimal), {}
     for key, (column, unit) in columns.items():
-        if key == "tendon":
+        if key in ("span", "tendon"):
             cells[key] = [tendon or None for tendon in values.names(column)]
         elif key == "place":
             cells[key] = [" ".join(place.split()) or None for place in values.names(column)]
@@ -326,7 +331,7 @@ def _read_sheet(grid: Grid, name: str) -> tuple[list[dict[str, Any]], list[Notic
     return findings, [replace(notice, text=f"{name}: {notice.text}") for notice in notices]
 
 
-def read_log(path: PathLike) -> Log:
+def read_log(path: PathLike, built: int | None = None) -> Log:
     """Read a CSV file, or every sheet of a workbook that is a log. The study checks the values."""
     found = read_grids(path, score=_score)
     name, logs = PurePath(found.source).name, [grid for grid in found.grids if _is_log(grid)]
@@ -337,7 +342,8 @@ def read_log(path: PathLike) -> Log:
             f"{found.source}: no header of an inspection log. It needs the columns tendon and "
             f"year, and any of {', '.join(_OBSERVED)}."
         )
-    log = Log([], [warning(f"{name}: Not read: {error}") for error in found.unread], found.sha256)
+    unread = [warning(f"{name}: Not read: {error}") for error in found.unread]
+    log = Log([], [], [], unread, found.sha256)
     if others := [quoted(grid.sheet) for grid in found.grids if not any(grid is g for g in logs)]:
         log.notices.append(
             note(f"{name}: Not read, as they have no log's header: {', '.join(others)}.")
