@@ -42,7 +42,8 @@ def batch(
             [
                 str(row["rank"]),
                 row["study"],
-                row["beta_today_text"],
+                row["beta_today_text"]
+                + f" (span {row['weakest_span']})" * bool(row["weakest_span"]),
                 f"{row['target']:g}",
                 row["year_text"],
                 f"{row['interval_text']} ({row['interval']})",
@@ -51,7 +52,15 @@ def batch(
                 else f"{row['years_left']:.1f}".replace("inf", "-"),
             ]
             if row["status"] == "ok"
-            else ["?", row["study"], "", "", "unknown", row["status"], ""]
+            else [
+                "?",
+                row["study"],
+                row["beta_today_text"] or "",
+                "",
+                row["year_text"] or "unknown",
+                row["status"],
+                "",
+            ]
             for row in rows
         ]
         header = ["rank", "study", "β today", "target β", "year", "interval", "years left"]

@@ -91,7 +91,7 @@ def run_job(
     _require_feasible(job)
     inner = silent if job.swept else progress
     context = Context(seed, inner, job.sources, job.overrides, allow_untrusted, studies)
-    context.us_units = customary.is_used(job.data)
+    context.us_units, context.unused_rows = customary.is_used(job.data), job.unused_rows
     run = kind_module(job.kind).run
     outcomes = []
     try:

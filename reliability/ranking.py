@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..common.notices import Level, texts
 from .results.result import notes, notices_of, targets
-from .results.wording import assessed_years, beta_text
+from .results.wording import assessed_years, beta_text, year_name
 
 Row = dict[str, Any]
 _FROM_TARGET = ("target", "year", "lower", "upper", "years_left", "interval", "interval_text")
@@ -16,6 +16,7 @@ _COLUMNS = (
     *("rank", "study", "title", "status", *_FROM_TARGET, "year_text", "year_other_section_loss"),
     *("least_beta", "synthetic", "reused", "message", "caveats"),
     *("below_target", "beta_today", "beta_today_text", "target_measure"),
+    *("weakest_span", "calendar_year"),
 )
 _SHORT_HORIZON_YEARS = 20
 
@@ -31,15 +32,18 @@ def _today(case: xr.Dataset) -> Row:
     beta, bound = (np.interp(now, time, curve[name].values) for name in names)
     bound *= measure == "beta"  # it says nothing of an annual or cumulative β
     nearest = float(np.clip(now, time[0], time[-1]))
-    text = beta_text(beta, int(np.sign(bound))) + f" (year {nearest:g})" * (nearest != now)
+    text = beta_text(beta, int(np.sign(bound))) + f" (year {year_name(case, nearest)})" * (
+        nearest != now
+    )
     text += f" ({measure})" * (measure != "beta")
     return {"beta_today": float(beta), "beta_today_text": text, "target_measure": measure}
 
 
 def _urgency(row: Row) -> tuple[float, ...]:
-    """Below target first, by β today: how long ago it fell says little. Then by years left."""
+    """Damage that nothing explains comes first. Then those below target, by β today, since how
+    long ago it fell says little. Then by years left."""
     if row["status"] != "ok":
-        return (2,)
+        return (-1, row["beta_today"]) if "beta_today" in row else (2,)
     beta, years_left = row.get("ranked_by") or (row["beta_today"], row["years_left"])
     if years_left <= 0:
         return 0, np.nan_to_num(beta, nan=-np.inf), years_left
@@ -62,6 +66,9 @@ def _case_row(result: xr.DataTree, record: Row, swept: list[str]) -> Row:
     row = {key: record[key] for key in _FROM_TARGET} | _today(case)
     row |= {"status": "ok", "below_target": record["years_left"] <= 0, "year_text": record["text"]}
     row["least_beta"] = float(case["beta"].min())
+    row["calendar_year"] = record.get("calendar_year", np.nan)
+    if "weakest_span" in case:
+        row["weakest_span"] = str(case["weakest_span"].sel(time=float(case["now"])).item())
     if "other_section_loss" in result.children:
         other = result["other_section_loss"].to_dataset()["target_year"]
         row["year_other_section_loss"] = float(other.sel(where).sel(target=record["target"]))
@@ -75,6 +82,9 @@ def row_of(result: xr.DataTree) -> Row:
     row["caveats"] = " ".join(stored["caveats"])
     notices = notices_of(result)
     warnings = texts(notices, Level.WARNING)
+    if "no_forecast" in root:
+        beta = float(root["beta"].sel(time=root["now"]).min())
+        row |= {"beta_today": beta, "beta_today_text": beta_text(beta), "year_text": "no forecast"}
     if not result.attrs["trusted"]:
         return row | {"status": "untrusted", "message": " ".join(texts(notices, Level.FAILURE))}
     records = [record for record in targets(result) if record["target_number"] == 1]
@@ -101,7 +111,7 @@ def row_of(result: xr.DataTree) -> Row:
 
 
 def ranked(rows: list[Row]) -> pd.DataFrame:
-    """The most urgent first. A bridge with no year comes last, and has no rank."""
+    """The most urgent first. A bridge with no year has no rank."""
     rows = sorted(rows, key=lambda row: (_urgency(row), row["study"]))
     table = pd.DataFrame(rows, columns=list(_COLUMNS))
     table["rank"] = pd.Series(table.index + 1, dtype="Int64").where(table["status"] == "ok")

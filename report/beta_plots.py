@@ -8,7 +8,13 @@ import xarray as xr
 from scipy import special
 
 from ..common.errors import InputError
-from ..reliability.results.wording import measure_of, measure_text, years_for_targets
+from ..reliability.results.wording import (
+    built_of,
+    measure_of,
+    measure_text,
+    year_name,
+    years_for_targets,
+)
 from ..reliability.solvers.beta import BETA_LIMIT
 from . import style
 from .cases import Case, ResultLike, Where, label_text
@@ -23,6 +29,20 @@ MAX_PANELS = 12
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _VISIBLE_ERROR = 0.02
 _MOST_BANDS = 4
+
+
+def time_axis(ax: "Axes", case: Case) -> str:
+    """Its label. With `built`, the ticks are calendar years. Call it after the curves, in ages."""
+    from matplotlib.ticker import MaxNLocator
+
+    origins = {built_of(each.root) for each in case.each()}
+    if len(origins) > 1 or not (built := origins.pop()):
+        return AGE
+    low, high = np.add(ax.get_xlim(), built)
+    years = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high))
+    years = years[(low <= years) & (years <= high)]
+    ax.set_xticks(years - built, [f"{year:g}" for year in years])
+    return "Year"
 
 
 def _alone(known: np.ndarray) -> np.ndarray:
@@ -144,7 +164,7 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
         ax.plot(time, mean.where(abs(mean) < 8), "--", color=INK, lw=1, label="mean parameters")
     _target_years(ax, curve)
     if (now := case.about.get("current_year", time[0])) > time[0]:
-        ax.axvline(now, color=GREY, lw=0.8, ls="-.", label=f"now, year {now:g}")
+        ax.axvline(now, color=GREY, lw=0.8, ls="-.", label=f"now, year {year_name(curve, now)}")
     if "extrapolated" in curve:
         style.beyond_tests(ax, time, curve["extrapolated"].values)
 
@@ -245,7 +265,7 @@ def plot_beta(
     limits = _shared_limits(chosen.result) if chosen.free else None
     frame(ax, chosen.root["target"].values, limits, measure_in(chosen))
     ax.set_title(style.literal(chosen.label, 48), loc="left", size="medium")
-    return style.finish(ax, chosen.about, (AGE, BETA))
+    return style.finish(ax, chosen.about, (time_axis(ax, chosen), BETA))
 
 
 def panels(sweep: Case) -> list[Case]:

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..reliability.results.wording import beta_text, measure_text, year_text, years_for_targets
+from ..reliability.results.wording import (
+    beta_text,
+    built_of,
+    measure_text,
+    year_name,
+    year_text,
+    years_for_targets,
+)
 from .cases import Case
 from .page import Headline
 from .style import number
@@ -38,14 +45,14 @@ def estimate(label: str, point: xr.Dataset, name: str, level: str, form: str = "
     return Headline(label, text(value, bound), detail, math.nan if bound else value, short)
 
 
-def year(label: str, value: float, time: Any, detail: str = "") -> Headline:
+def year(label: str, value: float, time: Any, detail: str = "", built: float = 0) -> Headline:
     """A year that may be unknown, before the first of `time` or after its last."""
-    exact = value if time[0] < value < math.inf else math.nan
+    exact = value + built if time[0] < value < math.inf else math.nan
     if value == math.inf:
         detail = "; ".join(filter(None, ["not in the years assessed", detail]))
     elif value <= time[0]:
         detail = "; ".join(filter(None, ["already at the start", detail]))
-    return Headline(label, year_text(value, time), detail, exact)
+    return Headline(label, year_text(value, time, built), detail, exact)
 
 
 def curve_headlines(
@@ -56,7 +63,8 @@ def curve_headlines(
     now = now if now in time.tolist() else case.about.get("current_year", time[0])
     points = {at: case.root.sel(time=at) for at in (now, time[-1])}
     first, *last = (
-        estimate(f"β in year {at:g}", p, "beta", case.level) for at, p in points.items()
+        estimate(f"β in year {year_name(case.root, at)}", p, "beta", case.level)
+        for at, p in points.items()
     )
     years, tested = [], years_for_targets(case.root)
     beta, bound = case.root["beta"].values, case.root["beta_bound"].values
@@ -73,6 +81,7 @@ def curve_headlines(
         short = record["interval_text"] if len(ends) == 2 else ""
         label = f"Year {measure_text(case.root)} reaches {record['target']:g}"
         detail = short and f"{basis} {short}"
-        years.append(replace(year(label, record["year"], tested, detail), range=short))
+        headline = year(label, record["year"], tested, detail, built_of(case.root))
+        years.append(replace(headline, range=short))
     suffix = ", unrepaired" if "laminate_area" in case.root else ""
     return [replace(item, label=item.label + suffix) for item in (first, *years, *last)]

@@ -116,7 +116,7 @@ def _flags(whole: Case, stored: dict[str, Any], checks: Sequence[Check]) -> list
 
 def _curve_caption(case: Case) -> str:
     parts = [
-        f"The reliability index against age{', without repair' * ('repair_year' in case.root)}."
+        f"The reliability index against time{', without repair' * ('repair_year' in case.root)}."
     ]
     if "beta_lower" in case.root:
         parts.append(
@@ -138,7 +138,7 @@ def _curves(whole: Case) -> Iterator[Block]:
     parts = panels(whole)
     for part in parts[:MAX_PANELS]:
         where = f" where {part.label}" if part.label else ""
-        caption = f"Against age{where}, by {' and '.join(part.free)}: {measure_in(part)}."
+        caption = f"Against time{where}, by {' and '.join(part.free)}: {measure_in(part)}."
         caption = caption if part.free else _curve_caption(part)
         yield part.plot(plot_beta, caption, (6.0, 4.6 if part.free else 3.8))
     if len(parts) > MAX_PANELS:

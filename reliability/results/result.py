@@ -16,7 +16,7 @@ from ..studies import sweep
 from ..studies.job import Job
 from ..studies.posteriors import Source
 from .outcome import Outcome
-from .wording import measure_of, year_text, years_for_targets
+from .wording import built_of, measure_of, year_text, years_for_targets
 
 FORMAT_VERSION = 1
 _JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "posteriors", "versions")
@@ -171,7 +171,7 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
     records = []
     for index in np.ndindex(*(root.sizes[name] for name in swept)):
         case = root.isel(dict(zip(swept, index, strict=True)))
-        time = years_for_targets(case)
+        time, built = years_for_targets(case), built_of(case)
         banded = "target_year_lower" in case and bool(case["beta_lower"].notnull().any())
         banded &= measure_of(case) == "beta"
         ends = ("lower", "upper") if banded else ("early", "late")
@@ -192,9 +192,10 @@ def targets(result: xr.DataTree) -> list[dict[str, Any]]:
                     "measure": measure_of(case),
                     "years_left": 0.0 if missed else year - float(case["now"]),
                     "interval": "credible" if banded else "sampling",
-                    "text": year_text(year, time),
-                    "interval_text": f"{year_text(first, time)} to {year_text(last, time)}",
+                    "text": year_text(year, time, built),
+                    "interval_text": " to ".join(year_text(x, time, built) for x in (first, last)),
                 }
+                | ({"calendar_year": year + built} if built else {})
             )
     return records
 

@@ -20,13 +20,23 @@ def beta_text(beta: float, bound: int = 0) -> str:
     return f"{'> ' if bound > 0 else '< ' if bound < 0 else ''}{beta:.2f}"
 
 
-def year_text(year: float, time: np.ndarray) -> str:
+def built_of(curve: xr.Dataset) -> float:
+    """What makes an age of one case a calendar year; 0 where its study has no `built`."""
+    return float(np.nan_to_num(curve.get("built", 0)))
+
+
+def year_name(curve: xr.Dataset, age: float) -> str:
+    """The calendar year where the study has `built`, and otherwise the age."""
+    return f"{age + built_of(curve):g}"
+
+
+def year_text(year: float, time: np.ndarray, built: float = 0) -> str:
     """ "17.2", "> 75", "≤ 10" where it is reached before the first year, or "unknown"."""
     if np.isnan(year):
         return "unknown"
     if np.isinf(year):
-        return f"> {time[-1]:g}"
-    return f"≤ {year:g}" if 0 < year <= time[0] else f"{year:.1f}"
+        return f"> {time[-1] + built:g}"
+    return f"≤ {year + built:g}" if 0 < year <= time[0] else f"{year + built:.1f}"
 
 
 def assessed_years(curve: xr.Dataset) -> np.ndarray:
@@ -52,7 +62,7 @@ def measure_text(curve: xr.Dataset) -> str:
     """That β with its period, such as "annual β"."""
     measure, period = measure_of(curve), float(curve.get("reference_years", np.nan))
     if measure == "cumulative":
-        return f"cumulative β from year {np.floor(float(curve['now'])):g}"
+        return f"cumulative β from year {year_name(curve, np.floor(float(curve['now'])))}"
     if measure == "annual":
         return "annual β"
     return "β" if np.isnan(period) else f"β under the {period:g}-year load"
@@ -67,7 +77,7 @@ def _beta_sentence(point: xr.Dataset, level: str) -> str:
     if float(point["beta_se"]) > 0:
         details.append(f"sampling error {max(float(point['beta_se']), 0.001):.3f}")
     suffix = f" ({'; '.join(details)})" if details else ""
-    return f"At year {float(point['time']):g}, β is {value}{suffix}."
+    return f"At year {year_name(point, float(point['time']))}, β is {value}{suffix}."
 
 
 def _has_recovered(point: xr.Dataset) -> bool:
@@ -79,19 +89,20 @@ def _target_sentence(point: xr.Dataset, level: str) -> str:
     target, year = float(point["target"]), float(point["target_year"])
     name, time = measure_text(point), years_for_targets(point)
     subject = name if name.startswith("β") else name[0].upper() + name[1:]
+    built = built_of(point)
     since = " from now" if _has_recovered(point) else ""
     if np.isnan(year):
         return f"The year in which {name} reaches {target:g} is unknown: some years have no β."
     if np.isinf(year):
-        text = f"{subject} stays above {target:g}{since} through year {time[-1]:g}"
+        text = f"{subject} stays above {target:g}{since} through year {time[-1] + built:g}"
     elif year <= time[0]:
-        text = f"{subject} is already at or below {target:g} at year {time[0]:g}"
+        text = f"{subject} is already at or below {target:g} at year {time[0] + built:g}"
     else:
-        text = f"{subject} falls to {target:g} in year {year:.1f}"
+        text = f"{subject} falls to {target:g} in year {year + built:.1f}"
     credible = "target_year_lower" in point
     names = ("lower", "upper") if credible else ("early", "late")
-    first, last = (year_text(float(point[f"target_year_{end}"]), time) for end in names)
-    if first == last and (not credible or first.startswith((">", "≤", "0.0"))):
+    first, last = (year_text(float(point[f"target_year_{end}"]), time, built) for end in names)
+    if first == last and (not credible or first.startswith((">", "≤", f"{built:.1f}"))):
         return f"{text}."
     basis = f"{level} credible interval of the year" if credible else "within sampling error"
     return f"{text} ({basis}: {first} to {last})."
@@ -109,7 +120,7 @@ def curve_findings(curve: xr.Dataset) -> list[str]:
 
 def curve_notices(curve: xr.Dataset) -> Iterator[Notice]:
     """What the years of the targets leave unsaid."""
-    time = curve["time"].values
+    time, built = curve["time"].values, built_of(curve)
     if (curve["beta"] >= BETA_LIMIT).all():
         yield note(
             f"β is above {BETA_LIMIT:g} in every year, which is unusual: check that the loads have "
@@ -118,9 +129,10 @@ def curve_notices(curve: xr.Dataset) -> Iterator[Notice]:
     for i, target in enumerate(curve["target"].values):
         point = curve.isel(target=i)
         if _has_recovered(point):
+            dip, repair = (float(point[name]) for name in ("dip_year", "recovered_year"))
             yield note(
-                f"β was below {target:g} from year {year_text(float(point['dip_year']), time)}, "
-                f"but then recovered with the repair in year {float(point['recovered_year']):g}."
+                f"β was below {target:g} from year {year_text(dip, time, built)}, but then "
+                f"recovered with the repair in year {repair + built:g}."
             )
         now = float(curve["now"])
         is_above = measure_of(curve) == "beta" and np.interp(now, time, curve["beta"]) > target
@@ -134,6 +146,7 @@ def curve_notices(curve: xr.Dataset) -> Iterator[Notice]:
         between = 0 < after < len(time) and not at_a_step and measure_of(curve) == "beta"
         if between and time[after] - time[after - 1] > _WIDEST_STEP_YEARS:
             yield note(
-                f"The year of β = {target:g} is interpolated between years {time[after - 1]:g} and "
-                f"{time[after]:g}, and may lie anywhere between them. Assess more years."
+                f"The year of β = {target:g} is interpolated between years "
+                f"{time[after - 1] + built:g} and {time[after] + built:g}, and may lie anywhere "
+                "between them. Assess more years."
             )

@@ -25,6 +25,8 @@ class Context:
     """Every case of the study, so that a kind can leave out of a sweep what one case would have."""
     us_units: bool = False
     """Whether the study is written in them."""
+    unused_rows: Sequence[tuple[str, str]] = ()
+    """Of the tables that the study names, each with its name and the reason."""
     used: list[Source] = field(default_factory=list)
     spare: list[Source] = field(default_factory=list)
     """Overrides that fit a role which this structure does not need."""

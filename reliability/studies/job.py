@@ -3,7 +3,7 @@
 import codecs
 import hashlib
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -17,7 +17,7 @@ from ...common.errors import InputError
 from ...common.notices import Notice
 from . import sweep, validation
 from .posteriors import Source, read_source
-from .schema import PosteriorName, Study, walk
+from .schema import Attached, PosteriorName, Study, walk
 
 KINDS = ("segmental-girder", "stress-corrosion", "pitted-girder", "crack-before-failure")
 _MAX_BYTES = 20_000_000
@@ -47,6 +47,7 @@ class Job:
     """The hash of each other file that it read, such as an inspection log."""
     notices: list[Notice] = field(default_factory=list)
     """Of reading those files."""
+    unused_rows: Sequence[tuple[str, str]] = ()
 
     @property
     def kind(self) -> str:
@@ -94,17 +95,18 @@ def _refuse(name: str, lines: list[str]) -> InputError:
 
 def _cases(
     schema: type[Study], data: dict[str, Any], swept: list[sweep.Dimension], folder: Path
-) -> tuple[list[tuple[str, Study]], list[str], dict[str, str], list[Notice]]:
-    """The cases, their errors, and the hashes and notices of their attachments."""
-    found, failed_in, attachments, notices = [], {}, {}, []
+) -> tuple[list[tuple[str, Study]], list[str], Attached]:
+    """The cases, their errors, and what came of reading the attachments of them all."""
+    found, failed_in, hashes, notices, unused = [], {}, {}, [], []
     for label, given in sweep.cases(data, swept):
         try:
-            case, hashes, said = schema.with_attachments(given, folder)
+            case = schema.with_attachments(given, folder)
         except InputError as error:
-            return [], [str(error)], {}, []
-        attachments |= hashes
-        notices += said
-        study, lines = validation.validate(schema, case)
+            return [], [str(error)], Attached(data, {}, [])
+        hashes |= case.hashes
+        notices += case.notices
+        unused += case.unused_rows
+        study, lines = validation.validate(schema, case.data)
         found.append((label, study))
         for line in lines:
             failed_in.setdefault(line, []).append(label)
@@ -112,7 +114,8 @@ def _cases(
         line if len(labels) == len(found) else f"{line} (where {labels[0]})"
         for line, labels in failed_in.items()
     ]
-    return found, errors, attachments, [*dict.fromkeys(notices)]
+    read = Attached(data, hashes, [*dict.fromkeys(notices)], [*dict.fromkeys(unused)])
+    return found, errors, read
 
 
 def read_job(
@@ -132,7 +135,7 @@ def read_job(
     base = {key: value for key, value in data.items() if key != "sweep"}
     try:
         swept = sweep.dimensions(data.get("sweep", {}), list(schema.model_fields))
-        cases, lines, attachments, notices = _cases(schema, base, swept, folder)
+        cases, lines, read = _cases(schema, base, swept, folder)
     except InputError as error:  # in the sweep
         raise _refuse(name, [str(error), *validation.validate(schema, base)[1]]) from None
 
@@ -149,4 +152,4 @@ def read_job(
         raise _refuse(name, lines)
     overrides = [reader(posterior, Path()) for posterior in posteriors]
     digest = hashlib.sha256(raw).hexdigest()
-    return Job(name, text, digest, data, swept, cases, sources, overrides, attachments, notices)
+    return Job(name, text, digest, data, swept, cases, sources, overrides, *read[1:])

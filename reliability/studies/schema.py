@@ -175,6 +175,8 @@ class Attached(NamedTuple):
     hashes: dict[str, str]
     notices: list[Notice]
     """Of reading them. They stand beside the answer, each at its own level."""
+    unused_rows: Sequence[tuple[str, str]] = ()
+    """Their rows that the data lack, each with its name and the reason."""
 
 
 class Study(Table):

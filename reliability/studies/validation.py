@@ -52,7 +52,7 @@ def _unknown_key(table: type[Table], place: Place) -> tuple[str, str | None]:
     word = str(place[-1])
     if word in spellings:
         return f"given twice, in two units. Keep either this or {spellings[word]}", None
-    if word in {"findings", "notes", "title"} & table.model_fields.keys():
+    if word in {"built", "spans", "findings", "notes", "title"} & table.model_fields.keys():
         return "belongs at the top of the file, above the first [table]. Move it there", None
     meant = suggest(word, list(spellings))
     if meant is None:

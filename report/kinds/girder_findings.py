@@ -7,16 +7,29 @@ import numpy as np
 import xarray as xr
 
 from ...reliability.results.findings import found_text, percent, predicted_text
-from ...reliability.results.wording import beta_text, measure_text, year_text, years_for_targets
-from ..cases import Case
-from ..page import Block, Section, Table
+from ...reliability.results.wording import (
+    beta_text,
+    built_of,
+    measure_text,
+    year_name,
+    year_text,
+    years_for_targets,
+)
+from ..cases import Case, label_text
+from ..page import Block, Items, Section, Table, Text
 
+_MOST_ROWS = 60
 _FIELD = {
     "bridge_factor": "Corrosion rate over the lab's",
     "onset_per_year": "Onsets of corrosion, for one tendon and year",
-    "wet_from_year": "Year in which water came",
+    "wet_from_year": "Age at which water came",
     "strength_loss_ratio": "Loss of strength over loss of steel, with pits",
 }
+
+
+def in_span(data: xr.Dataset) -> str:
+    """Such as " in span 7", for a group that is of the weakest of several spans."""
+    return f" in span {label_text(data['in_span'].item())}" if "in_span" in data else ""
 
 
 def years_table(case: Case, curves: Mapping[str, xr.Dataset], caption: str) -> Table:
@@ -24,7 +37,10 @@ def years_table(case: Case, curves: Mapping[str, xr.Dataset], caption: str) -> T
     time, now = years_for_targets(case.root), float(case.root["now"])
     today = (curve.sel(time=now) for curve in curves.values())
     rows = [
-        [f"β in year {now:g}", *(beta_text(float(p["beta"]), int(p["beta_bound"])) for p in today)]
+        [
+            f"β in year {year_name(case.root, now)}",
+            *(beta_text(float(p["beta"]), int(p["beta_bound"])) for p in today),
+        ]
     ]
     for i, target in enumerate(case.root["target"].values):
         years = [float(curve["target_year"][i]) for curve in curves.values()]
@@ -32,7 +48,7 @@ def years_table(case: Case, curves: Mapping[str, xr.Dataset], caption: str) -> T
             rows.append(
                 [
                     f"Year {measure_text(case.root)} reaches {target:g}",
-                    *(year_text(year, time) for year in years),
+                    *(year_text(year, time, built_of(case.root)) for year in years),
                 ]
             )
     return Table(caption, ["", *curves], rows)
@@ -72,14 +88,17 @@ def _method(row: Mapping[Any, Any]) -> str:
     return f" ({', '.join(details)})" if details else ""
 
 
-def _inspections(data: xr.Dataset) -> Table:
-    rows = []
-    for row in data[list(data.data_vars)].to_dataframe().dropna(subset="year").to_dict("records"):
+def _inspections(case: Case) -> Table:
+    data, rows = case.group("inspections"), []
+    frame = data[list(data.data_vars)].to_dataframe().dropna(subset="year")
+    shown = frame.sort_values("tail_probability", na_position="first", kind="stable")[:_MOST_ROWS]
+    for row in shown.sort_index().to_dict("records"):
+        span = f", span {row['in_span']}" if isinstance(row.get("in_span"), str) else ""
         tail = "–" if np.isnan(row["tail_probability"]) else f"{row['tail_probability']:.2g}"
         rows.append(
             [
-                str(row["tendon"]),
-                f"{row['year']:g}",
+                f"{row['tendon']}{span}",
+                year_name(case.root, row["year"]),
                 found_text(row["quantity"], row["observed"], int(row["bound"])) + _method(row),
                 predicted_text(row["quantity"], row["predicted"], row["predicted_sd"]),
                 tail
@@ -88,7 +107,9 @@ def _inspections(data: xr.Dataset) -> Table:
         )
     return Table(
         "Each finding beside its prediction (mean ± SD) from the prior and the findings before it, "
-        "voids first. The tail probability is the chance of one as extreme.",
+        "voids first. The tail probability is the chance of one as extreme."
+        + f" These are the {len(shown)} least expected of {len(frame):,}."
+        * (len(frame) > len(shown)),
         ["Tendon", "Year", "Found", "Predicted", "Tail probability"],
         rows,
         left=4,
@@ -102,7 +123,8 @@ def _today(case: Case) -> Table:
         [str(name), percent(round(void, 9)), f"{broken:.1f}"]
         for name, void, broken in frame[columns].dropna().itertuples()
     ]
-    caption = f"One tendon of each entry, in year {float(case.root['now']):g}."
+    now = year_name(case.root, float(case.root["now"]))
+    caption = f"One tendon of each entry{in_span(case.group('tendons_today'))}, in year {now}."
     return Table(caption, ["Tendon", "Chance of a void", "Expected broken strands"], rows)
 
 
@@ -112,11 +134,23 @@ def _blocks(case: Case) -> Iterator[Block]:
         yield years_table(case, curves, "What the findings changed.")
     yield _unknowns(case)
     if case.has("inspections"):
-        yield _inspections(case.group("inspections"))
+        yield _inspections(case)
     yield _today(case)
 
 
+def _log(case: Case) -> Iterator[Block]:
+    frame = case.group("log")[["source", "use"]].to_dataframe().dropna(subset="source")
+    lines = (frame["source"] + ": " + frame["use"]).tolist()
+    if unused := [line for line, use in zip(lines, frame["use"], strict=True) if "left out" in use]:
+        yield Text(f"Of {len(lines):,} records, {len(unused):,} are left out, wholly or in part.")
+        yield Items(unused, folded="Those records" * (len(unused) > 10))
+    yield Items(lines, folded="How each record was used")
+
+
 def sections(case: Case) -> Iterator[Section]:
-    """The unknowns, the findings, and the tendons today."""
-    title = "What the findings taught" if case.has("inspections") else "What is not known"
-    yield Section(title, [*_blocks(case)])
+    """The unknowns, the findings and the tendons today; and how each record was used."""
+    if case.has("unknowns"):
+        title = "What the findings taught" if case.has("inspections") else "What is not known"
+        yield Section(title, [*_blocks(case)])
+    if case.has("log"):
+        yield Section("The records", [*_log(case)])

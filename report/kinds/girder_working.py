@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from ...reliability.results.wording import year_name
 from .. import style
-from ..beta_plots import AGE, BETA, frame
+from ..beta_plots import BETA, frame, time_axis
 from ..cases import Case
 from ..page import Block, Headline, Plot, Section, Table, Text
 from ..style import BLUE, RED
+from .girder_findings import in_span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +54,7 @@ def _plot_capacity(case: Case, section: str, ax: "Axes") -> None:
     ax.set_ylim(0, None)
     ax.margins(x=0.01)
     ax.yaxis.set_major_formatter("{x:,.0f}")
-    style.finish(ax, case.about, (AGE, f"Moment ({_written(one, 'kNm')})"))
+    style.finish(ax, case.about, (time_axis(ax, case), f"Moment ({_written(one, 'kNm')})"))
 
 
 def _plot_sections(case: Case, ax: "Axes") -> None:
@@ -62,7 +64,7 @@ def _plot_sections(case: Case, ax: "Axes") -> None:
         look = style.series(i, len(time))
         ax.plot(time, beta.where(abs(beta) < 8), **look, label=style.literal(name, 24))
     frame(ax, ())
-    style.finish(ax, case.about, (AGE, BETA))
+    style.finish(ax, case.about, (time_axis(ax, case), BETA))
 
 
 def _demands(working: xr.Dataset) -> Table:
@@ -80,7 +82,7 @@ def _demands(working: xr.Dataset) -> Table:
     )
 
 
-def _capacities(working: xr.Dataset) -> Table:
+def _capacities(case: Case, working: xr.Dataset) -> Table:
     rows = []
     for name in working["section"].values:
         for year in working["year"].values:
@@ -90,7 +92,9 @@ def _capacities(working: xr.Dataset) -> Table:
             band = " to ".join(_whole(_get(one, f"capacity_{end}")) for end in ("lower", "upper"))
             capacity = Headline("", _whole(_get(one, "capacity")), band)
             axis = f"{float(_get(one, 'neutral_axis', 'mm')):,.1f}"
-            rows.append([str(name), f"{year:g}", capacity, axis, " to ".join(stresses)])
+            rows.append(
+                [str(name), year_name(case.root, year), capacity, axis, " to ".join(stresses)]
+            )
     error = float(working["model_error"])
     factor = "" if error == 1 else f" β takes it times the model error, whose mean is {error:g}."
     names = {"Capacity": "kNm", "Neutral axis": "mm", "Strand stress": "MPa"}
@@ -102,16 +106,16 @@ def _capacities(working: xr.Dataset) -> Table:
     )
 
 
-def _steel(steel: xr.Dataset, level: str) -> Table:
+def _steel(case: Case, steel: xr.Dataset) -> Table:
     def cell(one: xr.Dataset) -> Headline:
         share, low, high = (float(one[f"share{end}"]) for end in ("", "_lower", "_upper"))
         return Headline("", f"{share:.0%}", f"{low:.0%} to {high:.0%}")
 
     years = steel["year"].values
     return Table(
-        f"The share of each tendon's area that still works: its mean and {level} band. steel.csv "
-        "has every year.",
-        ["Tendon", *(f"Year {year:g}" for year in years)],
+        f"The share of each tendon's area that still works: its mean and {case.level} band. "
+        "steel.csv has every year.",
+        ["Tendon", *(f"Year {year_name(case.root, year)}" for year in years)],
         [
             [str(name), *(cell(steel.sel(tendon=name, year=year)) for year in years)]
             for name in steel["tendon"].values
@@ -128,7 +132,7 @@ def _blocks(case: Case) -> Iterator[Block]:
         yield Plot(partial(_plot_sections, case), caption, (6.0, 3.3))
         names = names[np.argsort(case.root["beta_sections"].min("time").values, kind="stable")]
     yield _demands(working)
-    yield _capacities(working.sel(year=key_years))
+    yield _capacities(case, working.sel(year=key_years))
     for name in names[:_MOST_PLOTS]:
         caption = (
             f"Capacity against demand at {name}. The capacity's {case.level} band covers what is "
@@ -137,9 +141,9 @@ def _blocks(case: Case) -> Iterator[Block]:
         yield Plot(partial(_plot_capacity, case, name), caption, (6.0, 3.3))
     if len(names) > _MOST_PLOTS:
         yield Text(f"These are the {_MOST_PLOTS} weakest of {len(names)} sections.", "aside")
-    yield _steel(case.group("steel").sel(year=key_years), case.level)
+    yield _steel(case, case.group("steel").sel(year=key_years))
 
 
 def sections(case: Case) -> Iterator[Section]:
     """The figures that can be checked by hand."""
-    yield Section("The working", [*_blocks(case)])
+    yield Section(f"The working{in_span(case.group('working'))}", [*_blocks(case)])

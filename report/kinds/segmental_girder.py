@@ -8,15 +8,21 @@ import numpy as np
 import xarray as xr
 
 from ...reliability.results.curves import crossing_year
-from ...reliability.results.wording import beta_text, measure_of, measure_text, years_for_targets
+from ...reliability.results.wording import (
+    beta_text,
+    measure_of,
+    measure_text,
+    year_name,
+    years_for_targets,
+)
 from ...reliability.solvers.beta import BETA_LIMIT
 from .. import style
-from ..beta_plots import AGE, BETA, draw_band, draw_beta, frame
+from ..beta_plots import BETA, draw_band, draw_beta, frame, time_axis
 from ..cases import Case, ResultLike
 from ..page import Block, Headline, Plot, Section, Table, Text
 from ..style import BLUE, GREY, INK, RED, number
-from . import girder_findings, girder_working
-from .girder_findings import years_table
+from . import girder_findings, girder_spans, girder_working
+from .girder_findings import in_span, years_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +81,7 @@ def plot_section_loss(result: ResultLike, ax: "Axes | None" = None) -> "Axes":
             draw_band(ax, curve, colour)
     targets = case.root["target"].values if measure_of(case.root) == "beta" else ()
     frame(ax, targets, measure=measure_text(case.root))
-    return style.finish(ax, case.about, (AGE, BETA))
+    return style.finish(ax, case.about, (time_axis(ax, case), BETA))
 
 
 def _classes(geometry: xr.Dataset) -> np.ndarray:
@@ -179,14 +185,16 @@ def _section_loss(case: Case) -> Iterator[Block]:
     yield years_table(case, curves, f"β today, and the year each target is reached{footing}.")
 
 
-def _drivers(data: xr.Dataset) -> Table:
+def _drivers(case: Case) -> Table:
+    data = case.group("drivers")
+    year = year_name(case.root, float(data["year"]))
     found = list(zip(*(data[key].values for key in ("source", "parameter", "share")), strict=True))
     rows = []
     for source, share in ((name, share) for name, parameter, share in found if not parameter):
         parts = [f"{p} {s:.0%}" for name, p, s in found if name == source and p and s >= 0.05]
         rows.append([str(source), ", ".join(parts) or "–", f"{share:.0%}"])
     return Table(
-        f"The share of β's variance in year {float(data['year']):g} that each source explains. "
+        f"The share of β's variance in year {year} that each source explains. "
         "A model's parameters are correlated, so their shares do not add up.",
         ["Source", "Its parameters, each alone (5% or more)", "Share"],
         rows,
@@ -194,7 +202,9 @@ def _drivers(data: xr.Dataset) -> Table:
     )
 
 
-def _ranking(data: xr.Dataset) -> Table:
+def _ranking(case: Case) -> Table:
+    data = case.group("ranking")
+
     def cell(point: xr.Dataset) -> Headline:
         beta, gain, error = (float(point[key]) for key in ("beta_replaced", "gain", "gain_se"))
         detail = "" if beta >= BETA_LIMIT else f"{number(gain, '+z.2f')} ± {number(error)}"
@@ -202,9 +212,9 @@ def _ranking(data: xr.Dataset) -> Table:
 
     years = range(data.sizes["year"])
     return Table(
-        "β if one tendon of an entry were replaced now, best first, with the gain and its "
-        "sampling error.",
-        ["Tendon", *(f"β in year {year:g}" for year in data["year"].values)],
+        f"β{in_span(data)} if one tendon of an entry were replaced now, best first, with the gain "
+        "and its sampling error.",
+        ["Tendon", *(f"β in year {year_name(case.root, year)}" for year in data["year"].values)],
         [
             [str(name), *(cell(data.isel(tendon=i, year=j)) for j in years)]
             for i, name in enumerate(data["tendon"].values)
@@ -240,7 +250,7 @@ def headlines(case: Case) -> list[Headline]:
     error_text = f"{max(error, 0.001):.3f}" if error > 0 else ""
     return [
         Headline(
-            f"{measure.capitalize()} β in year {year:g}",
+            f"{measure.capitalize()} β in year {year_name(case.root, year)}",
             beta_text(beta).replace("-", "−"),
             error_text and f"sampling error {error_text}",
             beta if abs(beta) < BETA_LIMIT else np.nan,
@@ -250,17 +260,18 @@ def headlines(case: Case) -> list[Headline]:
 
 
 def sections(case: Case) -> Iterator[Section]:
-    """Whichever the result has of findings, section loss, drivers, ranking, strands and girder."""
-    if case.has("unknowns"):
-        yield from girder_findings.sections(case)
+    """Whichever the result has of spans, findings, section loss, drivers, ranking and so on."""
+    if case.has("bridge"):
+        yield Section("Span by span", [*girder_spans.blocks(case)])
+    yield from girder_findings.sections(case)
     if case.has("other_section_loss") or (case.has("uniform_loss") and case.has("localised_loss")):
         yield Section("Uniform or localised section loss", [*_section_loss(case)])
     if case.has("working"):
         yield from girder_working.sections(case)
     if case.has("drivers"):
-        yield Section("What drives the band", [_drivers(case.group("drivers"))])
+        yield Section("What drives the band", [_drivers(case)])
     if case.has("ranking"):
-        yield Section("Which tendon to replace", [_ranking(case.group("ranking"))])
+        yield Section("Which tendon to replace", [_ranking(case)])
     if case.has("strand_capacity") and case.group("strand_capacity").sizes["role"]:
         caption = (
             "The mean capacity of one strand in this study's exposures. Shading marks the times "

@@ -109,8 +109,9 @@ def assert_within_sampling_error(again, kept):
     assert np.all(abs(again["beta"].values - kept["beta"].values) <= allowed)
 
 
-def rerun(study):
-    kept, again = reliability.load_result(study.with_suffix(".nc")), reliability.assess(study)
+def rerun(study, changed=None):
+    kept = reliability.load_result(study.with_suffix(".nc"))
+    again = reliability.assess(changed or study)
     assert set(kept.data_vars) <= set(again.data_vars)
     assert set(kept.children) <= set(again.children)
     return again, kept

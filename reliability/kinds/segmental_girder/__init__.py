@@ -10,8 +10,10 @@ The folders are in the order of the work, and each imports only those above it:
 
 `run.py` calls them in that order.
 
-An entry is one `[[tendons]]` table: a group of tendons that are alike. A view is the study as seen
-from one section. R is a strand's capacity over its MUTS, and ε the error of the model for R. The
+An entry is one `[[tendons]]` table, or one of its `names`. A group is all the tendons of the bridge
+that are alike and have the same records. A view is one span as seen from one section.
+
+R is a strand's capacity over its MUTS, and ε the error of the model for R. The
 lab's wet time is multiplied by κ_b for the bridge, and by κ_j for each tendon. λ is the rate at
 which a tendon starts to corrode, and ρ how much faster than steel pits take its strength.
 """

@@ -1,13 +1,17 @@
 """Assess one case of a segmental-girder study."""
 
+from collections.abc import Sequence
+
 from ....common.errors import InputError
 from ....common.notices import failure, note
 from ...mechanics.threads import one_blas_thread
 from ...results.outcome import Outcome
 from ...studies.context import Context
-from .answers import alternatives, comparisons, curves, drawings, findings
+from .answers import alternatives, comparisons, curves, drawings, findings, records
 from .answers.drivers import drivers
 from .answers.ranking import ranking
+from .answers.ruptures import add_ruptures
+from .answers.tendons import add_tendons_today
 from .answers.working import add_working
 from .answers.yearly import with_sentences
 from .corrosion.roles import (
@@ -28,10 +32,11 @@ from .probability.solution import (
     solve_draws,
     solve_posterior,
 )
-from .study import Study, plausibility
+from .study import Study, bridge_of, plausibility
+from .study.bridge import as_built
 from .updating.posterior import Samples, posterior_of
 from .updating.prior import lab_draws, lab_prior, sample_prior, samples_differ
-from .updating.weights import weigh
+from .updating.weights import PredictiveCheck, weigh
 
 _YEARLY_SAMPLES = 512
 
@@ -63,7 +68,7 @@ def _with_lab_rates(
 
 def _updated(
     engine: Engine, posteriors: Posteriors, choice: alternatives.Choice, context: Context
-) -> tuple[Outcome, Solution]:
+) -> tuple[Outcome, Solution, Sequence[PredictiveCheck]]:
     """Sample the unknowns, weigh the samples by the findings, and solve those that remain."""
     study, seed, set_aside = engine.study, context.seed, choice.found.set_aside
     context.progress("Weighing the findings", 0, 1)
@@ -79,7 +84,7 @@ def _updated(
         count,
         lambda n: weigh(study, posteriors, n, seed, set_aside, weighted.proposal()),
     )
-    if unexplained := findings.unexplained(weighted.checks, set_aside):
+    if unexplained := findings.unexplained(weighted, choice.found.unexplained):
         outcome, notices = (
             curves.without_forecast(study, solution.estimates),
             [failure(unexplained)],
@@ -92,42 +97,48 @@ def _updated(
     outcome.notices.extend(notices)
     if study.findings and not unexplained:
         alternatives.add_assumptions(outcome, choice, context)
-        comparisons.add_before_findings(outcome, engine, posteriors, count // 2, band, context)
+        comparisons.add_before_findings(outcome, study, posteriors, count // 2, band, context)
     findings.add_what_was_learnt(outcome, weighted, solution.posterior, posteriors)
     if not unexplained:
         comparisons.add_by_section_loss(outcome, engine, solution, weighted, count, differ)
-    return outcome, solution
+    return outcome, solution, weighted.checks
 
 
 @one_blas_thread()
-def run(study: Study, context: Context) -> Outcome:
+def run(typed: Study, context: Context) -> Outcome:
     """β(t) with its band, and what lies behind it."""
-    if study.learns and study.analysis.method == "monte-carlo":
+    if typed.learns and typed.analysis.method == "monte-carlo":
         raise InputError(
             "monte-carlo cannot weigh findings, [field], rival models or an undecided "
             "section_loss. Leave out the method."
         )
-    choice = alternatives.choose(study, context)
+    choice = alternatives.choose(bridge_of(typed), context)
     study = choice.study
     posteriors, engine = posteriors_for(study, context), Engine(study, context.progress)
     if study.learns:
-        outcome, solution = _updated(engine, posteriors, choice, context)
+        outcome, solution, checks = _updated(engine, posteriors, choice, context)
     else:
-        outcome, solution = _with_lab_rates(engine, posteriors, context)
+        (outcome, solution), checks = _with_lab_rates(engine, posteriors, context), ()
     posterior = (
         solution.posterior
         if solution
         else [Samples.all_of(lab_prior(lab_draws(study, posteriors), context.seed))]
     )
     unknowns, analysis, alone = posterior[0].prior.unknowns, study.analysis, len(context.cases) == 1
+    weakest = curves.weakest_today(study, outcome.data)
 
+    add_ruptures(outcome, posterior)
+    if study.learns or study.span_count > 1:
+        add_tendons_today(outcome, posterior, engine.spans[weakest])
+    if (log := records.log(study, checks, context.unused_rows)) is not None:
+        outcome.groups["log"] = log
     if alone and solution and not outcome.failed:
         outcome.add("drivers", drivers(solution, outcome.data))
         if analysis.rank_tendons:
-            outcome.add("ranking", ranking(engine, solution))
+            outcome.add("ranking", ranking(engine, solution, weakest))
     if alone:
-        add_working(outcome, posterior, context)
-        outcome.groups["geometry"] = drawings.geometry(study.views()[0])
+        add_working(outcome, posterior, engine.spans[weakest], context)
+        outcome.groups["geometry"] = drawings.geometry(as_built(typed).views()[0])
         outcome.groups["strand_capacity"] = drawings.strand_capacity(unknowns, posteriors)
 
     outcome.data["extrapolated"], extrapolated = extrapolation(unknowns, posteriors, analysis.time)
@@ -135,8 +146,8 @@ def run(study: Study, context: Context) -> Outcome:
     outcome.data.attrs.update(section_loss=section_loss, method=analysis.method)
     outcome.data.attrs.setdefault("widened", "")
     outcome.sentences.extend(curves.omissions(study, outcome.data))
-    outcome.warn(*plausibility.warnings(study), *clean_water(study, posteriors))
+    outcome.warn(*plausibility.warnings(study.as_typed), *clean_water(study, posteriors))
     outcome.warn(*without_loss(study, posteriors), *curves.rises(study, outcome.data))
     outcome.note(plausibility.scope(study), *extrapolated)
-    outcome.note(*plausibility.notes(study, keys_read(study, posteriors), alone))
+    outcome.note(*plausibility.notes(study.as_typed, keys_read(study, posteriors), alone))
     return outcome

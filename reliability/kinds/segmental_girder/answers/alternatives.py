@@ -1,6 +1,6 @@
 """Other readings of the findings: the wider study, and the assumptions that can flatter them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,40 +12,41 @@ from ....results.wording import beta_text
 from ....studies.context import Context
 from ..corrosion.roles import Posteriors, posteriors_for
 from ..probability.engine import Engine, Estimates, estimates_of
-from ..study import Study
-from ..study.findings import COUNTS, Finding
+from ..study import Bridge
+from ..study.findings import ALL, COUNTS, Finding
 from ..study.observations import observations_of
-from ..study.wider import as_toml, widened
+from ..study.records import EVERY, Places
+from ..study.wider import as_toml, in_words, widened
 from ..updating.contradiction import Contradiction, contradiction
 from ..updating.posterior import posterior_of
 from ..updating.weights import Uses, weigh
 from .curves import as_curve
 
-_SAMPLES, _SOLVED = 1024, 192
-_MOVES, _LOWER = 0.2, 0.1  # in β
+_SAMPLES, _SOLVED = 1024, 256
+_MOVES, _SURVEY_MOVES, _LOWER = 0.2, 0.05, 0.1  # in β
 _EVEN_COVERAGE = 0.5
 
 
-def _posteriors_of(study: Study, context: Context) -> Posteriors:
+def _posteriors_of(study: Bridge, context: Context) -> Posteriors:
     """For a study that is only tried, so that its posteriors do not count as used."""
     return posteriors_for(study, replace(context, used=[], spare=[]))
 
 
-def _tried(study: Study, set_aside: Uses, context: Context, time: np.ndarray | None) -> Estimates:
+def _tried(study: Bridge, set_aside: Uses, context: Context, time: np.ndarray | None) -> Estimates:
     """β without a band, from fewer samples."""
     weighted = weigh(study, _posteriors_of(study, context), _SAMPLES, context.seed, set_aside)
     engine, posterior = Engine(study, context.progress), posterior_of(weighted, _SOLVED)
     return estimates_of(engine.solve("Other readings of the findings", posterior, time, 1.5))
 
 
-def _beta_today(study: Study, set_aside: Uses, context: Context) -> float:
+def _beta_today(study: Bridge, set_aside: Uses, context: Context) -> float:
     return float(_tried(study, set_aside, context, np.array([study.analysis.now])).beta[0])
 
 
 class Choice(NamedTuple):
     """The study to answer with, and why."""
 
-    study: Study
+    study: Bridge
     found: Contradiction = Contradiction()
     beta_as_typed: float | None = None
     """Today's, if the answer is the wider study's."""
@@ -53,7 +54,7 @@ class Choice(NamedTuple):
     """Why the wider study could not be weighed."""
 
 
-def choose(study: Study, context: Context) -> Choice:
+def choose(study: Bridge, context: Context) -> Choice:
     """The wider study where the findings call for it and it is the less safe; else as typed."""
     if not study.findings:
         return Choice(study)
@@ -84,7 +85,7 @@ def add_wider_study(outcome: Outcome, choice: Choice, context: Context) -> None:
         if found.bayes_factor < 1e6
         else "over a million"
     )
-    in_line = " ".join(keys.split())
+    in_line = in_words(found.widenings)
     reason = f"The findings contradict the study: they are {times} times as likely with {in_line}"
     if choice.beta_as_typed is not None:
         today = curve.sel(time=now)
@@ -105,19 +106,38 @@ def add_wider_study(outcome: Outcome, choice: Choice, context: Context) -> None:
     fall = (curve["beta"] - other["beta"]).sel(time=slice(now, None)).fillna(0)
     years = dict.fromkeys(float(y) for y in (now, fall.idxmax()) if fall.sel(time=y) > _LOWER)
     lower = [
-        f"{beta_text(float(other['beta'].sel(time=year)))} in year {year:g}, not "
+        f"{beta_text(float(other['beta'].sel(time=year)))} in year {wider.year_name(year)}, not "
         f"{beta_text(float(curve['beta'].sel(time=year)))}"
         for year in years
     ]
-    effect = f"β would then be {', and '.join(lower)}" if lower else "β would then be no lower"
+    effect = (
+        f"β would then be about {', and '.join(lower)}" if lower else "β would then be no lower"
+    )
     outcome.warn(f"{reason}. {effect}. The answer is for the study as typed.")
 
 
-def _with_findings(study: Study, findings: Sequence[Finding]) -> Study:
-    return study.model_copy(update={"findings": [f for f in findings if f.observed()]})
+def _missing_survey(study: Bridge) -> Iterator[tuple[str, Bridge, Uses]]:
+    """Without a survey, nothing says that the other tendons stood when one ruptured."""
+    strands = {tendon.name: tendon.strands for tendon in study.tendons}
+    counts = [seen for seen in observations_of(study) if seen.key in COUNTS]
+    ruptures = [seen.finding.year for seen in counts if seen.low >= strands[seen.finding.tendon]]
+    if not ruptures:
+        return
+    year, typed, places = max(ruptures), study.as_typed.findings, Places(study.as_typed)
+    whole = {(EVERY, EVERY), (0 if study.span_count == 1 else EVERY, EVERY)}
+    if any(f.year >= year and f.observed(COUNTS) and places.of(f) in whole for f in typed):
+        return
+    row = {"span": ALL} if study.span_count > 1 else {}
+    survey = Finding(**row, tendon=ALL, year=year, ruptured=False)
+    keys = 'span = "all", ' * bool(row) + f'tendon = "all", year = {study.year_name(year)}'
+    text = (
+        "No survey says that the other tendons stood, so the ruptured one is taken as picked at "
+        f"random. If they did, add the finding {keys}, ruptured = false. With that"
+    )
+    yield text, study.with_findings([*typed, survey]), {}
 
 
-def _without_assumptions(study: Study, set_aside: Uses) -> Iterator[tuple[str, Study, Uses]]:
+def _without_assumptions(study: Bridge, set_aside: Uses) -> Iterator[tuple[str, Bridge, Uses]]:
     """For each assumption that the findings rest on: its words, and the study without it."""
 
     def may_miss(finding: Finding) -> bool:
@@ -128,7 +148,11 @@ def _without_assumptions(study: Study, set_aside: Uses) -> Iterator[tuple[str, S
         even = {"coverage": _EVEN_COVERAGE}
         findings = [f.model_copy(update=even) if may_miss(f) else f for f in study.findings]
         text = "A look with no coverage is taken to be at the tendon's worst place."
-        yield f"{text} With coverage = {_EVEN_COVERAGE:g}", _with_findings(study, findings), {}
+        yield (
+            f"{text} With coverage = {_EVEN_COVERAGE:g}",
+            study.model_copy(update={"findings": findings}),
+            {},
+        )
     observations = list(enumerate(observations_of(study)))
     thinned = {
         seen.finding.tendon
@@ -161,6 +185,12 @@ def _without_assumptions(study: Study, set_aside: Uses) -> Iterator[tuple[str, S
 def add_assumptions(outcome: Outcome, choice: Choice, context: Context) -> None:
     """Name each of those assumptions that moves today's β."""
     today = float(outcome.data["beta"].sel(time=choice.study.analysis.now))
-    for text, study, set_aside in _without_assumptions(choice.study, choice.found.set_aside):
-        if abs((beta := _beta_today(study, set_aside, context)) - today) > _MOVES:
-            outcome.warn(f"{text}, β today would be {beta_text(beta)}, not {beta_text(today)}.")
+    readings = [(*each, _SURVEY_MOVES) for each in _missing_survey(choice.study)]
+    readings += [
+        (*each, _MOVES) for each in _without_assumptions(choice.study, choice.found.set_aside)
+    ]
+    for text, study, set_aside, least in readings:
+        if abs((beta := _beta_today(study, set_aside, context)) - today) > least:
+            outcome.warn(
+                f"{text}, β today would be about {beta_text(beta)}, not {beta_text(today)}."
+            )

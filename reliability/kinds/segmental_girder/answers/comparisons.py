@@ -7,13 +7,20 @@ import numpy as np
 import xarray as xr
 
 from ....results.outcome import Outcome
-from ....results.wording import beta_text, measure_of, year_text, years_for_targets
+from ....results.wording import (
+    beta_text,
+    built_of,
+    measure_of,
+    year_name,
+    year_text,
+    years_for_targets,
+)
 from ....studies.context import Context
 from ..corrosion.roles import Posteriors
 from ..probability.engine import Engine, Estimates
 from ..probability.solution import PRIOR_SAMPLES, Solution, refined, solve_draws, solve_posterior
 from ..probability.yearly import yearly_betas
-from ..study import Study
+from ..study import Bridge
 from ..study.keys import SECTION_LOSSES
 from ..updating.posterior import posterior_of, resampled
 from ..updating.prior import lab_draws, sample_prior
@@ -31,9 +38,9 @@ def _targets_text(curve: xr.Dataset) -> str:
     if curve["target_year"].isnull().all():
         return ""
     parts = [
-        f"{target:g} in year {year_text(year, time)}"
+        f"{target:g} in year {year_text(year, time, built_of(curve))}"
         if year != np.inf
-        else f"{target:g} in no year up to {time[-1]:g}"
+        else f"{target:g} in no year up to {year_name(curve, time[-1])}"
         for target, year in zip(curve["target"].values, curve["target_year"].values, strict=True)
     ]
     return f"would reach {' and '.join(parts)}"
@@ -45,13 +52,15 @@ def _beta_now(curve: xr.Dataset) -> str:
 
 
 def _sentence(basis: str, curve: xr.Dataset) -> str:
-    now = f"{basis}, β is {_beta_now(curve)} at year {curve.attrs['current_year']:g}"
+    now = (
+        f"{basis}, β is {_beta_now(curve)} at year {year_name(curve, curve.attrs['current_year'])}"
+    )
     measure, targets = measure_of(curve), _targets_text(curve)
     subject = "" if measure == "beta" else f"the {measure} β "
     return f"{now}, and {subject}{targets}." if targets else f"{now}."
 
 
-def _under_one_loss(study: Study, found: Estimates, section_loss: str) -> xr.Dataset:
+def _under_one_loss(study: Bridge, found: Estimates, section_loss: str) -> xr.Dataset:
     """The curve. Targets for an annual or cumulative β do not apply to it."""
     curve = as_curve(study, found).assign_attrs(section_loss=section_loss)
     if study.analysis.target_measure == "beta":
@@ -129,14 +138,15 @@ def add_by_section_loss(
 
 def add_before_findings(
     outcome: Outcome,
-    engine: Engine,
+    study: Bridge,
     posteriors: Posteriors,
     count: int,
     band: bool,
     context: Context,
 ) -> None:
-    """The curve of the prior, at twice the error."""
-    study = engine.study
+    """The curve of the prior, with the repairs, at twice the error."""
+    study = study.with_findings([])
+    engine = Engine(study, context.progress)
 
     def prior(size: int) -> Weighted:
         return Weighted.without_findings(sample_prior(study, posteriors, size, context.seed))

@@ -8,37 +8,48 @@ from scipy import special
 
 from .....common.notices import Notice, failure, note, warning
 from ....results.curves import beta_curve
-from ....results.labels import labelled
+from ....results.labels import labelled, variable
 from ....results.outcome import Outcome
-from ....results.wording import beta_text
+from ....results.wording import beta_text, year_name
 from ....solvers.beta import BETA_LIMIT
-from ..probability.engine import Engine, Estimates, weakest
+from ..probability.engine import Engine, Estimates, weakest_section, weakest_span
 from ..probability.monte_carlo import Counted
 from ..probability.solution import LARGEST_ERROR, WANTED_ERROR, Solution, is_imprecise
-from ..study import Study
+from ..study import Bridge
 from ..updating.prior import has_uncertain_probabilities
 from ..updating.weights import Weighted
 
 _FEW_DRAWS, _TOO_FEW_DRAWS = 50, 10
 _ERRORS_IN_A_BOUND = 3
+_TIE = 0.04  # in β
+_ESTIMATED = ("beta", "beta_se", "beta_draws", "sections", "span_errors")
 
 
-def _by_section(study: Study, betas: np.ndarray) -> xr.Dataset:
-    names, betas = np.array(study.section_names), np.clip(betas, -BETA_LIMIT, BETA_LIMIT)
-    upper = np.minimum(special.ndtr(-betas).sum(axis=0), 1.0)
+def _by_place(study: Bridge, betas: np.ndarray, errors: np.ndarray) -> xr.Dataset:
+    """`betas` are over the spans that differ, section and time; `errors` over those spans."""
+    betas, alike = np.clip(betas, -BETA_LIMIT, BETA_LIMIT), study.layout_numbers
+    upper = np.minimum(special.ndtr(-betas).sum(axis=1)[alike].sum(axis=0), 1.0)
     variables = {
-        "beta_sections": (("section", "time"), betas, "beta of each section"),
-        "weakest_section": (
-            "time",
-            names[betas.argmin(axis=0)],
-            "the section with the lowest beta",
-        ),
-        "pf_series_upper": ("time", upper, "upper bound on the chance that any section fails"),
+        "pf_series_upper": ("time", upper, "upper bound on the chance that any part fails")
     }
-    return labelled(variables, section=(names, "its name"))
+    labels, parts = {}, {}
+    if study.sections:
+        parts["section"] = np.array(study.section_names), betas.min(axis=0)
+    if "spans" in study.model_fields_set:
+        parts["span"] = study.span_labels, betas.min(axis=1)[alike]
+        variables["beta_spans_se"] = ("span", "time"), errors[alike], "both its errors together"
+    for part, (names, beta) in parts.items():
+        labels[part] = names, "its name"
+        variables[f"beta_{part}s"] = (part, "time"), beta, f"beta of each {part}"
+        variables[f"weakest_{part}"] = (
+            "time",
+            names[beta.argmin(0)],
+            f"the {part} with the lowest beta",
+        )
+    return labelled(variables if parts else {}, **labels)
 
 
-def _judged(study: Study, found: Estimates) -> Estimates:
+def _judged(study: Bridge, found: Estimates) -> Estimates:
     """Too large an error makes β a bound if that settles every target, and otherwise NaN."""
     imprecise, margin = ~(found.error <= LARGEST_ERROR), _ERRORS_IN_A_BOUND * found.error
     targets = study.analysis.target_betas
@@ -55,20 +66,22 @@ def _judged(study: Study, found: Estimates) -> Estimates:
     )
 
 
-def _dataset(study: Study, found: Estimates) -> xr.Dataset:
-    beta, se, draws, of_samples, bound, sections = found
+def _dataset(study: Bridge, found: Estimates) -> xr.Dataset:
+    beta, se, draws, of_samples, bound, sections, span_errors = found
     if len(draws) == 1 and of_samples is not None:  # no band will carry that error
         se = np.hypot(se, of_samples)
-    time = study.years_to_solve
-    repairs = [t.replaced_year for t in study.present if t.replaced_year is not None]
+    time, repairs = study.years_to_solve, study.replacement_years
     curve = beta_curve(study.analysis, beta, se, draws, bound, time, of_samples, repairs)
-    if study.sections:
-        shown = sections[:, np.isin(time, study.analysis.time)]
-        curve = curve.assign(_by_section(study, shown).data_vars)
+    shown = np.isin(time, study.analysis.time)
+    curve = curve.assign(_by_place(study, sections[..., shown], span_errors[:, shown]).data_vars)
+    if study.built:
+        years = curve["time"].values + study.built
+        curve.coords["calendar_year"] = variable("time", years, "calendar year")
+        curve["built"] = variable((), study.built, "the calendar year of age 0")
     return curve
 
 
-def as_curve(study: Study, found: Estimates) -> xr.Dataset:
+def as_curve(study: Bridge, found: Estimates) -> xr.Dataset:
     """The curve from estimates over `years_to_solve`."""
     return _dataset(study, _judged(study, found))
 
@@ -99,7 +112,7 @@ def _precision(engine: Engine, found: Estimates, weighted: Weighted | None) -> I
 
 def with_effort(curve: xr.Dataset, solution: Solution) -> xr.Dataset:
     """The curve with how much was solved directly, and how well the band was interpolated."""
-    parts = [part for section in solution.solved for part in section]
+    parts = [part for span in solution.solved for section in span for part in section]
     miss = float(np.max([part.interpolation_error for part in parts]))
     variables = {
         "solves": ((), sum(part.solves for part in parts), "years and draws solved directly"),
@@ -120,24 +133,28 @@ def of_solution(
     return curve, notices
 
 
-def without_forecast(study: Study, found: Estimates) -> Outcome:
+def without_forecast(study: Bridge, found: Estimates) -> Outcome:
     """The curve up to today. No target has a year, unless β has reached it by then."""
     blank = np.where(study.years_to_solve > study.analysis.now, np.nan, 0.0)
-    curve = as_curve(study, found._replace(beta=found.beta + blank, beta_se=found.beta_se + blank))
+    curve = as_curve(study, found._replace(**{k: getattr(found, k) + blank for k in _ESTIMATED}))
     years = [name for name in map(str, curve) if name.startswith("target_year")]
     is_for_beta = study.analysis.target_measure == "beta"
     curve = curve.assign({n: curve[n].where((curve[n] < np.inf) & is_for_beta) for n in years})
+    curve["no_forecast"] = variable((), 1, "1 where damage is found that nothing explains")
     today = curve.sel(time=study.analysis.now)
     beta = beta_text(float(today["beta"]), int(today["beta_bound"]))
-    return Outcome(curve, [f"At year {study.analysis.now:g}, β is {beta}. There is no forecast."])
+    now = study.year_name(study.analysis.now)
+    return Outcome(curve, [f"At year {now}, β is {beta}. There is no forecast."])
 
 
-def of_monte_carlo(study: Study, sections: list[Counted]) -> tuple[xr.Dataset, list[Notice]]:
+def of_monte_carlo(study: Bridge, spans: list[list[Counted]]) -> tuple[xr.Dataset, list[Notice]]:
     """The same for crude Monte Carlo, whose errors stand as they are."""
     analysis, notices = study.analysis, []
-    found = weakest(
-        [Estimates(c.beta, c.beta_se, c.beta[None], 0 * c.beta, c.bound) for c in sections]
+    sections = [counted for span in spans for counted in span]
+    each = (
+        [Estimates(c.beta, c.beta_se, c.beta[None], 0 * c.beta, c.bound) for c in s] for s in spans
     )
+    found = weakest_span([*map(weakest_section, each)])
     curve, shown = _dataset(study, found), np.isin(study.years_to_solve, analysis.time)
     samples = np.sum([counted.samples for counted in sections], axis=0)[shown]
     curve["samples"] = "time", samples, {"long_name": "girders simulated"}
@@ -153,25 +170,51 @@ def of_monte_carlo(study: Study, sections: list[Counted]) -> tuple[xr.Dataset, l
     return curve, notices
 
 
-def section_sentences(curve: xr.Dataset) -> Iterator[str]:
-    """Which section governs when, and the bound for all of them together."""
-    if curve.sizes.get("section", 0) < 2:
-        return
+def weakest_today(study: Bridge, curve: xr.Dataset) -> int:
+    """The place in `layout` of the span that is weakest today; of equals, in the last year."""
+    if "beta_spans" not in curve:
+        return 0
+    betas = curve["beta_spans"].sel(time=slice(study.analysis.now, None)).fillna(-np.inf).values
+    return int(study.layout_numbers[np.lexsort([betas[:, -1], betas[:, 0]])[0]])
+
+
+def _weakest_sections(curve: xr.Dataset, known: np.ndarray) -> str:
     names, time = curve["weakest_section"].values, curve["time"].values
+    starts = known[np.append(True, names[known][1:] != names[known][:-1])]
+    turns = [f'"{names[i]}" from year {year_name(curve, time[i])}' for i in starts[:4]]
+    return ", then ".join(turns) + ", and so on" * (len(starts) > len(turns))
+
+
+def _weakest_spans(today: xr.Dataset) -> str:
+    betas, names = today["beta_spans"].values, today["span"].values
+    tied = int((betas < betas.min() + _TIE).sum())
+    if tied == len(betas):
+        return f"Today all {tied} spans have about the same β."
+    others = f", with {tied - 1} more about as weak" * (tied > 1)
+    return (
+        f"β is that of the weakest span, which today is span {names[betas.argmin()]}{others}. The "
+        f"median of the {len(betas)} spans has {beta_text(float(np.median(betas)))}."
+    )
+
+
+def place_sentences(curve: xr.Dataset) -> Iterator[str]:
+    """Which span and section govern, and the bound for all of them together."""
+    parts = [part for part in ("span", "section") if curve.sizes.get(part, 0) > 1]
     known = np.flatnonzero((curve["beta_bound"] == 0) & curve["beta"].notnull())
-    if len(known):
-        starts = known[np.append(True, names[known][1:] != names[known][:-1])]
-        turns = [f'"{names[i]}" from year {time[i]:g}' for i in starts[:4]]
-        more = ", and so on" * (len(starts) > len(turns))
-        yield f"β is that of the weakest section: {', then '.join(turns)}{more}."
-        today = curve.sel(time=curve.attrs["current_year"])
-        yield (
-            f"The chance that any section fails is at most {float(today['pf_series_upper']):.2g} "
-            f"today, beside {float(today['pf']):.2g} for the weakest."
-        )
+    if not (parts and len(known)):
+        return
+    today = curve.sel(time=curve.attrs["current_year"])
+    if "span" in parts and today["beta"].notnull():
+        yield _weakest_spans(today)
+    if "section" in parts:
+        yield f"β is that of the weakest section: {_weakest_sections(curve, known)}."
+    yield (
+        f"The chance that any {parts[0]} fails is at most {float(today['pf_series_upper']):.2g} "
+        f"today, beside {float(today['pf']):.2g} for the weakest."
+    )
 
 
-def omissions(study: Study, curve: xr.Dataset) -> Iterator[str]:
+def omissions(study: Bridge, curve: xr.Dataset) -> Iterator[str]:
     """The uncertainties that the study leaves out, each with the key that would add it."""
     if not study.learns:
         covers = "lab parameters"
@@ -197,7 +240,7 @@ def omissions(study: Study, curve: xr.Dataset) -> Iterator[str]:
         )
 
 
-def rises(study: Study, curve: xr.Dataset) -> Iterator[str]:
+def rises(study: Bridge, curve: xr.Dataset) -> Iterator[str]:
     """A warning, if β rises by more than its error where nothing was replaced."""
     time, beta = curve["time"].values, curve["beta"].values
     errors = [
@@ -205,15 +248,14 @@ def rises(study: Study, curve: xr.Dataset) -> Iterator[str]:
     ]
     margin = 3 * np.linalg.norm(errors, axis=0) + 0.02
     known = (curve["beta_bound"].values == 0) & (beta > -3)
-    repairs = sorted(t.replaced_year for t in study.present if t.replaced_year is not None)
-    periods = np.searchsorted(repairs, time, side="right")
+    periods = np.searchsorted(study.replacement_years, time, side="right")
     for period in np.unique(periods[known]):
         own = known & (periods == period)
         risen = (beta - margin)[own] > np.minimum.accumulate((beta + margin)[own])
         if risen.any():
             yield (
-                f"β rises by year {time[own][risen][0]:g} although nothing is repaired. That comes "
-                "from the published rules, as when a strand passes to a model with less scatter, "
-                "and is no real gain. Rely on the lower, earlier value."
+                f"β rises by year {study.year_name(time[own][risen][0])} although nothing is "
+                "repaired. That comes from the published rules, as when a strand passes to a model "
+                "with less scatter, and is no real gain. Rely on the lower, earlier value."
             )
             return

@@ -7,13 +7,13 @@ import xarray as xr
 
 from ..corrosion.roles import Posteriors, roles_in_use
 from ..corrosion.unknowns import ROLES, Unknowns, lab_columns
-from ..study import Study
+from ..study import Bridge
 from ..study.girder import median
 
 _MOST_TIMES = 200
 
 
-def geometry(study: Study) -> xr.Dataset:
+def geometry(study: Bridge) -> xr.Dataset:
     """The section and its tendons, at median dimensions, for drawing."""
     tendons = study.present
     keys = ("span_m", "depth_mm", "flange_width_mm", "flange_thickness_mm", "web_width_mm")

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from ....results.wording import year_name
 from ..corrosion.roles import roles_in_use
 from ..corrosion.unknowns import (
     AS_RECEIVED,
@@ -115,7 +116,8 @@ def drivers(solution: Solution, curve: xr.Dataset) -> tuple[xr.Dataset, str] | N
         return None
     rows.sort(key=lambda row: -row[2])
     source, _, share = next(row for row in rows if not row[1])
-    text = f"At year {time[index]:g}, {source} explains {share:.0%} of the band's variance"
+    year = year_name(curve, time[index])
+    text = f"At year {year}, {source} explains {share:.0%} of the band's variance"
     if parts := [row for row in rows if row[0] == source and row[1]]:
         # Parameters that move together explain the same variance, so name all that come close.
         close = sorted(key for _, key, part in parts if part > 0.9 * parts[0][2])

@@ -9,18 +9,20 @@ from scipy import special
 from ....results.findings import found_text, percent, predicted_text
 from ....results.labels import labelled
 from ....results.outcome import Outcome
-from ..corrosion.nodes import FAR, Nodes
 from ..corrosion.roles import Posteriors, roles_in_use
-from ..corrosion.unknowns import FACTOR, NO_VOID, ONSET_RATE, ROLES, WATER_YEAR, field_values
+from ..corrosion.unknowns import FACTOR, ONSET_RATE, ROLES, WATER_YEAR, field_values
+from ..study import Bridge
 from ..study.findings import COUNTS
 from ..study.observations import Observation
 from ..updating.likelihood import section_loss
 from ..updating.posterior import Samples
 from ..updating.prior import uncertain
-from ..updating.weights import PredictiveCheck, Uses, Weighted
+from ..updating.weights import PredictiveCheck, Weighted
+from .records import inspections, observed
 
 SURPRISING = 0.01
 _SURE_WEAKENING_PCT = 20  # one tested strand is no weaker than this by chance
+_LEAST_LOSS_PCT = 5  # a smaller loss decides nothing
 _MOST_NAMED = 3
 _LEARNT = {
     FACTOR: ("This bridge corrodes about {} times as fast as the lab's strands", 1),
@@ -29,43 +31,10 @@ _LEARNT = {
 }
 
 
-def _observed(seen: Observation) -> tuple[float, int]:
-    """The number found, and +1 or −1 if it is only a lower or an upper bound."""
-    low, high = seen.finding.limits(seen.key)
-    if low == high and seen.key not in COUNTS:  # it is a bound if it is not from the worst place
-        low, high = seen.low, seen.high
-    return (low, 0) if low == high else (low, 1) if np.isfinite(low) else (high, -1)
-
-
-def _inspections(checks: Sequence[PredictiveCheck]) -> xr.Dataset:
-    """Each thing found, beside what was predicted for it."""
-    rows = sorted(checks, key=lambda check: check.observation.finding.year)
-    seen = [row.observation for row in rows]
-    errors = [s.finding.error_pct if s.key == "section_loss_pct" else np.nan for s in seen]
-    columns = {
-        "tendon": ([item.finding.tendon for item in seen], "the tendon's name"),
-        "year": ([item.finding.year for item in seen], "age in years"),
-        "quantity": ([item.key for item in seen], "what was looked at"),
-        "observed": ([float(_observed(item)[0]) for item in seen], "what was found"),
-        "bound": ([_observed(item)[1] for item in seen], "+1: at least this; -1: at most"),
-        "detection": ([item.finding.detection for item in seen], "chance of seeing a void"),
-        "false_alarm": ([item.finding.false_alarm for item in seen], "that of seeing a false one"),
-        "error_pct": (errors, "SD of a section loss"),
-        "coverage": ([item.finding.coverage for item in seen], "chance of seeing the worst place"),
-        "place": ([item.finding.place for item in seen], "where on the tendon"),
-        "predicted": ([row.predicted for row in rows], "its mean, given the findings before it"),
-        "predicted_sd": ([row.predicted_sd for row in rows], "its standard deviation"),
-        "tail_probability": ([row.tail_probability for row in rows], "chance of one as extreme"),
-        "use": ([row.use for row in rows], "weighed, fact or left out"),
-    }
-    variables = {name: ("finding", *column) for name, column in columns.items()}
-    return labelled(variables, finding=(np.arange(len(rows)) + 1, "its place, by year"))
-
-
-def _described(check: PredictiveCheck) -> str:
+def _described(check: PredictiveCheck, study: Bridge) -> str:
     key, finding = check.observation[:2]
-    found = found_text(key, *_observed(check.observation))
-    return f'{found} in "{finding.tendon}" in year {finding.year:g}'
+    found = found_text(key, *observed(check.observation))
+    return f'{found} in "{finding.tendon}" in year {study.year_name(finding.year)}'
 
 
 def _some(parts: list[str]) -> str:
@@ -79,55 +48,68 @@ def _share_in_answer(seen: Observation, posterior: Sequence[Samples]) -> float:
     measured = (
         seen.low if is_loss else 100 * (1 - seen.high / posterior[0].study.strand.muts_kN.mean)
     )
-    if measured <= (2 * seen.finding.error_pct if is_loss else _SURE_WEAKENING_PCT):
+    if measured <= (_LEAST_LOSS_PCT if is_loss else _SURE_WEAKENING_PCT):
         return 1.0
     for part in posterior:
-        for nodes, _ in part.tendons:
-            if any(seen is own for own in nodes.history.observations):
+        for history in part.histories:
+            if any(seen is own for own in history.observations):
+                nodes = part.nodes_of(history)
                 loss = section_loss(nodes, nodes.capacity(year), part.localised and is_loss)[0]
-                left = (100 - loss) * nodes.history.strands_at(year) / nodes.history.tendon.strands
+                left = (100 - loss) * history.strands_at(year) / history.tendon.strands
                 found += part.probability * part.weights @ (nodes.weight * (100 - left)).sum(axis=1)
     return found / measured
 
 
-def unexplained(checks: Sequence[PredictiveCheck], set_aside: Uses) -> str:
-    """A failure, if there is damage that not even the wider study explains."""
-    facts = [checks[i] for i, use in set_aside.items() if use == "fact"]
-    if not (
-        named := [_described(check) for check in facts if not check.observation.on_replacement]
-    ):
+def unexplained(weighted: Weighted, numbers: Sequence[int]) -> str:
+    """A failure, if these observations hold damage that not even the wider study explains."""
+    checks = [weighted.checks[i] for i in numbers]
+    checks = [check for check in checks if not check.observation.finding.on_replacement]
+    if not checks:
         return ""
+    named = _some([_described(check, weighted.prior.study) for check in checks])
+    handling = (
+        ". That damage is applied as missing strands"
+        if any(check.use == "fact" for check in checks)
+        else " after the better readings before it. Those are left out"
+    )
     return (
-        f"Neither this study nor a wider one can explain {_some(named)}. That damage is applied as "
-        "missing strands, so β today holds it, but there is no forecast. Check the finding, and "
-        "the tendon's years; if they are right, find the cause before relying on the girder."
+        f"Neither this study nor a wider one can explain {named}{handling}, so β today holds the "
+        "damage, but there is no forecast. Check the finding, and the tendon's years; if they are "
+        "right, find the cause before relying on the girder."
     )
 
 
 def surprises(checks: Sequence[PredictiveCheck], posterior: Sequence[Samples]) -> Iterator[str]:
     """Warnings of the findings that the models did not expect, or cannot give."""
-    facts = [check for check in checks if check.use == "fact"]
-    if named := [_described(v) for v in facts if not v.observation.on_replacement]:
+    study, facts = posterior[0].study, [check for check in checks if check.use == "fact"]
+    if named := [_described(v, study) for v in facts if not v.observation.finding.on_replacement]:
         yield (
             f"The study's models cannot explain {_some(named)}. That is applied as a fact and "
-            "teaches nothing, so whatever caused it is missing from the forecast. Check the "
-            "tendon's exposure, section_loss and [field]."
+            "teaches nothing, so whatever caused it is missing from the forecast. Check "
+            "section_loss and field.onset_per_year."
         )
-    if named := [_described(v) for v in facts if v.observation.on_replacement]:
+    if named := [_described(v, study) for v in facts if v.observation.finding.on_replacement]:
         yield (
             f"A replaced tendon does not corrode here, so {_some(named)} is applied as a fact, and "
             "whatever caused it is missing from the forecast. Check replaced_year."
         )
-    if impossible := [_described(v) for v in checks if v.use == "left out"]:
+    left_out = [check for check in checks if check.use == "left out"]
+    if named := [_described(v, study) for v in left_out if v.observation.key == "void"]:
         yield (
-            f"The study's models rule out {_some(impossible)}, so that is left out. An internal or "
+            f"The study's models rule out {_some(named)}, so that is left out. An internal or "
             "replaced tendon has no void here."
         )
+    if named := [_described(v, study) for v in left_out if v.observation.key != "void"]:
+        yield (
+            f"Too good beside the other findings and the models, and so left out: {_some(named)}. "
+            "A tendon is as weak as its worst place. Check the reading, and give it its place."
+        )
     unlikely = [
-        f"{_described(v)}, for {predicted_text(v.observation.key, v.predicted, v.predicted_sd)} "
+        f"{_described(v, study)}, for "
+        f"{predicted_text(v.observation.key, v.predicted, v.predicted_sd)} "
         f"(tail probability {v.tail_probability:.1g})"
         for v in sorted(checks, key=lambda check: check.tail_probability)
-        if v.use == "weighed" and v.tail_probability < SURPRISING
+        if v.use == "weighed" and v.tail_probability < SURPRISING / study.span_count
     ]
     if unlikely:
         yield (
@@ -138,12 +120,12 @@ def surprises(checks: Sequence[PredictiveCheck], posterior: Sequence[Samples]) -
         v for v in checks if v.use == "weighed" and v.observation.key not in ("void", *COUNTS)
     )
     if beyond := [
-        _described(v) for v in measured if _share_in_answer(v.observation, posterior) < 0.5
+        _described(v, study) for v in measured if _share_in_answer(v.observation, posterior) < 0.5
     ]:
         yield (
-            f"The answer carries under half of {_some(beyond)}, so β may leave out most of that "
-            "damage and be far too high. Correct the tendon's exposure or [field], or enter the "
-            "steel that is gone as broken_strands."
+            f"The answer carries under half of {_some(beyond)}, and puts the rest down to its "
+            "error. If the damage is real, β is too high: give a smaller error_pct, and let any "
+            "tendon corrode with field.onset_per_year."
         )
 
 
@@ -155,41 +137,6 @@ def field_quantiles(weighted: Weighted, level: float) -> np.ndarray:
     after = [np.quantile(x, shares, weights=weights, method="inverted_cdf") for x in values]
     learnt = uncertain(study)[:, None] & bool(weighted.checks)
     return np.stack([before, np.where(learnt, after, before)], axis=1)
-
-
-def _tendon_today(nodes: Nodes, year: float, localised: bool) -> np.ndarray:
-    """For each sample: the chances of a void and of an onset, and the expected broken strands."""
-    strands, capacity = nodes.history.strands_at(year), nodes.capacity(year)
-    threshold = (
-        nodes.threshold(capacity).score
-        if localised
-        else FAR * np.where(capacity.location > 0, -1, 1)
-    )
-    threshold = np.maximum(threshold, nodes.thresholds.max(-1, initial=-FAR))
-    surely, trials, chance = nodes.strands_below(threshold, strands)
-    expected = np.maximum(surely + trials * chance, nodes.counts.max(axis=-1, initial=0))
-    broken = nodes.history.tendon.strands - np.maximum(strands - expected, 0)
-    parts = nodes.state != NO_VOID, nodes.onset <= year, broken
-    return np.array([(nodes.weight * x).sum(axis=1) for x in parts])
-
-
-def _tendons_today(posterior: Sequence[Samples], year: float) -> xr.Dataset:
-    """For one tendon of each entry."""
-    totals = {}
-    for part in posterior:
-        for nodes, _ in part.tendons:
-            if nodes.history.in_place(year):
-                mean = _tendon_today(nodes, year, part.localised) @ part.weights
-                totals[nodes.history.name] = (
-                    totals.get(nodes.history.name, 0) + part.probability * mean
-                )
-    void, onset, broken = np.transpose([*totals.values()])
-    variables = {
-        "void_probability": ("tendon", np.clip(void, 0, 1), "chance of a void"),
-        "onset_probability": ("tendon", onset, "chance that it has had an onset"),
-        "broken_strands": ("tendon", broken, "expected broken strands today"),
-    }
-    return labelled(variables, tendon=([*totals], "the entry's name"))
 
 
 def _rivals(weighted: Weighted, posteriors: Posteriors) -> list[tuple[str, str, float, float]]:
@@ -249,8 +196,9 @@ def _sentences(weighted: Weighted, posteriors: Posteriors) -> Iterator[str]:
     for unknown, (text, scale) in _LEARNT.items():
         if study.findings and uncertain(study)[unknown]:
             before, after = scale * field_quantiles(weighted, level)[unknown]
+            origin = (study.built or 0) * (unknown == WATER_YEAR)
             first, _, last, low, middle, high = (
-                f"{float(f'{x:.2g}'):g}" for x in (*before, *after)
+                f"{float(f'{x:.2g}') + origin:g}" for x in (*before, *after)
             )
             interval = f"{100 * level:g}% interval {low} to {high}; it was {first} to {last}"
             yield f"{text.format(middle)} ({interval})."
@@ -265,30 +213,14 @@ def _sentences(weighted: Weighted, posteriors: Posteriors) -> Iterator[str]:
             yield f"For {role}, the findings favour {name}: {moved}."
 
 
-def _worst_tendons(today: xr.Dataset) -> str:
-    """The tendons with the most broken strands to be expected."""
-    ranked = today.sortby("broken_strands", ascending=False).isel(tendon=slice(_MOST_NAMED))
-    parts = [
-        f'{broken:.1f} in "{name}" (chance of a void {percent(round(void, 9))})'
-        for name, broken, void in zip(
-            *(ranked[key].values for key in ("tendon", "broken_strands", "void_probability")),
-            strict=True,
-        )
-        if broken >= 0.05
-    ]
-    return f"Broken strands expected today, in each tendon: {'; '.join(parts)}." if parts else ""
-
-
 def add_what_was_learnt(
     outcome: Outcome, weighted: Weighted, posterior: Sequence[Samples], posteriors: Posteriors
 ) -> None:
-    """Add the groups `inspections`, `unknowns` and `tendons_today`, with their sentences."""
+    """Add the groups `inspections` and `unknowns`, with their sentences."""
     localised = float(sum(part.probability * part.localised for part in posterior))
     long_name = "probability that the section loss is localised"
     outcome.data["localised_probability"] = (), localised, {"long_name": long_name}
     if weighted.checks:
-        outcome.groups["inspections"] = _inspections(weighted.checks)
+        outcome.groups["inspections"] = inspections(weighted.prior.study, weighted.checks)
     outcome.groups["unknowns"] = _unknowns(weighted, posteriors)
     outcome.sentences.extend(_sentences(weighted, posteriors))
-    today = _tendons_today(posterior, weighted.prior.study.analysis.now)
-    outcome.add("tendons_today", (today, _worst_tendons(today)))

@@ -5,17 +5,19 @@ import xarray as xr
 
 from ....results.labels import labelled
 from ....solvers.beta import BETA_LIMIT
-from ..probability.engine import Engine, estimates_of
+from ..probability.engine import Engine, of_span
 from ..probability.solution import Solution
+from ..study import Bridge
 from ..updating.posterior import Samples
+from .tendons import by_tendon, span_words
 
 _MOST_RANKED = 20  # each costs a solve of the whole girder
 
 
-def _strands_lost(samples: Samples, year: float) -> dict[str, float]:
-    """For one tendon of each entry, the mean steel that it has lost, in strands."""
+def _strands_lost(samples: Samples, span: Bridge, year: float) -> dict[str, float]:
+    """For one tendon of each group, the mean steel that it has lost, in strands."""
     lost = {}
-    for nodes, _ in samples.tendons:
+    for nodes, _ in samples.tendons_of(span):
         if nodes.history.in_place(year):
             share = samples.weights @ (nodes.weight * nodes.capacity(year).location.clip(0, 1)).sum(
                 1
@@ -26,20 +28,23 @@ def _strands_lost(samples: Samples, year: float) -> dict[str, float]:
     return lost
 
 
-def _best_gain(year: xr.Dataset) -> str:
+def _best_gain(year: xr.Dataset, span: Bridge) -> str:
     best = year.isel(tendon=int(np.argmax(year["gain"].values)))
     if not float(best["gain"]) > max(2 * float(best["gain_se"]), 0.01):
         return ""
     at_least = "at least " if float(best["beta_replaced"]) >= BETA_LIMIT else ""
     return (
-        f'one of "{best["tendon"].item()}" does most for β at year {float(best["year"]):g}, '
-        f"raising it by {at_least}{float(best['gain']):.2f}"
+        f'one of "{best["tendon"].item()}" does most for β at year '
+        f"{span.year_name(float(best['year']))}, raising it by {at_least}{float(best['gain']):.2f}"
     )
 
 
-def ranking(engine: Engine, solution: Solution) -> tuple[xr.Dataset, str] | None:
-    """β if one tendon of each entry were replaced now: now and in the last year, best first."""
-    study, now = engine.study, engine.study.analysis.now
+def ranking(engine: Engine, solution: Solution, number: int) -> tuple[xr.Dataset, str] | None:
+    """β of one of the engine's spans, if one tendon of each entry were replaced now.
+
+    It is given for now and for the last year, best first.
+    """
+    study, now = engine.spans[number], engine.study.analysis.now
     time = np.union1d([now] if now else [], study.analysis.time[-1:])
     candidates = [
         name
@@ -50,17 +55,19 @@ def ranking(engine: Engine, solution: Solution) -> tuple[xr.Dataset, str] | None
     ]
     if not candidates:
         return None
-    lost = _strands_lost(solution.posterior[-1], time[-1])
+    lost = _strands_lost(solution.posterior[-1], study, time[-1])
     names = sorted(candidates, key=lambda name: -lost[name])[:_MOST_RANKED]
     after = [
-        estimates_of(
-            engine.solve("Ranking tendons", solution.posterior, time, replaced=(name, now))
-        )
+        of_span(engine.solve_span(number, solution.posterior, time, replaced=(name, now)))
         for name in names
     ]
     # The gain compares the same samples, and is added to the β that more samples may have refined.
-    years, before = np.searchsorted(study.years_to_solve, time), estimates_of(solution.solved)
-    found, refined = np.array([each.beta for each in after]), solution.estimates.beta[years]
+    years, before = (
+        np.searchsorted(engine.study.years_to_solve, time),
+        of_span(solution.solved[number]),
+    )
+    refined = solution.estimates.sections[number].min(axis=0)[years]
+    found = np.array([each.beta for each in after])
     beta = np.where(found < BETA_LIMIT, found - before.beta[years] + refined, found)
     gain, gain_se = (
         beta - refined,
@@ -73,9 +80,11 @@ def ranking(engine: Engine, solution: Solution) -> tuple[xr.Dataset, str] | None
         "gain_se": (dims, gain_se, "its standard error, at most"),
     }
     table = labelled(variables, tendon=(names, "the entry's name"), year=(time, "age in years"))
-    table = table.isel(tendon=np.argsort(-gain[:, -1], kind="stable"))
+    table = by_tendon(table, study)
+    table = table.isel(tendon=np.argsort(-table["gain"].values[:, -1], kind="stable"))
     among = f" (of the {len(names)} most corroded)" if len(names) < len(candidates) else ""
-    gains = [text for year in time[::-1] if (text := _best_gain(table.sel(year=year)))]
+    gains = [text for year in time[::-1] if (text := _best_gain(table.sel(year=year), study))]
     if not gains:
-        return table, f"Replacing any one tendon would not measurably raise β at year {time[-1]:g}."
-    return table, f"Of single replacements{among}, {'; '.join(gains)}."
+        any_one, last = f"any one tendon{span_words(study)}", study.year_name(time[-1])
+        return table, f"Replacing {any_one} would not measurably raise β at year {last}."
+    return table, f"Of single replacements{span_words(study, 'in')}{among}, {'; '.join(gains)}."

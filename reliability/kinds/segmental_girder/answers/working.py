@@ -8,18 +8,19 @@ import xarray as xr
 from scipy import special
 
 from ....mechanics.threads import in_parallel
-from ....results.labels import labelled
+from ....results.labels import labelled, variable
 from ....results.outcome import Outcome
 from ....solvers.quantiles import SCORES, Quantiles
 from ....studies import customary
 from ....studies.context import Context
 from ..probability.approximation import evenly_thinned
 from ..probability.sampled import SampledGirders
-from ..study import Study
+from ..study import Bridge
 from ..study.demand import demand_of, mean_moments
 from ..study.girder import girder_of, mean
 from ..updating.posterior import Samples, equally_weighted
 from ..updating.quadrature import pick
+from .tendons import by_tendon, span_words
 
 _GIRDERS, _LEAST_GIRDERS, _STRANDS_IN_ALL = 500, 100, 200_000
 _MOST_YEARS = 301
@@ -33,23 +34,23 @@ class _Year(NamedTuple):
     """Of each entry's tendons in all girders, at the section where least of them works."""
 
 
-def _draw_girders(posterior: Sequence[Samples], seed: int) -> list[SampledGirders]:
+def _draw_girders(posterior: Sequence[Samples], span: Bridge, seed: int) -> list[SampledGirders]:
     """Equally likely ones. Each tendon's nodes are a Latin hypercube."""
     rng, found = np.random.default_rng([seed, 9]), []
-    strands = sum(tendon.count * tendon.strands for tendon in posterior[0].study.present)
+    strands = sum(tendon.count * tendon.strands for tendon in span.tendons)
     total = int(np.clip(_STRANDS_IN_ALL // strands, _LEAST_GIRDERS, _GIRDERS))
     for part in posterior:
         if count := round(total * part.probability):
-            rows, columns = equally_weighted([part], count), []
-            for nodes, tendons in part.tendons:
+            rows, groups, columns = equally_weighted([part], count), part.tendons_of(span), []
+            for nodes, tendons in groups:
                 ranks = np.tile(np.arange(count)[:, None], tendons)
                 uniforms = (rng.permuted(ranks, axis=0) + rng.random(ranks.shape)) / count
                 columns.append(pick(nodes.weight, rows[:, None], uniforms))
-            found.append(SampledGirders.at_nodes(part, rows, columns, rng))
+            found.append(SampledGirders.at_nodes(part.localised, groups, rows, columns, rng))
     return found
 
 
-def _year(girders: list[SampledGirders], views: list[Study], year: float) -> _Year:
+def _year(girders: list[SampledGirders], views: list[Bridge], year: float) -> _Year:
     capacities, shares = [], {}
     for view in views:
         moments, parts = [], []
@@ -81,7 +82,7 @@ def _steel(
     return labelled(variables, tendon=(names, "the entry's name"), year=(years, "age in years"))
 
 
-def _at_means(view: Study, steel: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _at_means(view: Bridge, steel: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """C_M, c and each entry's stress, with every input and every tendon's share at its mean."""
     girder, names = girder_of(view, mean), list(view.names())
     shares = steel["share"].sel(tendon=names).values.T
@@ -92,7 +93,7 @@ def _at_means(view: Study, steel: xr.Dataset) -> tuple[np.ndarray, np.ndarray, n
     return moments, c, np.array([by_name.get(name, c * np.nan) for name in steel["tendon"].values])
 
 
-def _working(study: Study, steel: xr.Dataset, found: list[_Year], ends: list[float]) -> xr.Dataset:
+def _working(study: Bridge, steel: xr.Dataset, found: list[_Year], ends: list[float]) -> xr.Dataset:
     views, dims = study.views(), ("section", "year")
     moments = [mean_moments(view) for view in views]
     capacity, c, stress = map(np.array, zip(*(_at_means(v, steel) for v in views), strict=True))
@@ -129,7 +130,7 @@ def _working(study: Study, steel: xr.Dataset, found: list[_Year], ends: list[flo
     )
 
 
-def _sentence(working: xr.Dataset, curve: xr.Dataset, us_units: bool) -> str:
+def _sentence(working: xr.Dataset, curve: xr.Dataset, span: Bridge, us_units: bool) -> str:
     now, ending = curve.attrs["current_year"], "kipft" if us_units else "kNm"
     name = (
         curve["weakest_section"].sel(time=now).item() if "weakest_section" in curve else "midspan"
@@ -137,14 +138,16 @@ def _sentence(working: xr.Dataset, curve: xr.Dataset, us_units: bool) -> str:
     point, unit = working.sel(section=name, year=now), "kip·ft" if us_units else "kN·m"
     capacity, demand = (float(point[f"{part}_{ending}"]) for part in ("capacity", "demand"))
     return (
-        f"At mean inputs, the capacity at {name} in year {now:g} is {capacity:,.0f} {unit}, "
-        f"against a demand of {demand:,.0f}."
+        f"At mean inputs, the capacity at {name}{span_words(span)} in year {span.year_name(now)} "
+        f"is {capacity:,.0f} {unit}, against a demand of {demand:,.0f}."
     )
 
 
-def add_working(outcome: Outcome, posterior: Sequence[Samples], context: Context) -> None:
-    """Add the groups `working` and `steel`, over the years assessed and those of the targets."""
-    study, curve = posterior[0].study, outcome.data
+def add_working(
+    outcome: Outcome, posterior: Sequence[Samples], study: Bridge, context: Context
+) -> None:
+    """Add `working` and `steel` for one span, over the years assessed and those of the targets."""
+    curve = outcome.data
     time, level = study.analysis.time, study.analysis.credible_level
     time = time[(time <= study.analysis.now) | curve["beta"].notnull().values]
     reached = [round(float(year), 1) for year in curve["target_year"].values if np.isfinite(year)]
@@ -152,14 +155,17 @@ def add_working(outcome: Outcome, posterior: Sequence[Samples], context: Context
     years = np.union1d(
         time[np.linspace(0, len(time) - 1, _MOST_YEARS).round().astype(int)], key_years
     )
-    girders, views = _draw_girders(posterior, context.seed), study.views()
+    girders, views = _draw_girders(posterior, study, context.seed), study.views()
     found = in_parallel(lambda year: _year(girders, views, year), list(years))
     names, ends = (
         [n for n in study.names() if n in found[0].shares],
         [(1 - level) / 2, (1 + level) / 2],
     )
-    steel = outcome.groups["steel"] = _steel(years, found, names, ends)
-    working = _working(study, steel, found, ends)
+    steel = _steel(years, found, names, ends)
+    working = by_tendon(_working(study, steel, found, ends), study)
+    steel = outcome.groups["steel"] = by_tendon(steel, study)
+    if study.built:
+        steel["calendar_year"] = variable("year", years + study.built, "calendar year")
     working["is_key_year"] = (
         "year",
         np.isin(years, key_years).astype(np.int8),
@@ -167,4 +173,4 @@ def add_working(outcome: Outcome, posterior: Sequence[Samples], context: Context
     )
     if context.us_units:
         working = working.assign(customary.in_us_units(working))
-    outcome.add("working", (working, _sentence(working, curve, context.us_units)))
+    outcome.add("working", (working, _sentence(working, curve, study, context.us_units)))

@@ -13,9 +13,9 @@ from ....solvers.beta import BETA_LIMIT
 from ....studies.context import Context
 from ..probability.solution import LARGEST_ERROR
 from ..probability.yearly import Yearly, yearly_betas
-from ..study import Study
+from ..study import Bridge
 from ..updating.posterior import Samples
-from .curves import section_sentences
+from .curves import place_sentences
 
 _MEASURES = {
     "annual": "beta of a first failure in the year, given none before",
@@ -42,7 +42,7 @@ def _year_of(yearly: Yearly, measure: str, target: float, errors: float) -> floa
     return float(crossing_year(yearly.years, shifted, target))
 
 
-def with_yearly(study: Study, curve: xr.Dataset, yearly: Yearly) -> xr.Dataset:
+def with_yearly(study: Bridge, curve: xr.Dataset, yearly: Yearly) -> xr.Dataset:
     """The curve with annual and cumulative β. An age between whole years gets the year it is in."""
     time, measure = curve["time"].values, study.analysis.target_measure
     place = np.minimum(np.searchsorted(yearly.years, time), len(yearly.years) - 1)
@@ -65,12 +65,12 @@ def with_yearly(study: Study, curve: xr.Dataset, yearly: Yearly) -> xr.Dataset:
     return curve.assign(labelled(variables).data_vars)
 
 
-def _yearly_sentence(yearly: Yearly) -> str:
+def _yearly_sentence(study: Bridge, yearly: Yearly) -> str:
     def at(measure: str, place: int) -> str:
         beta, error = (float(x[place]) for x in _trusted(yearly, measure))
         return beta_text(beta) + (f" ± {max(error, 0.01):.2f}" if error >= 0 else "")
 
-    first, last = yearly.years[[0, -1]]
+    first, last = yearly.years[[0, -1]] + (study.built or 0)
     later = (
         f" and {at('annual', -1)} in year {last:g}; the cumulative β to then is "
         f"{at('cumulative', -1)}"
@@ -81,7 +81,7 @@ def _yearly_sentence(yearly: Yearly) -> str:
     )
 
 
-def _add_without_survival(outcome: Outcome, study: Study, yearly: Yearly) -> None:
+def _add_without_survival(outcome: Outcome, study: Bridge, yearly: Yearly) -> None:
     """A girder that has stood with broken strands has passed a harder test than a whole one.
 
     That can lift its annual β above the whole girder's. Without that credit it cannot rise.
@@ -102,23 +102,24 @@ def _add_without_survival(outcome: Outcome, study: Study, yearly: Yearly) -> Non
         outcome.warn(
             "Annual and cumulative β count on the bridge having stood with its damage, so "
             "they can rise after a rupture, even above those of the whole bridge. That is no real "
-            f"gain. Without credit for survival, the annual β of year {yearly.years[i]:g} is "
-            f"{beta_text(without[i])}, not {beta_text(annual[i])}."
+            f"gain. Without credit for survival, the annual β of year "
+            f"{study.year_name(yearly.years[i])} is {beta_text(without[i])}, not "
+            f"{beta_text(annual[i])}."
         )
 
 
 def with_sentences(
-    curve: xr.Dataset, study: Study, posterior: Callable[[], Sequence[Samples]], context: Context
+    curve: xr.Dataset, study: Bridge, posterior: Callable[[], Sequence[Samples]], context: Context
 ) -> Outcome:
     """The outcome with the curve's own sentences. `posterior` is asked for only if it is needed."""
     if study.loads.reference_years is not None:
         text = "the period whose largest load beta is for"
         curve["reference_years"] = (), study.loads.reference_years, {"long_name": text}
     if study.loads.annual_cov is None:
-        return Outcome(curve, [*curve_findings(curve), *section_sentences(curve)])
+        return Outcome(curve, [*curve_findings(curve), *place_sentences(curve)])
     yearly = yearly_betas(posterior(), context)
     curve = with_yearly(study, curve, yearly)
-    sentences = [*curve_findings(curve), _yearly_sentence(yearly), *section_sentences(curve)]
+    sentences = [*curve_findings(curve), _yearly_sentence(study, yearly), *place_sentences(curve)]
     outcome = Outcome(curve, sentences)
     if curve["beta"].sel(time=study.analysis.now) < 0:
         outcome.warn(

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..study import Study
+from ..study import Bridge
 from ..study.keys import Tendon
 from ..study.observations import Observation
 
 
 @dataclass(frozen=True)
 class History:
-    """The steel of one entry of `[[tendons]]`: as built, or from its replacement on."""
+    """The steel of one group of like tendons: as built, or from its replacement on."""
 
     number: int
     """It selects the random numbers."""
@@ -38,8 +38,8 @@ class History:
         return History(self.number + 1, self.name, tendon, is_replacement=True)
 
 
-def histories_of(study: Study) -> list[History]:
-    """Those of every entry, with the study's facts and without its findings."""
+def histories_of(study: Bridge) -> list[History]:
+    """Those of every group, with the study's facts and without its findings."""
     histories = []
     for entry, (name, tendon) in enumerate(zip(study.names(), study.present, strict=True)):
         built = History(2 * entry, name, tendon, is_replacement=False)

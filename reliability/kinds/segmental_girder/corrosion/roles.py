@@ -13,7 +13,7 @@ from .....common.errors import InputError
 from .....models import strand
 from ....studies.context import Context
 from ....studies.posteriors import Source
-from ..study import Study
+from ..study import Bridge
 from . import own_models
 from .fitted import Fitted
 from .unknowns import (
@@ -35,7 +35,7 @@ Posteriors = list[dict[Source, float]]
 """For each role, its rival posteriors with their prior probabilities."""
 
 
-def _rivals_in(role: int, study: Study, context: Context) -> dict[Source, float]:
+def _rivals_in(role: int, study: Bridge, context: Context) -> dict[Source, float]:
     """A `--posterior` takes the place of them all. Those that no tendon needs count as unused."""
     weights = study.models.rivals(ROLES[role])
     models = {*_NATURAL[role], *(context.sources[name].model for name in weights)}
@@ -52,7 +52,7 @@ def _rivals_in(role: int, study: Study, context: Context) -> dict[Source, float]
     return found
 
 
-def posteriors_for(study: Study, context: Context) -> Posteriors:
+def posteriors_for(study: Bridge, context: Context) -> Posteriors:
     """The posteriors in each role."""
     context.require_one_place(study.models.rivals(role) for role in ROLES)
     posteriors = [_rivals_in(role, study, context) for role in range(len(ROLES))]
@@ -62,7 +62,7 @@ def posteriors_for(study: Study, context: Context) -> Posteriors:
     return posteriors
 
 
-def _require_suitable(source: Source, role: int, study: Study) -> None:
+def _require_suitable(source: Source, role: int, study: Bridge) -> None:
     key, natural, model = ROLES[role], _NATURAL[role], source.definition
     if model.kind.published_name and source.model not in (*natural, *strand.LINEAR_MODELS):
         raise InputError(
@@ -80,7 +80,7 @@ def _require_suitable(source: Source, role: int, study: Study) -> None:
         raise InputError(f"models.{key}: {source.name} cannot take this role: {objection}.")
 
 
-def _means(source: Source, role: int, study: Study) -> tuple[np.ndarray, np.ndarray]:
+def _means(source: Source, role: int, study: Bridge) -> tuple[np.ndarray, np.ndarray]:
     """Means over MUTS as draws × years, and the years: up to two SDs of the wet time's factors."""
     spread = np.hypot(study.field.bridge_log_sd, study.field.tendon_log_sd)
     years = np.linspace(0, max(study.analysis.time[-1], 1) * np.exp(2 * spread), 201)[1:]
@@ -89,17 +89,17 @@ def _means(source: Source, role: int, study: Study) -> tuple[np.ndarray, np.ndar
     return np.broadcast_to(location, (200, len(years))), years
 
 
-def _in_use(study: Study, posteriors: Posteriors) -> list[tuple[int, Source]]:
+def _in_use(study: Bridge, posteriors: Posteriors) -> list[tuple[int, Source]]:
     """Each role that some tendon may follow, with each of its posteriors."""
     return [(role, source) for role in sorted(roles_in_use(study)) for source in posteriors[role]]
 
 
-def _exposed(study: Study, posteriors: Posteriors) -> list[tuple[int, Source]]:
+def _exposed(study: Bridge, posteriors: Posteriors) -> list[tuple[int, Source]]:
     """Those of them that have an exposure."""
     return [(role, source) for role, source in _in_use(study, posteriors) if role != AS_RECEIVED]
 
 
-def keys_read(study: Study, posteriors: Posteriors) -> set[str]:
+def keys_read(study: Bridge, posteriors: Posteriors) -> set[str]:
     """The keys of `[exposure]` that some model in use reads."""
     return {
         key
@@ -108,7 +108,7 @@ def keys_read(study: Study, posteriors: Posteriors) -> set[str]:
     }
 
 
-def without_loss(study: Study, posteriors: Posteriors) -> Iterator[str]:
+def without_loss(study: Bridge, posteriors: Posteriors) -> Iterator[str]:
     """Say so where a fitted curve does not fall, so that wet strands never corrode."""
     for role, source in _exposed(study, posteriors):
         if role != ATMOSPHERIC and source.size > 1:
@@ -120,13 +120,13 @@ def without_loss(study: Study, posteriors: Posteriors) -> Iterator[str]:
                 )
 
 
-def roles_in_use(study: Study) -> set[int]:
+def roles_in_use(study: Bridge) -> set[int]:
     """The roles that some tendon may follow."""
     found = (exposures(study, tendon, 0.0, NO_VOID) for tendon in study.present)
     return {AS_RECEIVED, *(exposed.role for each in found for exposed in each)}
 
 
-def sources_in_use(study: Study, posteriors: Posteriors) -> list[Source]:
+def sources_in_use(study: Bridge, posteriors: Posteriors) -> list[Source]:
     """The posteriors that some tendon may follow."""
     return [source for _, source in _in_use(study, posteriors)]
 
@@ -195,7 +195,7 @@ def extrapolation(
     return xr.DataArray(beyond.astype(np.int8), dims="time", attrs=attrs), notes
 
 
-def clean_water(study: Study, posteriors: Posteriors) -> Iterator[str]:
+def clean_water(study: Bridge, posteriors: Posteriors) -> Iterator[str]:
     """Say so where the water counts as saltier than the study has it."""
     floors = [
         chloride_floor(source.header)

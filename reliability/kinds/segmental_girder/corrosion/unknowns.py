@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .....models import strand
-from ..study import Study
+from ..study import Bridge
 from ..study.girder import Value, at_scores, median, random_exposure
 from ..study.keys import Models, Tendon
 from .fitted import Role
@@ -46,7 +46,7 @@ class Exposed(NamedTuple):
 
 
 def exposures(
-    study: Study, tendon: Tendon, time: Any, state: Any, water_year: Any = 0.0, onset: Any = 0.0
+    study: Bridge, tendon: Tendon, time: Any, state: Any, water_year: Any = 0.0, onset: Any = 0.0
 ) -> Iterator[Exposed]:
     """Each role that may act on a tendon, with its years of exposure by then.
 
@@ -72,7 +72,7 @@ def exposures(
         yield Exposed(WET_VOID, wet, has_void, damaged)
 
 
-def lab_columns(study: Study, years: Any, damaged: bool, value: Value = median) -> dict[str, Any]:
+def lab_columns(study: Bridge, years: Any, damaged: bool, value: Value = median) -> dict[str, Any]:
     """The study's exposure, as the columns of a lab table."""
     exposure = study.exposure
     given = {
@@ -91,7 +91,7 @@ def lab_columns(study: Study, years: Any, damaged: bool, value: Value = median) 
     return x | {"exposure_years": years}
 
 
-def field_values(study: Study, scores: np.ndarray) -> np.ndarray:
+def field_values(study: Bridge, scores: np.ndarray) -> np.ndarray:
     """The `FIELD_UNKNOWNS` at these standard normal scores."""
     field = study.field
     return np.array(
@@ -111,7 +111,7 @@ class Unknowns:
     The methods take `sample`, an array of sample numbers, which broadcasts with their other arrays.
     """
 
-    study: Study
+    study: Bridge
     roles: tuple[Role, ...]
     """The fitted models, with one posterior draw for each sample."""
     void: np.ndarray

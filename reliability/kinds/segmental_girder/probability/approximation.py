@@ -12,7 +12,7 @@ from scipy import special
 from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.unbonded import Girder, moment_capacity
 from ....solvers.quantiles import SCORES, Quantiles
-from ..study import Study
+from ..study import Bridge
 from ..study.demand import demand_of
 from ..study.girder import Value, at_scores, girder_of, median, random_dimensions
 
@@ -54,7 +54,7 @@ class Approximation(NamedTuple):
 
 
 def evenly_thinned(
-    study: Study, shares: np.ndarray, strengths: np.ndarray, value: Value = median
+    study: Bridge, shares: np.ndarray, strengths: np.ndarray, value: Value = median
 ) -> np.ndarray:
     """C_M and the neutral axis of girders whose strands all have these shares of their area.
 
@@ -68,14 +68,14 @@ def evenly_thinned(
     return moment_capacity(girder, strengths, ratios, losses)
 
 
-def demand_ratio(study: Study, value: Value) -> np.ndarray:
+def demand_ratio(study: Bridge, value: Value) -> np.ndarray:
     """How much a span other than the median one scales the demand."""
     span = study.girder.span_m
     usual = demand_of(study, median(span), median)
     return demand_of(study, np.maximum(value(span), 0.01), median) / usual
 
 
-def _gradient(study: Study, share: float) -> np.ndarray:
+def _gradient(study: Bridge, share: float) -> np.ndarray:
     """Each is the steepest of several secants, as a narrow flange matters only far in its tail."""
     if not (inputs := random_dimensions(study)):
         return np.zeros(0)
@@ -102,7 +102,7 @@ def strand_moments(girder: Girder, loss: float, axes: np.ndarray) -> tuple[np.nd
 
 
 def approximate(
-    study: Study, localised: bool, demand: Quantiles, strand_sd: float
+    study: Bridge, localised: bool, demand: Quantiles, strand_sd: float
 ) -> Approximation:
     """The tables for a study as seen from one section. `strand_sd` is the most of any R."""
     girder, concrete = girder_of(study), study.girder.concrete_strength_MPa

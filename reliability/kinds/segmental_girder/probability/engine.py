@@ -1,7 +1,7 @@
 """β(t) of a posterior: for all its samples together with the errors, and for each of them."""
 
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from scipy import special
 from .....common.progress import Progress
 from ....mechanics.threads import in_parallel
 from ....solvers.beta import BETA_LIMIT, beta_error, beta_of
-from ..study import Study
+from ..study import Bridge
 from ..study.demand import demand_quantiles
 from ..study.girder import median
-from ..updating.posterior import Samples
+from ..updating.posterior import Samples, strand_sd
 from ..updating.prior import REPLICATES
 from ..updating.quadrature import pick
 from .approximation import FAILURE, approximate
@@ -22,6 +22,8 @@ from .correction import correct
 from .girders import Girders, Rows
 
 _NODES_AT_ONCE, _ROWS_AT_ONCE = 60_000, 1_000_000
+_MOST_TABLES = 32
+_AS_WEAK = 0.03  # a span whose β is so near the lowest can lend its band
 
 
 class Solved(NamedTuple):
@@ -35,8 +37,14 @@ class Solved(NamedTuple):
     is_bound: np.ndarray
     beta_draws: np.ndarray
     """Over the samples, with those of one draw averaged."""
+    has_band: bool
+    """Whether those are corrected one by one, rather than only in their mean."""
     solves: int
     interpolation_error: float
+
+
+BySection = Sequence[Sequence[Solved]]
+"""One span, over section and kind of section loss."""
 
 
 class Estimates(NamedTuple):
@@ -51,7 +59,9 @@ class Estimates(NamedTuple):
     bound: np.ndarray
     """+1 where β is at least this, and −1 where it is at most this."""
     sections: Any = None
-    """β over section and time, of which `beta` is the lowest."""
+    """β over section and time, of which `beta` is the lowest. A bridge's has its spans first."""
+    span_errors: Any = None
+    """A bridge's `error` over span and time."""
 
     @property
     def error(self) -> np.ndarray:
@@ -61,16 +71,35 @@ class Estimates(NamedTuple):
         return np.where(matters, np.hypot(self.beta_se, of_samples), 0.0)
 
 
-def weakest(sections: Sequence[Estimates]) -> Estimates:
-    """In each year, those of the section with the lowest β; in each draw, its own lowest."""
-    betas = np.array([section.beta for section in sections])
-    lowest = betas.argmin(axis=0), np.arange(betas.shape[1])  # a NaN counts as the lowest
-    fields = {
-        name: np.array([getattr(section, name) for section in sections])[lowest]
+def _lowest(parts: Sequence[Estimates]) -> dict[str, np.ndarray]:
+    """In each year, the estimates of the part with the lowest β. A NaN counts as the lowest."""
+    lowest = np.argmin([part.beta for part in parts], axis=0), np.arange(len(parts[0].beta))
+    return {
+        name: np.array([getattr(part, name) for part in parts])[lowest]
         for name in ("beta", "beta_se", "beta_se_posterior", "bound")
     }
+
+
+def weakest_section(sections: Sequence[Estimates]) -> Estimates:
+    """Those of a span. Each draw has its own weakest section."""
     draws = reduce(np.minimum, (section.beta_draws for section in sections))
-    return Estimates(beta_draws=draws, sections=betas, **fields)
+    betas = np.array([section.beta for section in sections])
+    return Estimates(beta_draws=draws, sections=betas, **_lowest(sections))
+
+
+def weakest_span(spans: Sequence[Estimates]) -> Estimates:
+    """Those of a bridge. The band is that of the weakest span that has one, moved to the lowest."""
+    fields, most = _lowest(spans), max(len(span.beta_draws) for span in spans)
+    banded = [span for span in spans if len(span.beta_draws) == most]
+    betas = np.array([span.beta for span in banded])
+    nearest = betas.argmin(axis=0)[None, None]
+    draws = np.take_along_axis(np.array([span.beta_draws for span in banded]), nearest, 0)[0]
+    return Estimates(
+        beta_draws=draws + (fields["beta"] - betas.min(axis=0)),
+        sections=np.array([span.sections for span in spans]),
+        span_errors=np.array([np.hypot(span.beta_se, span.beta_se_posterior) for span in spans]),
+        **fields,
+    )
 
 
 def _both_tails(beta: np.ndarray) -> np.ndarray:
@@ -114,7 +143,14 @@ def _solve(
     error = found.se / beta_error(found.beta, np.ones(1))
     solves = len(time) + each.solves
     return Solved(
-        samples, _both_tails(found.beta), error, found.is_bound, beta_draws, solves, each.error
+        samples,
+        _both_tails(found.beta),
+        error,
+        found.is_bound,
+        beta_draws,
+        band,
+        solves,
+        each.error,
     )
 
 
@@ -130,15 +166,59 @@ def _joined(blocks: Sequence[Solved]) -> Solved:
     )
 
 
-class Engine:
-    """Solves the sections of one study. It keeps their tables between calls."""
+def _needing_a_band(solved: Sequence[BySection]) -> list[int]:
+    """A few spans, one of which is about the weakest in every year: under each kind of section
+    loss, and under their mixture."""
+    kinds = [slice(None), *(slice(kind, kind + 1) for kind in range(len(solved[0][0])))]
+    betas = np.hstack(
+        [[of_span([parts[own] for parts in span]).beta for span in solved] for own in kinds]
+    )
+    as_weak, chosen = ~(betas > betas.min(axis=0) + _AS_WEAK), []
+    while as_weak.size:
+        chosen.append(int(as_weak.sum(axis=1).argmax()))
+        as_weak = as_weak[:, ~as_weak[chosen[-1]]]
+    return chosen
 
-    def __init__(self, study: Study, progress: Progress) -> None:
-        self.study, self._views, self._progress = study, study.views(), progress
-        demands = [demand_quantiles(view, median(view.girder.span_m)) for view in self._views]
-        self._tables = cache(
-            lambda i, localised, sd: approximate(self._views[i], localised, demands[i], sd)
+
+class Engine:
+    """Solves the sections of a bridge's spans. It keeps their tables between calls."""
+
+    def __init__(self, study: Bridge, progress: Progress) -> None:
+        self.study, self.spans, self._progress = study, study.each_span(), progress
+        views = self._views = [span.views() for span in self.spans]
+        demands = [demand_quantiles(view, median(view.girder.span_m)) for view in views[0]]
+        self._tables = lru_cache(_MOST_TABLES)(
+            lambda span, i, localised, sd: approximate(views[span][i], localised, demands[i], sd)
         )
+
+    def solve_span(
+        self,
+        span: int,
+        posterior: Sequence[Samples],
+        time: np.ndarray,
+        error_factor: float = 1.0,
+        band: bool = False,
+        replaced: tuple[str, float] | None = None,
+    ) -> BySection:
+        """One of `spans`. Only with `band` is each sample's own β exact.
+
+        `error_factor` multiplies `target_beta_se`, and `replaced` names a group of which one
+        tendon is new from a year on.
+        """
+        target_se = error_factor * self.study.analysis.target_beta_se
+        own, found = self.spans[span], [[] for _ in self._views[span]]
+        for samples in posterior:
+            tendons = (
+                samples.with_replacement(own, *replaced) if replaced else samples.tendons_of(own)
+            )
+            years_at_once = max(_ROWS_AT_ONCE // len(samples.index), 1)
+            blocks, sd = np.array_split(time, -(-len(time) // years_at_once)), strand_sd(tendons)
+            for i, view in enumerate(self._views[span]):
+                tables = self._tables(span, i, samples.localised, sd)
+                girders = Girders(view, tables, tendons, samples.localised)
+                parts = [_solve(girders, samples, block, target_se, band) for block in blocks]
+                found[i].append(_joined(parts))
+        return found
 
     def solve(
         self,
@@ -147,31 +227,19 @@ class Engine:
         time: np.ndarray | None = None,
         error_factor: float = 1.0,
         band: bool = False,
-        replaced: tuple[str, float] | None = None,
-    ) -> list[list[Solved]]:
-        """Over section and kind of section loss. Only with `band` is each sample's own β exact.
-
-        `error_factor` multiplies `target_beta_se`, and `replaced` names an entry of which one
-        tendon is new from a year on.
-        """
+        spans: Sequence[int] | None = None,
+    ) -> list[BySection]:
+        """All `spans`, or those of these numbers. Of several, only the weakest get the band."""
         time = self.study.years_to_solve if time is None else time
-        target_se = error_factor * self.study.analysis.target_beta_se
-        found, steps = [[] for _ in self._views], len(self._views) * len(posterior)
-        for kind, samples in enumerate(posterior):
-            tendons = samples.with_replacement(*replaced) if replaced else samples.tendons
-            blocks = np.array_split(
-                time, -(-len(time) // max(_ROWS_AT_ONCE // len(samples.index), 1))
-            )
-            for i, view in enumerate(self._views):
-                self._progress(label, kind * len(self._views) + i, steps)
-                girders = Girders(
-                    view,
-                    self._tables(i, samples.localised, samples.strand_sd),
-                    tendons,
-                    samples.localised,
-                )
-                parts = [_solve(girders, samples, block, target_se, band) for block in blocks]
-                found[i].append(_joined(parts))
+        spans, found = range(len(self.spans)) if spans is None else spans, []
+        alone = len(spans) == 1
+        steps = len(spans) + (band and not alone)
+        for span in spans:
+            self._progress(label, len(found), steps)
+            found.append(self.solve_span(span, posterior, time, error_factor, band and alone))
+        for i in _needing_a_band(found) if band and not alone else ():
+            self._progress(label, len(found), steps)
+            found[i] = self.solve_span(spans[i], posterior, time, error_factor, band)
         self._progress(label, steps, steps)
         return found
 
@@ -203,6 +271,13 @@ def _mixed(parts: Sequence[Solved], draws: np.ndarray | None) -> Estimates:
     return Estimates(beta, beta_error(beta, error), beta_draws, of_samples, side * bounded)
 
 
-def estimates_of(solved: Sequence[Sequence[Solved]], draws: np.ndarray | None = None) -> Estimates:
-    """From what `Engine.solve` gives. `draws` are the band's places among the samples."""
-    return weakest([_mixed(parts, draws) for parts in solved])
+def of_span(solved: BySection, draws: np.ndarray | None = None) -> Estimates:
+    """From what `Engine.solve_span` gives. `draws` are the band's places among the samples."""
+    return weakest_section(
+        [_mixed(parts, draws if parts[0].has_band else None) for parts in solved]
+    )
+
+
+def estimates_of(solved: Sequence[BySection], draws: np.ndarray | None = None) -> Estimates:
+    """Likewise from what `Engine.solve` gives."""
+    return weakest_span([of_span(span, draws) for span in solved])

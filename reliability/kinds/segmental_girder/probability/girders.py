@@ -16,7 +16,7 @@ from .....models.strand import AS_RECEIVED_MEAN
 from ..corrosion.nodes import FAR, Nodes, Threshold
 from ..corrosion.strands import Strands, conditional_scores
 from ..corrosion.unknowns import Capacity
-from ..study import Study
+from ..study import Bridge
 from ..study.girder import at_scores, random_dimensions
 from ..updating.posterior import Tendons
 from .approximation import BIN_WIDTH, FAILURE, MOST_SHARE, Approximation, demand_ratio
@@ -62,7 +62,7 @@ class Girders:
     """The girders of all samples under one kind of section loss, as seen from one section."""
 
     def __init__(
-        self, view: Study, tables: Approximation, tendons: Sequence[Tendons], localised: bool
+        self, view: Bridge, tables: Approximation, tendons: Sequence[Tendons], localised: bool
     ) -> None:
         self.view, self.tables, self.localised = view, tables, localised
         self.dimensions = random_dimensions(view)

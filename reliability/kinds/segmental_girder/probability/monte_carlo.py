@@ -144,7 +144,10 @@ def _count_failures(unknowns: Unknowns, time: np.ndarray, seed: int, progress: P
     return Counted(beta, beta_se, side * few, samples, ~open_years)
 
 
-def monte_carlo(draws: Unknowns, seed: int, progress: Progress) -> list[Counted]:
-    """For each section, over `years_to_solve`."""
-    time, views = draws.study.years_to_solve, draws.study.views()
-    return [_count_failures(replace(draws, study=view), time, seed, progress) for view in views]
+def monte_carlo(draws: Unknowns, seed: int, progress: Progress) -> list[list[Counted]]:
+    """For each span and section, over `years_to_solve`."""
+    time = draws.study.years_to_solve
+    return [
+        [_count_failures(replace(draws, study=view), time, seed, progress) for view in span.views()]
+        for span in draws.study.each_span()
+    ]

@@ -9,9 +9,9 @@ from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.unbonded import Girder, moment_capacity
 from ..corrosion.strands import Strands
 from ..corrosion.unknowns import Capacity
-from ..study import Study
+from ..study import Bridge
 from ..study.girder import Value, girder_of
-from ..updating.posterior import Samples
+from ..updating.posterior import Tendons
 
 
 class Sections(NamedTuple):
@@ -25,7 +25,7 @@ class Sections(NamedTuple):
     @classmethod
     def of(
         cls,
-        view: Study,
+        view: Bridge,
         localised: bool,
         tendons: Sequence[tuple[Strands, Capacity]],
         year: Any,
@@ -76,24 +76,25 @@ class SampledGirders(NamedTuple):
     @classmethod
     def at_nodes(
         cls,
-        samples: Samples,
+        localised: bool,
+        groups: Sequence[Tendons],
         rows: np.ndarray,
         columns: Sequence[np.ndarray],
         rng: np.random.Generator,
     ) -> "SampledGirders":
         """`rows` has each girder's sample, and `columns`, for each group, its tendons' nodes."""
         tendons = []
-        for (nodes, _), own in zip(samples.tendons, columns, strict=True):
+        for (nodes, _), own in zip(groups, columns, strict=True):
             nodes = nodes.take(rows, own)
             normals = rng.standard_normal((2, *own.shape, nodes.history.tendon.strands))
-            if samples.localised and nodes.count_years:
+            if localised and nodes.count_years:
                 threshold = nodes.threshold(nodes.capacity(nodes.count_years[-1]))
                 tendons.append(Strands.pitted(nodes, normals, threshold))
             else:
                 tendons.append(Strands.at_scores(nodes, *normals))
-        return cls(samples.localised, tendons)
+        return cls(localised, tendons)
 
-    def at(self, view: Study, year: float, value: Value) -> Sections:
+    def at(self, view: Bridge, year: float, value: Value) -> Sections:
         """One section in one year, with its dimensions at `value`."""
         names = set(view.names())
         crossing = [

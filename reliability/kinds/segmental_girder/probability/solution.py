@@ -9,13 +9,14 @@ from ..corrosion.unknowns import Unknowns
 from ..updating.posterior import Samples, equally_weighted, posterior_of
 from ..updating.prior import REPLICATES, lab_prior
 from ..updating.weights import Weighted
-from .engine import Engine, Estimates, Solved, estimates_of
+from .engine import BySection, Engine, Estimates, estimates_of, of_span, weakest_span
 
 PRIOR_SAMPLES = 4096
 WANTED_ERROR, LARGEST_ERROR = 0.02, 0.1
 """Of both kinds together, in β. Beyond the second, a year gets a bound or no β."""
 _LEAST_SOLVED = 256
 _MOST_REFINED = 300_000  # years × samples
+_NEARLY_WEAKEST = 0.2
 _FAR_ABOVE = 1.0  # a β so far above every target decides nothing
 
 
@@ -24,8 +25,8 @@ class Solution:
     """β over the study's `years_to_solve`, and what it was found from."""
 
     posterior: Sequence[Samples]
-    solved: Sequence[Sequence[Solved]]
-    """Over section and kind of section loss."""
+    solved: Sequence[BySection]
+    """Over the engine's spans."""
     draws: np.ndarray | None
     """The band's places among the samples of `posterior`, if there is a band."""
     estimates: Estimates
@@ -34,7 +35,7 @@ class Solution:
         """β if that member of `posterior` were certain."""
         samples = self.posterior[kind]
         draws = equally_weighted([samples], samples.study.analysis.draws) if band else None
-        return estimates_of([[section[kind]] for section in self.solved], draws)
+        return estimates_of([[[parts[kind]] for parts in span] for span in self.solved], draws)
 
 
 def solve_draws(
@@ -86,8 +87,11 @@ def refined(
     weigh_again: Callable[[int], Weighted],
     error_factor: float = 1.0,
 ) -> Solution:
-    """Solve the imprecise years again, with 4 and then 16 times `count` samples. The band stays."""
-    found = Estimates(*map(np.copy, solution.estimates))
+    """Solve the imprecise years again, with 4 and then 16 times `count` samples. The band stays.
+
+    So do the spans that are far from the weakest.
+    """
+    spans, found = [of_span(span, solution.draws) for span in solution.solved], solution.estimates
     for times in (4, 16):
         again = is_imprecise(engine, found, error_factor)
         again &= found.beta_se_posterior > error_factor * WANTED_ERROR / 2
@@ -98,7 +102,11 @@ def refined(
         growth = int(np.clip(2 ** np.ceil(np.log2(lacking)), times**0.5, times))
         posterior = posterior_of(weigh_again(growth * PRIOR_SAMPLES), times * count)
         time = engine.study.years_to_solve[again]
-        new = estimates_of(engine.solve("Refining β(t)", posterior, time, error_factor))
-        for name in ("beta", "beta_se", "beta_se_posterior", "bound", "sections"):
-            getattr(found, name)[..., again] = getattr(new, name)
+        above = np.array([span.beta - found.beta for span in spans])[:, again]
+        near = np.flatnonzero(~(above.min(axis=1) > _NEARLY_WEAKEST)).tolist()
+        solved = engine.solve("Refining β(t)", posterior, time, error_factor, spans=near)
+        for number, new in zip(near, map(of_span, solved), strict=True):
+            for name in ("beta", "beta_se", "beta_se_posterior", "bound", "sections"):
+                getattr(spans[number], name)[..., again] = getattr(new, name)
+        found = weakest_span(spans)
     return replace(solution, estimates=found)

@@ -22,7 +22,7 @@ from ....solvers.quantiles import SCORES, Quantiles
 from ....studies.context import Context
 from ....studies.distributions import Quantity
 from ..corrosion.nodes import Nodes
-from ..study import Study
+from ..study import Bridge
 from ..study.demand import dead_moment, live_moment
 from ..study.girder import Value, at_scores, girder_of, median, random_dimensions, random_quantities
 from ..updating.posterior import Samples
@@ -107,8 +107,9 @@ class _Tilt(NamedTuple):
 class _Sampler:
     """One section under one kind of section loss."""
 
-    def __init__(self, view: Study, samples: Samples, design_years: np.ndarray) -> None:
+    def __init__(self, view: Bridge, samples: Samples, design_years: np.ndarray) -> None:
         self.view, self.samples, loads = view, samples, view.loads
+        self.tendons = samples.tendons_of(view)
         self.span = median(view.girder.span_m)
         self.traffic = live_moment(view, self.span, Quantiles.of, Quantiles.maximum)
         self.scale = gumbel_scale(loads.annual_cov or 0.0)
@@ -137,8 +138,8 @@ class _Sampler:
         moments = moments * median(view.girder.model_error) / median(view.loads.demand_factor)
         by_name = dict(zip(view.names(), zip(added[0], moments[0], strict=True), strict=True))
         found = []
-        for nodes, _ in self.samples.tendons:
-            stress, moment = by_name.get(nodes.history.name, (0.0, 0.0))
+        for nodes, _ in self.tendons:
+            stress, moment = by_name[nodes.history.name]
             in_place = moment * nodes.history.in_place(year)
             found.append(in_place * _working_strands(nodes, year, localised, stress))
         return found
@@ -146,7 +147,7 @@ class _Sampler:
     def _tilted(self, place: int, rate: float) -> tuple[np.ndarray, list[np.ndarray]]:
         """Under a tilt: the log of each sample's weight, and each tendon group's node weights."""
         log_weights, node_weights = np.log(np.maximum(self.samples.weights, 1e-300)), []
-        for (nodes, count), steel in zip(self.samples.tendons, self.steel[place], strict=True):
+        for (nodes, count), steel in zip(self.tendons, self.steel[place], strict=True):
             exponent = -rate * steel
             peak = np.where(nodes.weight > 0, exponent, -np.inf).max(axis=1, keepdims=True)
             node_weights.append(nodes.weight * np.exp(np.minimum(exponent - peak, 0)))
@@ -184,7 +185,7 @@ class _Sampler:
             rows = pick(special.softmax(log_weights)[None], np.zeros(each, int), marks)
             picks = (
                 pick(weights, rows[:, None], rng.random((each, count)))
-                for (_, count), weights in zip(self.samples.tendons, node_weights, strict=True)
+                for (_, count), weights in zip(self.tendons, node_weights, strict=True)
             )
             drawn.append((rows, tilt.shift + rng.standard_normal((each, len(self.inputs))), *picks))
         rows, scores, *picks = map(np.concatenate, zip(*drawn, strict=True))
@@ -202,7 +203,7 @@ class _Sampler:
         """What each replicate adds to the chances of `_first_failures`, in each year."""
         strands = sum(tendon.count * tendon.strands for tendon in self.view.present)
         rows, weights, scores, *picks = self._draw(min(_BATCH, _STRANDS_AT_ONCE // strands), rng)
-        girders = SampledGirders.at_nodes(self.samples, rows, picks, rng)
+        girders = SampledGirders.at_nodes(self.samples.localised, self.tendons, rows, picks, rng)
         value = at_scores(self.inputs, scores.T)
 
         def reserve(year: float) -> np.ndarray:
@@ -240,7 +241,7 @@ def _betas(first: np.ndarray, standing: np.ndarray, now: int) -> np.ndarray:
 
 
 def _of_section(
-    view: Study, posterior: Sequence[Samples], context: Context
+    view: Bridge, posterior: Sequence[Samples], context: Context
 ) -> tuple[np.ndarray, ...]:
     """Both β, their errors, and both without survival. The errors leave out a replicate in turn."""
     now, last = math.floor(view.analysis.now), math.floor(view.analysis.time[-1])
@@ -270,9 +271,10 @@ def _of_section(
 
 
 def yearly_betas(posterior: Sequence[Samples], context: Context) -> Yearly:
-    """Those of the weakest section in each year, given that it has stood until now."""
-    analysis = posterior[0].study.analysis
-    found = np.array([_of_section(view, posterior, context) for view in posterior[0].study.views()])
+    """Those of the weakest section of any span in each year, given that it has stood until now."""
+    study, analysis = posterior[0].study, posterior[0].study.analysis
+    views = (view for span in study.each_span() for view in span.views())
+    found = np.array([_of_section(view, posterior, context) for view in views])
     beta, error, _ = np.take_along_axis(found, found[:, :1].argmin(axis=0)[None], 0)[0]
     years = np.arange(math.floor(analysis.now) + 1, math.floor(analysis.time[-1]) + 1.0)
     return Yearly(years, beta[0], error[0], beta[1], error[1], *found[:, 2].min(axis=0))

@@ -7,23 +7,22 @@ import numpy as np
 from ....mechanics.loads import Maximum, hl93_moment, hs20_moment, weight_moment
 from ....solvers.quantiles import Quantiles
 from ....studies.distributions import fixed
-from .definition import Study
 from .girder import Value, mean
-from .keys import SECTION_FACTORS
+from .keys import SECTION_FACTORS, Tables
 
 
 def _weight(area: Any, density: Any, value: Value) -> Any:
     return value(area) * value(density)
 
 
-def _of_section(study: Study, moment: str, value: Value) -> Any:
+def _of_section(study: Tables, moment: str, value: Value) -> Any:
     """A moment with its factor, positive where it adds to the demand."""
     (section,) = study.sections
     factor = getattr(study.loads, SECTION_FACTORS[moment]) or fixed(1)
     return value(factor) * (section.sign * getattr(section, moment))
 
 
-def dead_moment(study: Study, span: Any, value: Value) -> Any:
+def dead_moment(study: Tables, span: Any, value: Value) -> Any:
     """All but the traffic's. Here and below, `study` is as seen from one section."""
     if study.sections:
         (section,) = study.sections
@@ -36,7 +35,7 @@ def dead_moment(study: Study, span: Any, value: Value) -> Any:
     )
 
 
-def live_moment(study: Study, span: Any, value: Value, maximum: Maximum = np.maximum) -> Any:
+def live_moment(study: Tables, span: Any, value: Value, maximum: Maximum = np.maximum) -> Any:
     """From the traffic, with impact."""
     if study.sections:
         return _of_section(study, "traffic_kNm", value)
@@ -47,7 +46,7 @@ def live_moment(study: Study, span: Any, value: Value, maximum: Maximum = np.max
     return hl93_moment(span, loads.lanes, lane, truck, value(loads.tandem_axle_kN), maximum)
 
 
-def demand_of(study: Study, span: Any, value: Value, maximum: Maximum = np.maximum) -> Any:
+def demand_of(study: Tables, span: Any, value: Value, maximum: Maximum = np.maximum) -> Any:
     """D_M. The values may be numbers, samples or `Quantiles`."""
     loads = study.loads
     if loads.demand_moment_kNm is not None:
@@ -57,13 +56,13 @@ def demand_of(study: Study, span: Any, value: Value, maximum: Maximum = np.maxim
     return moment * value(loads.demand_factor)
 
 
-def demand_quantiles(study: Study, span: float) -> Quantiles:
+def demand_quantiles(study: Tables, span: float) -> Quantiles:
     """The whole distribution of D_M / θ_R, which the calculated capacity must exceed."""
     demand = demand_of(study, span, Quantiles.of, Quantiles.maximum)
     return demand / Quantiles.of(study.girder.model_error)
 
 
-def mean_moments(study: Study) -> dict[str, float]:
+def mean_moments(study: Tables) -> dict[str, float]:
     """Each part of the demand with its inputs at their means; NaN where it is not given apart."""
     loads, span = study.loads, study.girder.span_m.mean
     parts = dict.fromkeys(("dead", "wearing", "traffic", "secondary"), np.nan)

@@ -1,11 +1,14 @@
 """Findings that may be read otherwise than they were meant, and the defaults that they take."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import product
 
-from .definition import Study
-from .findings import USUAL_ERROR_PCT
+from .bridge import Bridge
+from .findings import ALL, USUAL_ERROR_PCT, Repair
+from .keys import Tables, Tendon
 from .observations import by_steel, common_range, counts_by_place, is_far_below_another
+from .records import EVERY, Places, covering
 
 
 def listed(names: Iterable[str]) -> str:
@@ -15,7 +18,16 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(f'"{name}"' for name in names[:4]) + more
 
 
-def _voids(study: Study) -> Iterator[str]:
+def of_each(said: Iterable[tuple[str, str]]) -> Iterator[str]:
+    """From names, each with the rest of a sentence: each sentence once, with all its names."""
+    names_by_text = defaultdict(list)
+    for name, text in said:
+        names_by_text[text].append(name)
+    for text, names in names_by_text.items():
+        yield f"{'Each of ' * (len(names) > 1)}{listed(names)} {text}"
+
+
+def _voids(study: Bridge) -> Iterator[str]:
     tendons = dict(zip(study.names(), study.present, strict=True))
     voids = [(f, tendons[f.tendon]) for f in study.findings if f.void is not None]
     if late := [
@@ -23,18 +35,16 @@ def _voids(study: Study) -> Iterator[str]:
         for f, tendon in voids
         if tendon.sealed_year is not None
         and f.year >= tendon.sealed_year
-        and not (f.void or tendon.was_replaced_before(f.year))
+        and not (f.void or f.on_replacement)
     ]:
         yield (
             f"No void was seen in {listed(late)} after sealing, which is taken to mean that it "
-            "never had one. If a void was grouted, leave that finding out, or β is too high."
+            "never had one. If a void was grouted, add that to [[repairs]], or β is too high."
         )
     if uncertain := [
         f.tendon
         for f, tendon in voids
-        if f.void
-        and f.false_alarm
-        and (tendon.kind == "internal" or tendon.was_replaced_before(f.year))
+        if f.void and f.false_alarm and (tendon.kind == "internal" or f.on_replacement)
     ]:
         yield (
             f"The void seen in {listed(uncertain)} counts as a false alarm, since an internal or "
@@ -42,9 +52,61 @@ def _voids(study: Study) -> Iterator[str]:
         )
 
 
-def warnings(study: Study) -> Iterator[str]:
+def _surveys(study: Tables) -> Iterator[str]:
+    places = Places(study)
+    if years := [
+        study.year_name(finding.year)
+        for finding in study.findings
+        for key in finding.observed(("capacity_kN", "section_loss_pct"))
+        if EVERY in places.of(finding) and len(set(finding.limits(key))) == 1
+    ]:
+        yield (
+            f"The survey of year {years[0]} counts as a measurement of every tendon that it "
+            "covers, each with an error of its own. If it is an average, or few were measured, β "
+            "is too sure."
+        )
+
+
+def _repairs_of(tendon: Tendon, repairs: list[Repair], has_void: bool, now: float) -> Iterator[str]:
+    """Each sentence follows the tendon's name."""
+    replaced, sealed, grouted = (
+        {repair.year for repair in repairs if repair.action == action}
+        for action in ("replaced", "sealed", "grouted")
+    )
+    if any(year > now for year in replaced | sealed):
+        yield "is repaired after current_year. The forecast counts on that being done."
+    replaced |= set() if tendon.replaced_year is None else {tendon.replaced_year}
+    if len(replaced) > 1:
+        yield "is replaced twice. Only the first counts, so damage found after that stays."
+    if replaced and max(sealed, default=0) > min(replaced):
+        yield "is sealed after its replacement, which has no effect."
+    elif len(sealed) > 1:
+        yield "is sealed twice, so the first sealing is taken to have leaked."
+    if grouted and not (has_void or tendon.void or tendon.kind == "internal"):
+        yield "was grouted, but no finding gives its void. Add one, or β is too high."
+
+
+def _repairs(study: Tables) -> Iterator[str]:
+    places, spans, said = Places(study), study.span_names, []
+    done, seen = places.index(study.repairs), places.index(study.findings)
+    repaired = sorted({max(span, 0) for span, _ in done})
+    for span, (entry, tendon) in product(repaired, enumerate(study.present)):
+        name = tendon.name + f" of span {spans[span]}" * (len(spans) > 1)
+        repairs = [study.repairs[number] for number, _ in covering(done, span, entry)]
+        has_void = any(study.findings[number].void for number, _ in covering(seen, span, entry))
+        said += [
+            (name, text) for text in _repairs_of(tendon, repairs, has_void, study.analysis.now)
+        ]
+    yield from of_each(said)
+    if any(EVERY in places.of(r) and r.action != "grouted" for r in study.repairs):
+        yield 'A repair of "all" is credited to every tendon that it covers. Check that all had it.'
+
+
+def warnings(study: Bridge) -> Iterator[str]:
     """What may overturn the answer."""
     yield from _voids(study)
+    yield from _surveys(study.as_typed)
+    yield from _repairs(study.as_typed)
     measured = Counter(
         (f.tendon, f.year, f.where, key, str(getattr(f, key)))
         for f in study.findings
@@ -56,7 +118,7 @@ def warnings(study: Study) -> Iterator[str]:
             f"The same finding on {listed(twice)} is given twice for one year, and counts as two "
             "independent looks. If it is one, keep one."
         )
-    steel = [(tendon, f, findings) for tendon, _, findings in by_steel(study) for f in findings]
+    steel = [(tendon, f, findings) for tendon, findings in by_steel(study) for f in findings]
     if apart := [f.tendon for _, f, findings in steel if is_far_below_another(f, findings)]:
         yield (
             f"A loss in {listed(apart)} is far below another, so it is taken to be from another "
@@ -80,8 +142,11 @@ def warnings(study: Study) -> Iterator[str]:
         yield "Every section_loss_pct is below 1%. It is in per cent: write 30 for 30%, not 0.3."
 
 
-def notes(study: Study) -> Iterator[str]:
+def notes(study: Tables) -> Iterator[str]:
     """Defaults that were used, and keys that were not."""
+    spans = {event.span for event in (*study.findings, *study.repairs)} - {None, ALL}
+    if spans and "spans" not in study.model_fields_set:
+        yield f'The study has one span, which is taken to be the records\' span "{spans.pop()}".'
     losses = [f for f in study.findings if f.section_loss_pct is not None]
     if names := [f.tendon for f in losses if "error_pct" not in f.model_fields_set]:
         yield (

@@ -1,15 +1,21 @@
-"""The rules that a study's findings must keep, alone and with each other."""
+"""The rules that a study's findings and repairs must keep, alone and with each other."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import combinations, permutations, product
 
 from ....studies.distributions import Quantity
 from ....studies.schema import Problem
 from ....studies.validation import suggest
-from .findings import COUNTS, OBSERVED, WIRES_IN_A_STRAND, Finding
+from .bridge import Bridge, bridge_of
+from .findings import COUNTS, OBSERVED, WIRES_IN_A_STRAND, Event, Finding, Record
 from .keys import MAX_STRANDS_IN_A_TENDON, Tables, Tendon
 from .observations import by_steel
+from .records import EVERY, Places, covering
 
+MAX_GROUPS = 2000
+"""Of tendons with records of their own. Each takes a second or two."""
 _NEEDS = {"detection": "void", "false_alarm": "void", "error_pct": "section_loss_pct"}
 
 
@@ -23,25 +29,24 @@ def _alone(finding: Finding) -> Iterator[tuple[str, str]]:
         yield "false_alarm", "not below detection, so a void would be no likelier seen. Swap them"
 
 
-def _with_tendon(finding: Finding, tendon: Tendon, study: Tables) -> Iterator[tuple[str, str]]:
-    if tendon.count > 1:
-        cause = f"this entry stands for {tendon.count} tendons, and a finding is of one"
-        yield "tendon", f"{cause}. Give that one a [[tendons]] entry of its own"
+def _with_tendon(finding: Record, tendon: Tendon, study: Bridge) -> Iterator[tuple[str, str]]:
     for key, each in (("broken_strands", 1), ("broken_wires", WIRES_IN_A_STRAND)):
         if key in finding.observed() and finding.limits(key)[0] > each * tendon.strands:
             advice = "Count one tendon's" if each > 1 else "Give wires as broken_wires"
             yield key, f"more than the tendon's {each * tendon.strands} {key[7:]}. {advice}"
-    twice = "is also a key of the tendon, where it is a fact that teaches nothing. Keep one of them"
-    renewed = tendon.was_replaced_before(finding.year)
+    twice = "is also given by a key of the tendon, as a fact that teaches nothing. Keep one of them"
+    renewed = finding.on_replacement
     if finding.void is not None and tendon.void is not None and not renewed:
         yield "void", twice
     already = renewed == tendon.breaks_after_renewal and tendon.broken_year <= finding.year
-    if finding.broken_strands is not None and tendon.broken_strands and already:
+    for key in finding.observed(COUNTS) if tendon.broken_strands and already else ():
         tests = (f for f in study.findings if f.capacity_kN is not None)
-        if tendon.broken_strands > sum(test.tendon == finding.tendon for test in tests):
-            yield "broken_strands", twice
-        elif finding.limits("broken_strands")[0] + tendon.broken_strands > tendon.strands:
-            yield "broken_strands", "includes the strands that were cut out. Count the others"
+        cut_out = tendon.broken_strands <= sum(test.tendon == finding.tendon for test in tests)
+        least = finding.strands_broken(key, tendon.strands)[0]
+        if not cut_out and (key == "broken_strands" or 0 < least <= tendon.broken_strands):
+            yield key, twice
+        elif key == "broken_strands" and least + tendon.broken_strands > tendon.strands:
+            yield key, "includes the strands that were cut out. Count the others"
     if finding.capacity_kN is not None:
         force = min(map(abs, finding.limits("capacity_kN")))
         if force > 1.3 * (muts := study.strand.muts_kN.mean):
@@ -56,30 +61,69 @@ def _with_tendon(finding: Finding, tendon: Tendon, study: Tables) -> Iterator[tu
             )
 
 
+def _unknown(kind: str, given: str, names: list[str]) -> str:
+    meant = suggest(given, names) if not given.isdigit() else None
+    choices = ", ".join(names) if len(names) < 13 else f"{', '.join(names[:3])} … {names[-1]}"
+    advice = f'Did you mean "{meant}"?' if meant else f"Use one of {choices:.200}"
+    return f'no {kind} is named "{given}". {advice}'
+
+
 def _each(study: Tables) -> Iterator[Problem]:
-    tendons = dict(zip(study.names(), study.present, strict=True))
-    for i, finding in enumerate(study.findings):
-        problems = [*_alone(finding)]
-        if finding.tendon in tendons:
-            problems += _with_tendon(finding, tendons[finding.tendon], study)
-        else:
-            meant = suggest(finding.tendon, list(tendons))
-            advice = (
-                f'Did you mean "{meant}"?' if meant else f"Use one of {', '.join(tendons):.200}"
-            )
-            problems.append(("tendon", f'no tendon is named "{finding.tendon}". {advice}'))
-        if finding.year > study.analysis.now:
-            cause = f"after current_year, which is {study.analysis.now:g}"
-            problems.append(("year", f"{cause}. Set analysis.current_year to the age today"))
-        yield from ((("findings", i, key), cause) for key, cause in problems)
+    """Whether it is of a tendon that the study has, and can be so by itself."""
+    places, tendons, spans = Places(study), study.present, study.span_names
+    unknown = cache(lambda kind, name: _unknown(kind, name, spans if kind == "span" else names))
+    names, named = [tendon.name for tendon in tendons], set()
+
+    def problems(event: Event) -> Iterator[tuple[str, str]]:
+        span, entry = places.of(event)
+        if span is None and event.span is None:
+            yield "span", f'missing, and the bridge has {len(spans)} spans. Give one, or "all"'
+        elif span is None:
+            yield "span", unknown("span", event.span)
+        elif "spans" not in study.model_fields_set and event.span and span != EVERY:
+            if len(named) == 1 and event.span not in named:
+                cause = "the records are of several spans, and the study has one"
+                yield "span", f"{cause}. Write spans = their number, or their names, at its top"
+            named.add(event.span)
+        if entry is None:
+            yield "tendon", unknown("tendon", event.tendon)
+        elif EVERY not in (span, entry) and (count := tendons[entry].count) > 1:
+            cause = f"this entry stands for {count} tendons, and a finding or repair is of one"
+            yield "tendon", f"{cause}. Give the entry names = […] in place of its name and count"
+        if isinstance(event, Finding):
+            yield from _alone(event)
+        if isinstance(event, Finding) and event.year > study.analysis.now:
+            cause = f"after current_year, which is {study.year_name(study.analysis.now)}"
+            today = "this year" if study.built else "the age today"
+            yield "year", f"{cause}. Set analysis.current_year to {today}"
+
+    for table, events in (("findings", study.findings), ("repairs", study.repairs)):
+        for i, event in enumerate(events):
+            yield from (((table, i, key), cause) for key, cause in problems(event))
 
 
-def _pair(first: Finding, later: Finding, strands: int) -> Iterator[tuple[str, str]]:
-    """Two findings on the same steel."""
-    other = f"the finding of year {first.year:g}"
+def _repairs(study: Tables) -> Iterator[Problem]:
+    """A sealing before the water came would keep the water out for good."""
+    done = Places(study).index(study.repairs)
+    spans = {span for span, _ in done} - {None}
+    early = {
+        number
+        for entry, tendon in enumerate(study.present)
+        for span in (spans if tendon.wet_from_year else ())
+        for number, _ in covering(done, span, entry)
+        if study.repairs[number].action == "sealed"
+        and study.repairs[number].year < (tendon.wet_from_year or 0)
+    }
+    for number in sorted(early):
+        yield ("repairs", number, "year"), "before the tendon's wet_from_year. Check both"
+
+
+def _pair(first: Finding, later: Finding, strands: int, year: str) -> Iterator[tuple[str, str]]:
+    """Two findings on the same steel. `year` is that of the first."""
+    other = f"the finding of year {year}" + f" ({first.name})" * bool(first.name)
     if {first.proves_void, later.proves_void} == {True, False}:
         advice = "If a void can be missed, give detection below 1"
-        yield "void", f"contradicts {other}. {advice}. If it was grouted since, leave this out"
+        yield "void", f"contradicts {other}. {advice}. If it was grouted since, add that repair"
     for before, after in (
         permutations((first, later)) if first.year == later.year else [(first, later)]
     ):
@@ -97,13 +141,25 @@ def _pair(first: Finding, later: Finding, strands: int) -> Iterator[tuple[str, s
 
 
 def _together(study: Tables) -> Iterator[Problem]:
-    numbers = {id(finding): i for i, finding in enumerate(study.findings)}
-    for tendon, _, findings in by_steel(study):
-        for first, later in combinations(
-            sorted(findings, key=lambda f: (f.year, numbers[id(f)])), 2
-        ):
-            for key, cause in _pair(first, later, tendon.strands):
-                yield ("findings", numbers[id(later)], key), cause
+    """Each tendon's findings, with the tendon and with each other."""
+    bridge, found = bridge_of(study), []
+    if len(bridge.tendons) > MAX_GROUPS:
+        cause = f"{len(bridge.tendons):,} tendons differ in their records, and the limit is"
+        yield ("findings",), f"{cause} {MAX_GROUPS:,}. Round the readings, or split the bridge"
+        return
+    for tendon, records in by_steel(bridge):
+        records.sort(key=lambda record: (record.year, min(record.sources)))
+        found += [(r, problem) for r in records for problem in _with_tendon(r, tendon, bridge)]
+        # Of records that say the same, the first and the last can stand for all.
+        said = defaultdict(list)
+        for r in records:
+            said[r.proves_void, r.where, r.coverage, *(getattr(r, key) for key in COUNTS)].append(r)
+        ends = {id(record) for same in said.values() for record in (same[0], same[-1])}
+        for first, later in combinations((r for r in records if id(r) in ends), 2):
+            year = study.year_name(first.year)
+            found += [(later, problem) for problem in _pair(first, later, tendon.strands, year)]
+    places = {(min(record.sources), key): cause for record, (key, cause) in found[::-1]}
+    yield from ((("findings", *place), cause) for place, cause in sorted(places.items()))
 
 
 def _solvable(study: Tables) -> Iterator[Problem]:
@@ -115,4 +171,4 @@ def _solvable(study: Tables) -> Iterator[Problem]:
             )
 
 
-FINDING_RULES = (_each, _together, _solvable)
+FINDING_RULES = (_each, _repairs, _together, _solvable)

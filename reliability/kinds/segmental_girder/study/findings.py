@@ -1,7 +1,8 @@
-"""The keys of `[[findings]]`: what an inspection saw."""
+"""The keys of `[[findings]]` and `[[repairs]]`: what an inspection saw, and what was done."""
 
+import datetime
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
@@ -12,7 +13,14 @@ COUNTS = ("broken_strands", "broken_wires", "ruptured")
 OBSERVED = ("void", *COUNTS, "capacity_kN", "section_loss_pct")
 """What a finding may hold."""
 USUAL_ERROR_PCT = 5.0
+USUAL_STRENGTH_LOSS_RATIO = 1.7
 WIRES_IN_A_STRAND = 7
+_GONE_AT_A_BREAK = 0.3  # a strand holds about 0.65 of its strength as prestress
+ALL = "all"
+"""As a span or a tendon, it makes a finding a survey."""
+
+Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+"""Of a span or a tendon. A whole number needs no quotes."""
 
 
 class Bound(Table):
@@ -44,13 +52,33 @@ def _or_bound(number: type, most: float | None = None) -> BeforeValidator:
     return BeforeValidator(validate)
 
 
-class Finding(Table):
-    """What was seen in one tendon at one age. It may hold several things."""
+class Event(Table):
+    """Where and when something was seen or done."""
 
     name: str = ""
     """For messages. A log gives its file and row."""
-    tendon: str
+    span: Name | None = None
+    tendon: Name
     year: Age
+    date: datetime.date | None = None
+    """It only orders the events of one year."""
+
+    def is_after(self, other: "Event") -> bool:
+        """Whether it is known to be the later."""
+        if self.year == other.year and self.date and other.date:
+            return self.date > other.date
+        return self.year > other.year
+
+
+class Repair(Event):
+    """The first two mean what a tendon's `replaced_year` and `sealed_year` do."""
+
+    action: Literal["replaced", "sealed", "grouted"]
+
+
+class Finding(Event):
+    """What was seen in one tendon at one age. It may hold several things."""
+
     place: str = ""
     coverage: float = Field(default=1.0, gt=0, le=1)
     """The chance that the look was at the tendon's worst place."""
@@ -100,8 +128,25 @@ class Finding(Table):
         """Whether some strand is surely broken."""
         return any(self.limits(key)[0] > 0 for key in self.observed(COUNTS))
 
+    def weakening(self, muts_kN: float) -> float:
+        """About the share of strength that it shows to be gone. It only ranks findings."""
+        shares = [_GONE_AT_A_BREAK] * self.shows_breaks
+        if self.section_loss_pct is not None:
+            shares.append(USUAL_STRENGTH_LOSS_RATIO * self.limits("section_loss_pct")[0] / 100)
+        if self.capacity_kN is not None:
+            shares.append(1 - self.limits("capacity_kN")[1] / muts_kN)
+        return max(shares, default=-math.inf)
+
     @property
     def shows_damage(self) -> bool:
         """Whether it has breaks, a loss beyond twice its error, or a strand's capacity."""
         loss = self.limits("section_loss_pct")[0] if self.section_loss_pct is not None else 0
         return self.shows_breaks or loss > 2 * self.error_pct or self.capacity_kN is not None
+
+
+class Record(Finding):
+    """A finding that holds for each of a group of like tendons, which `tendon` names."""
+
+    on_replacement: bool = False
+    sources: dict[int, int] = Field(default_factory=dict)
+    """The study's findings that it stands for, by number, each with its count of tendons."""

@@ -10,8 +10,7 @@ from .....models.strand import AS_RECEIVED_MEAN
 from ....mechanics.unbonded import Girder, Steel, TSection, stress_slope
 from ....studies.distributions import Quantity
 from ....studies.schema import walk
-from .definition import Study
-from .keys import AIR_KEYS, WATER_KEYS
+from .keys import AIR_KEYS, WATER_KEYS, Tables
 
 Value = Callable[[Quantity], Any]
 """Gives each quantity of a study a value: one number, or one for each sample."""
@@ -41,12 +40,12 @@ def random_quantities(*tables: Any) -> list[Quantity]:
     return [value for value in found if isinstance(value, Quantity) and value.is_random]
 
 
-def random_exposure(study: Study) -> list[Quantity]:
+def random_exposure(study: Tables) -> list[Quantity]:
     """The keys of `[exposure]` that scatter, other than the probabilities."""
     return random_quantities(*(getattr(study.exposure, key) for key in (*WATER_KEYS, *AIR_KEYS)))
 
 
-def random_dimensions(study: Study) -> list[Quantity]:
+def random_dimensions(study: Tables) -> list[Quantity]:
     """What scatters in the girder and its steel, but for f'c, θ_R and the prestress loss."""
     girder = study.girder
     apart = girder.concrete_strength_MPa, girder.model_error, study.strand.prestress_loss_MPa
@@ -58,7 +57,7 @@ def _size(quantity: Quantity, value: Value) -> Any:
     return np.maximum(value(quantity), _SMALL)
 
 
-def steel_of(study: Study, value: Value = median) -> Steel:
+def steel_of(study: Tables, value: Value = median) -> Steel:
     """An as-received strand with its inputs at `value`."""
     strand = study.strand
     ultimate = 1000 * _size(strand.muts_kN, value) / _size(strand.area_mm2, value)
@@ -71,7 +70,7 @@ def steel_of(study: Study, value: Value = median) -> Steel:
     )
 
 
-def girder_of(study: Study, value: Value = median) -> Girder:
+def girder_of(study: Tables, value: Value = median) -> Girder:
     """The girder with its inputs at `value`."""
     shape, strand, tendons = study.girder, study.strand, study.present
 

@@ -25,8 +25,10 @@ from ....studies.distributions import (
     within,
 )
 from ....studies.schema import Age, PosteriorSource, Table
-from .findings import Finding
+from .findings import USUAL_STRENGTH_LOSS_RATIO, Finding, Name, Repair
 
+MAX_SPANS = 20_000
+MAX_LOG_ROWS = 100_000
 MAX_STRANDS = 10_000
 MAX_STRANDS_IN_A_TENDON = 1000
 """Beyond it, the binomial probabilities of its broken strands would underflow."""
@@ -130,7 +132,7 @@ class FieldFactors(Table):
     onset_per_year: Annotated[Real, within(0, 1)] = fixed(0)
     """λ, the rate at which any one tendon starts to corrode."""
     strength_loss_ratio: Annotated[Real, within(1, 10)] = Quantity(
-        distribution="lognormal", mean=1.7, cov=0.3
+        distribution="lognormal", mean=USUAL_STRENGTH_LOSS_RATIO, cov=0.3
     )
     """ρ: with pits, a loss of section s leaves a strength of (1 − s)^ρ."""
 
@@ -172,6 +174,8 @@ class Tendon(Table):
     """`count` tendons that are alike, each with its own void and damage state."""
 
     name: str = ""
+    names: list[Annotated[Name, Field(min_length=1)]] = Field(default_factory=list, max_length=1000)
+    """In place of `name` and `count`, so that findings can tell the tendons apart."""
     kind: Literal["external", "internal"]
     count: int = Field(default=1, ge=0, le=MAX_STRANDS)
     strands: int = Field(gt=0, le=MAX_STRANDS)
@@ -188,6 +192,14 @@ class Tendon(Table):
     sealed_year: Age | None = None
     replaced_year: Age | None = None
 
+    def named(self, number: int) -> list["Tendon"]:
+        """One entry for each of its `names`, or else itself. `number` counts entries from 1."""
+        if self.name and not self.names:
+            return [self]
+        names = self.names or [f"tendon {number}"]
+        count = min(self.count, 1) if self.names else self.count
+        return [self.model_copy(update={"name": n, "names": [], "count": count}) for n in names]
+
     @property
     def is_wet(self) -> bool:
         """Whether water gets in at some time."""
@@ -197,14 +209,10 @@ class Tendon(Table):
         """Whether its replacement is in place at these ages."""
         return time >= (math.inf if self.replaced_year is None else self.replaced_year)
 
-    def was_replaced_before(self, year: float) -> bool:
-        """Whether a finding is of its replacement. One in that very year is of the old tendon."""
-        return self.replaced_year is not None and year > self.replaced_year
-
     @property
     def breaks_after_renewal(self) -> bool:
         """Whether `broken_strands` are the replacement's."""
-        return self.was_replaced_before(self.broken_year)
+        return self.replaced_year is not None and self.broken_year > self.replaced_year
 
     def declared_broken(self, time: Any) -> Any:
         """How many strands `broken_strands` takes away at these ages."""
@@ -352,9 +360,22 @@ class Analysis(schema.Analysis):
         return np.union1d(super().time, coming)
 
 
+def _spans(value: Any) -> Any:
+    names = [str(name) for name in value] if isinstance(value, list) else []
+    count = value if type(value) is int else len(names)
+    if not count > 0 or any(type(name) not in (int, str) or name == "" for name in names and value):
+        raise ValueError('must be the number of spans, or their names, such as ["P1-P2", "P2-P3"]')
+    if count > MAX_SPANS:
+        raise ValueError(f"more than the limit of {MAX_SPANS:,}. It is a count, not a length")
+    return names or count
+
+
 class Tables(schema.Study):
     """All tables of the file. `Study` adds the rules that span them."""
 
+    built: int | None = None
+    """The calendar year of age 0. All other years are ages by the time that they are here."""
+    spans: Annotated[int | list[str], PlainValidator(_spans)] = 1
     girder: Girder
     strand: Strand
     tendons: list[Tendon] = Field(min_length=1, max_length=1000)
@@ -363,13 +384,30 @@ class Tables(schema.Study):
     models: Models = Models()
     sections: list[Section] = Field(default_factory=list, max_length=200)
     field: FieldFactors = FieldFactors()
-    findings: list[Finding] = Field(default_factory=list, max_length=2000)
+    findings: list[Finding] = Field(default_factory=list, max_length=MAX_LOG_ROWS)
+    repairs: list[Repair] = Field(default_factory=list, max_length=MAX_LOG_ROWS)
     analysis: Analysis = Analysis()
 
     @property
     def present(self) -> list[Tendon]:
-        """The entries of `tendons` that hold any; a sweep may set a count to 0."""
-        return [tendon for tendon in self.tendons if tendon.count]
+        """The entries of `tendons`, each with a name. A sweep may remove one by a count of 0."""
+        named = (each for i, tendon in enumerate(self.tendons, 1) for each in tendon.named(i))
+        return [tendon for tendon in named if tendon.count]
+
+    @property
+    def span_names(self) -> list[str]:
+        """In the study's order."""
+        spans = self.spans
+        return spans if isinstance(spans, list) else [str(n + 1) for n in range(spans)]
+
+    @property
+    def span_count(self) -> int:
+        """How many spans the bridge has."""
+        return len(self.spans) if isinstance(self.spans, list) else self.spans
+
+    def year_name(self, age: float) -> str:
+        """For messages: the calendar year where the study has one, and otherwise the age."""
+        return f"{age + (self.built or 0):g}"
 
     @property
     def learns(self) -> bool:
@@ -390,12 +428,10 @@ class Tables(schema.Study):
 
     def depths_at(self, section: Section) -> dict[str, Quantity]:
         """Below the top fibre, of each entry that crosses a section."""
-        own = {name: t.depth_mm for name, t in zip(self.names(), self.present, strict=True)}
+        own = {tendon.name: tendon.depth_mm for tendon in self.present}
         listed = own if section.tendon_depths_mm is None else section.tendon_depths_mm
         return {name: depth for name, depth in listed.items() if name in own}
 
     def names(self) -> Iterator[str]:
         """A name for each entry of `present`."""
-        for number, tendon in enumerate(self.tendons, 1):
-            if tendon.count:
-                yield tendon.name or f"tendon {number}"
+        return (tendon.name for tendon in self.present)

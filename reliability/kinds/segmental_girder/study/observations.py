@@ -8,10 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from .findings import COUNTS, Finding
-from .keys import Tables, Tendon
+from .bridge import Bridge
+from .findings import COUNTS, Finding, Record
+from .keys import Tendon
 
 _ERRORS_APART = 3
+_MEASURED = ("capacity_kN", "section_loss_pct")
 Range = tuple[float, float]
 
 
@@ -19,30 +21,29 @@ class Observation(NamedTuple):
     """One key of a finding. For the `COUNTS`, the range is that of the broken strands."""
 
     key: str
-    finding: Finding
+    finding: Record
     low: float
     high: float
-    on_replacement: bool
 
 
-def by_steel(study: Tables) -> Iterator[tuple[Tendon, bool, list[Finding]]]:
-    """Each tendon with its findings, as built and as replaced, whatever their order."""
-    tendons, found = dict(zip(study.names(), study.present, strict=True)), defaultdict(list)
-    for finding in sorted(
-        study.findings, key=lambda f: (f.year, f.model_dump_json(exclude={"name"}))
-    ):
-        if tendon := tendons.get(finding.tendon):
-            found[finding.tendon, tendon.was_replaced_before(finding.year)].append(finding)
-    return ((tendons[name], is_new, findings) for (name, is_new), findings in found.items())
+def by_steel(study: Bridge) -> Iterator[tuple[Tendon, list[Record]]]:
+    """Each group of tendons with its findings, as built and as replaced: by year, worst first."""
+    tendons, found = {tendon.name: tendon for tendon in study.tendons}, defaultdict(list)
+
+    def order(finding: Record) -> tuple[float, float, str]:
+        content = finding.model_dump_json(exclude={"name", "sources"})
+        return finding.year, -finding.weakening(study.strand.muts_kN.mean), content
+
+    for finding in sorted(study.findings, key=order):
+        found[finding.tendon, finding.on_replacement].append(finding)
+    return ((tendons[name], findings) for (name, _), findings in found.items())
 
 
-def _worst_place(findings: Sequence[Finding]) -> str:
-    """That of the highest loss, or else of the weakest strand that was tested."""
-    if losses := [f for f in findings if f.section_loss_pct is not None]:
-        return max(losses, key=lambda f: f.limits("section_loss_pct")).where
-    tests = (f for f in findings if f.capacity_kN is not None)
-    weakest = min(tests, key=lambda f: f.limits("capacity_kN")[::-1], default=None)
-    return weakest.where if weakest else ""
+def _worst_place(findings: Sequence[Finding], muts_kN: float) -> str:
+    """That of the highest loss, unless a break or a tested strand shows worse; or ""."""
+    measured = (f for f in findings if f.shows_breaks or f.observed(_MEASURED))
+    worst = max(measured, key=lambda finding: finding.weakening(muts_kN), default=None)
+    return worst.where if worst else ""
 
 
 def is_far_below_another(finding: Finding, findings: Sequence[Finding]) -> bool:
@@ -83,41 +84,45 @@ def counts_by_place(
     return found
 
 
-def _broken_in_all(findings: Sequence[Finding], year: float, strands: int) -> Range:
-    """From the largest count at one place to the sum of all. Of counts that clash, the worse."""
+def _broken_in_all(findings: Sequence[Finding], year: float, strands: int, muts_kN: float) -> Range:
+    """From the largest count at one place to the sum of all. Of counts that clash, the worse.
+
+    A count without a place is of the whole tendon. Counts at places have no upper end if they pass
+    over damage that is known elsewhere.
+    """
     counts, ranges = counts_by_place(findings, year, strands), []
     for own in counts.values():
         low, high = common_range(own)
         ranges.append((low, high) if low <= high else max(own))
     earlier = [finding for finding in findings if finding.year <= year]
-    damaged = {finding.where for finding in earlier if finding.shows_breaks} | {
-        _worst_place(earlier)
-    }
-    unseen = "" not in counts and damaged - {"", *counts}
+    damaged = {finding.where for finding in earlier if finding.shows_breaks}
+    damaged |= {_worst_place(earlier, muts_kN)} - {""}
+    unseen = "" not in counts and damaged - counts.keys()
     lows, highs = zip(*ranges, strict=True)
     standing = any(f.ruptured is False and f.coverage == 1 and f.year == year for f in findings)
     return max(lows), max(*lows, min(strands if unseen else sum(highs), strands - standing))
 
 
-def _of_steel(tendon: Tendon, is_new: bool, findings: Sequence[Finding]) -> Iterator[Observation]:
-    worst = _worst_place(findings)
+def _of_steel(tendon: Tendon, findings: Sequence[Record], muts_kN: float) -> Iterator[Observation]:
+    worst = _worst_place(findings, muts_kN)
     for finding in findings:
         named_apart = finding.where and worst and finding.where != worst
         elsewhere = named_apart or is_far_below_another(finding, findings)
         for key in finding.observed():
             low, high = finding.limits(key)
             if key in COUNTS and _is_sure_count(finding):
-                low, high = _broken_in_all(findings, finding.year, tendon.strands)
+                low, high = _broken_in_all(findings, finding.year, tendon.strands, muts_kN)
             elif key in COUNTS:
                 low, high = finding.strands_broken(key, tendon.strands)
             elif key == "section_loss_pct" and elsewhere:
                 high = math.inf
             elif key == "capacity_kN" and elsewhere:
                 low = -math.inf
-            yield Observation(key, finding, low, high, is_new)
+            yield Observation(key, finding, low, high)
 
 
-def observations_of(study: Tables) -> list[Observation]:
+def observations_of(study: Bridge) -> list[Observation]:
     """Voids first, as they do not change with time; then the rest by year."""
-    found = (seen for steel in by_steel(study) for seen in _of_steel(*steel))
+    muts_kN = study.strand.muts_kN.mean
+    found = (seen for steel in by_steel(study) for seen in _of_steel(*steel, muts_kN))
     return sorted(found, key=lambda seen: (seen.key != "void", seen.finding.year))

@@ -7,17 +7,17 @@ import numpy as np
 from ....mechanics.unbonded import moment_capacity, unbonded_stress
 from ....solvers.quantiles import Quantiles
 from . import finding_notices, usual_values
-from .definition import Study
+from .bridge import Bridge, as_built, bridge_of
 from .demand import demand_of, mean_moments
-from .finding_notices import listed
+from .finding_notices import listed, of_each
 from .girder import girder_of, median
-from .keys import AIR_KEYS, WATER_KEYS, Strand, Tendon
+from .keys import AIR_KEYS, WATER_KEYS, Strand, Tables, Tendon
 
 _MOST_STRANDS = 37
 _LEAST_COVER_MM = 40
 
 
-def _proportions(study: Study) -> Iterator[str]:
+def _proportions(study: Tables) -> Iterator[str]:
     girder, loads, strand = study.girder, study.loads, study.strand
     slenderness = 1000 * girder.span_m.mean / girder.depth_mm.mean
     if not 6 <= slenderness <= 45 and not study.sections:
@@ -36,7 +36,7 @@ def _proportions(study: Study) -> Iterator[str]:
         )
 
 
-def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
+def _tendon(tendon: Tendon, study: Tables) -> Iterator[str]:
     """Each sentence follows the tendon's name."""
     if tendon.kind == "internal" and (tendon.void or tendon.damaged):
         yield (
@@ -56,8 +56,8 @@ def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
     if tendon.broken_strands and tendon.replaced_year is not None and not dated:
         yield (
             f"has {tendon.broken_strands} broken strands without a year, so they count as mended "
-            f"by its replacement in year {tendon.replaced_year:g}. If they broke since, β is too "
-            "high. Give broken_year."
+            f"by its replacement in year {study.year_name(tendon.replaced_year)}. If they broke "
+            "since, β is too high. Give broken_year."
         )
     if dated and not tendon.broken_strands:
         yield "has a broken_year, which has no effect without broken_strands."
@@ -65,7 +65,7 @@ def _tendon(tendon: Tendon, study: Study) -> Iterator[str]:
         yield "gets water or breaks only after the last year."
 
 
-def _flattering(tendon: Tendon, study: Study) -> Iterator[str]:
+def _flattering(tendon: Tendon, study: Tables) -> Iterator[str]:
     """Slips that give a tendon more than it has. Each sentence follows its name."""
     girder, length, now = study.girder, tendon.anchorage_length_m, study.analysis.now
     if tendon.strands > _MOST_STRANDS:
@@ -86,15 +86,15 @@ def _flattering(tendon: Tendon, study: Study) -> Iterator[str]:
         if getattr(tendon, key) == 0:
             yield f'has {key} = 0, so water never harms it. For "never", leave the key out.'
     if tendon.replaced_year and tendon.count > 1:
-        yield f"is {tendon.count} tendons, and all count as replaced. If fewer were, split it."
+        yield f"is {tendon.count} tendons, and all count as replaced. If fewer were, use [[repairs]]."
     if tendon.broken_strands and now < tendon.broken_year <= study.analysis.time[-1]:
         yield (
-            f"breaks only after today, year {now:g}, so today's β leaves that out. If it has "
-            "broken, set current_year."
+            f"breaks only after today, year {study.year_name(now)}, so today's β leaves that "
+            "out. If it has broken, set current_year."
         )
 
 
-def _snapped(study: Study) -> Iterator[str]:
+def _snapped(study: Tables) -> Iterator[str]:
     """The names of tendons whose sound strands Eq. 5 takes past f_pu."""
     girder, loss = girder_of(study), median(study.strand.prestress_loss_MPa)
     sound = np.ones((1, girder.counts @ girder.strands))
@@ -107,7 +107,7 @@ def _snapped(study: Study) -> Iterator[str]:
             yield name
 
 
-def _exposure(study: Study) -> Iterator[str]:
+def _exposure(study: Tables) -> Iterator[str]:
     exposure, wet = study.exposure, any(tendon.is_wet for tendon in study.present)
     field = study.field
     if field.bridge_log_sd + field.tendon_log_sd and not (wet or field.has_onset):
@@ -122,7 +122,7 @@ def _exposure(study: Study) -> Iterator[str]:
         yield "sealed_rh_pct is above ambient_rh_pct, so damage to a duct raises β. Check both."
 
 
-def _moments(study: Study) -> Iterator[str]:
+def _moments(study: Tables) -> Iterator[str]:
     if names := [s.name for s in study.sections if s.wearing_kNm * s.dead_kNm < 0]:
         yield (
             f"wearing_kNm and dead_kNm have opposite signs at {listed(names)}, so one relieves "
@@ -143,7 +143,7 @@ def _moments(study: Study) -> Iterator[str]:
             yield f"{key} is next to nothing beside the rest at {listed(names)}. Check its unit."
 
 
-def _sections(study: Study) -> Iterator[str]:
+def _sections(study: Bridge) -> Iterator[str]:
     crossing = {name for section in study.sections for name in study.depths_at(section)}
     if study.sections and (idle := [name for name in study.names() if name not in crossing]):
         yield f"No section lists {listed(idle)} in tendon_depths_mm, so it carries nothing."
@@ -173,20 +173,19 @@ def _sections(study: Study) -> Iterator[str]:
             )
 
 
-def warnings(study: Study) -> Iterator[str]:
+def warnings(study: Tables) -> Iterator[str]:
     """What may overturn the answer."""
     yield from usual_values.warnings(study)
     yield from _proportions(study)
     yield from _exposure(study)
-    names_by_text: dict[str, list[str]] = {}
-    for name, tendon in zip(study.names(), study.present, strict=True):
-        for text in (*_tendon(tendon, study), *_flattering(tendon, study)):
-            names_by_text.setdefault(text, []).append(name)
-    for text, names in names_by_text.items():
-        yield f"{'Each of ' * (len(names) > 1)}{listed(names)} {text}"
-    yield from finding_notices.warnings(study)
-    yield from _sections(study)
-    views = study.views()
+    yield from of_each(
+        (tendon.name, text)
+        for tendon in study.present
+        for text in (*_tendon(tendon, study), *_flattering(tendon, study))
+    )
+    yield from finding_notices.warnings(bridge_of(study))
+    yield from _sections(as_built(study))
+    views = as_built(study).views()
     if names := [*dict.fromkeys(name for view in views for name in _snapped(view))]:
         yield (
             f"Uncorroded strands of {listed(names)} pass f_pu by Eq. 5 of Pillai et al. (2014), "
@@ -201,7 +200,7 @@ def warnings(study: Study) -> Iterator[str]:
         )
 
 
-def scope(study: Study) -> str:
+def scope(study: Tables) -> str:
     """What `beta` is, and what it leaves out."""
     years = study.loads.reference_years
     place = "the listed sections" if study.sections else "midspan of a simple span"
@@ -213,7 +212,7 @@ def scope(study: Study) -> str:
     )
 
 
-def notes(study: Study, read: set[str], alone: bool) -> Iterator[str]:
+def notes(study: Tables, read: set[str], alone: bool) -> Iterator[str]:
     """Defaults that were used, and keys that were not.
 
     `read` has the keys that some model reads, and `alone` says that the study is no sweep.

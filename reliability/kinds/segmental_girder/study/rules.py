@@ -1,12 +1,14 @@
 """The rules of a segmental-girder study that span several keys."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
 from ....mechanics.loads import mean_of_a_year
 from ....studies.distributions import Quantity
 from ....studies.schema import Problem, walk
+from .findings import ALL
 from .keys import AIR_KEYS, MAX_STRANDS, WATER_KEYS, Girder, Strand, Tables, Tendon
 
 _LEAST_MM = 15
@@ -67,6 +69,14 @@ def _stresses(study: Tables) -> Iterator[Problem]:
 
 
 def _history(tendon: Tendon, study: Tables) -> Iterator[tuple[str, str]]:
+    if tendon.names and tendon.name:
+        yield "name", "has no effect beside names. Remove it"
+    if (
+        tendon.names
+        and "count" in tendon.model_fields_set
+        and tendon.count not in (0, len(tendon.names))
+    ):
+        yield "count", f"names already gives {len(tendon.names)} tendons. Remove count"
     if tendon.broken_strands > tendon.strands:
         yield "broken_strands", f"more than its {tendon.strands} strands. Count one tendon's"
     if tendon.replaced_year is not None:
@@ -101,13 +111,15 @@ def _tendons(study: Tables) -> Iterator[Problem]:
                     yield ("tendons", i, "depth_mm"), cause
         with suppress(AttributeError):
             yield from ((("tendons", i, key), cause) for key, cause in _history(tendon, study))
-    names = list(study.names())
-    for name in sorted({name for name in names if names.count(name) > 1}):
-        yield ("tendons",), f'two are named "{name}". Rename one'
+    for key, names in (("tendons", study.names()), ("spans", study.span_names)):
+        for name in sorted(name for name, times in Counter(names).items() if times > 1):
+            yield (key,), f'two are named "{name}". Rename one'
+    if ALL in study.span_names:
+        yield ("spans",), f'"{ALL}" stands for every span. Rename that one'
 
 
 def _size(study: Tables) -> Iterator[Problem]:
-    strands = sum(tendon.count * tendon.strands for tendon in study.tendons)
+    strands = sum(tendon.count * tendon.strands for tendon in study.present)
     if strands > MAX_STRANDS:
         yield ("tendons",), f"{strands:,} strands are more than the limit of {MAX_STRANDS:,}"
     if strands == 0:

@@ -11,7 +11,7 @@ from .rules import depth_problems, shape_problems
 
 
 def _tendons_of(section: Section, study: Tables) -> Iterator[tuple[str, str]]:
-    names = [tendon.name or f"tendon {i}" for i, tendon in enumerate(study.tendons, 1)]
+    names = [each.name for i, tendon in enumerate(study.tendons, 1) for each in tendon.named(i)]
     for name in section.tendon_depths_mm or ():
         if name not in names:
             meant = suggest(name, names)

@@ -8,7 +8,7 @@ import numpy as np
 from ....studies.distributions import Quantity
 from ....studies.plausibility import Range, odd_scatter, unusual
 from ....studies.schema import walk
-from .definition import Study
+from .keys import Tables
 
 _BIAS = "It is the true moment over the given one, and no load factor of a code"
 _USUAL = {
@@ -68,7 +68,7 @@ _SELDOM_ZERO = (
 _WIDEST_LANE_MM = 7500
 
 
-def _unusual(study: Study) -> Iterator[str]:
+def _unusual(study: Tables) -> Iterator[str]:
     values = {
         ".".join(str(key + 1 if isinstance(key, int) else key) for key in place): value
         for place, value in walk(study)
@@ -101,7 +101,7 @@ def _zero_or_narrow(name: str, quantity: Quantity) -> Iterator[str]:
             )
 
 
-def _loads(study: Study) -> Iterator[str]:
+def _loads(study: Tables) -> Iterator[str]:
     loads, width = study.loads, study.girder.flange_width_mm.mean
     if loads.lanes and width / loads.lanes > _WIDEST_LANE_MM:
         yield f"lanes is {loads.lanes} on a flange {width / 1000:.3g} m wide. Count all it carries."
@@ -115,7 +115,7 @@ def _loads(study: Study) -> Iterator[str]:
             )
 
 
-def _targets(study: Study) -> Iterator[str]:
+def _targets(study: Tables) -> Iterator[str]:
     analysis = study.analysis
     if analysis.target_measure != "beta" and "target_betas" not in analysis.model_fields_set:
         advice = {
@@ -131,7 +131,7 @@ def _targets(study: Study) -> Iterator[str]:
         yield f"A target of {low[0]:g} is very low. It is a β, such as 3.5, not a probability."
 
 
-def warnings(study: Study) -> Iterator[str]:
+def warnings(study: Tables) -> Iterator[str]:
     """One for each such key."""
     yield from _unusual(study)
     yield from _loads(study)

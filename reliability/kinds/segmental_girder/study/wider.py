@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ....studies.distributions import Quantity
-from .definition import Study
+from .bridge import Bridge
 from .keys import Exposure, FieldFactors, Undecided
 
 Keys = Mapping[str, Any]
@@ -19,7 +19,7 @@ _ONSET = {"distribution": "lognormal", "mean": 0.005, "cov": 1.3}
 _WATER = {"solution_chloride_pct": 0.018, "wet_months_per_year": 2}
 
 
-def widenings(study: Study) -> list[Keys]:
+def widenings(study: Bridge) -> list[Keys]:
     """Those of the five that would change the study."""
     field, exposure, found = study.field, study.exposure, []
     if factors := {f"field.{key}": sd for key, sd in _FACTORS.items() if not getattr(field, key)}:
@@ -47,7 +47,7 @@ def _by_table(widenings: Iterable[Keys]) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def widened(study: Study, widenings: Iterable[Keys]) -> Study:
+def widened(study: Bridge, widenings: Iterable[Keys]) -> Bridge:
     """The study with these keys in the place of its own."""
     tables = {}
     for table, keys in _by_table(widenings).items():
@@ -57,13 +57,21 @@ def widened(study: Study, widenings: Iterable[Keys]) -> Study:
             read = (FieldFactors if table == "field" else Exposure).model_validate(keys)
             values = {key: getattr(read, key) for key in keys}
         tables[table] = getattr(study, table).model_copy(update=values)
-    return study.model_copy(update=tables)
+    return study.model_copy(update=tables | {"as_typed": study.as_typed.model_copy(update=tables)})
 
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}"
     return f'"{value}"' if isinstance(value, str) else f"{value:g}"
+
+
+def in_words(widenings: Iterable[Keys]) -> str:
+    """The keys within a sentence."""
+    return "; and ".join(
+        f"{' and '.join(f'{key} = {_toml(value)}' for key, value in keys.items())} in [{table}]"
+        for table, keys in _by_table(widenings).items()
+    )
 
 
 def as_toml(widenings: Iterable[Keys]) -> str:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..corrosion.roles import Posteriors
-from ..study import Study
+from ..study import Bridge
 from ..study.wider import Keys, widened, widenings
 from .weights import UNEXPLAINED, PredictiveCheck, Uses, Weighted, weigh
 
 _SAMPLES = 512
 _CONTRADICTS, _AS_GOOD = np.log(10), np.log(3)  # Bayes factors
+_CLASHES = 1e-3  # a tail probability of about three errors
+_DAMAGE = 0.1  # of a strand's strength
 
 
 class Contradiction(NamedTuple):
@@ -22,47 +24,102 @@ class Contradiction(NamedTuple):
     bayes_factor: float = 1.0
     """How many times as likely the findings are with them."""
     set_aside: Uses = {}  # noqa: RUF012
-    """What not even the wider study explains."""
+    """What is not weighed, under either study."""
+    unexplained: Sequence[int] = ()
+    """Damage whose cause not even the wider study holds, so that there can be no forecast."""
+
+
+def _excess(check: PredictiveCheck) -> float:
+    """Above 0 where more damage was found than predicted, and below 0 where less."""
+    seen = check.observation
+    excess = np.clip(check.predicted, seen.low, seen.high) - check.predicted
+    return {"void": 0.0, "capacity_kN": -excess}.get(seen.key, excess)
 
 
 def _use_if_unexplained(check: PredictiveCheck) -> str:
     """A measurement with more damage than the study can give is a fact, as such a count is."""
-    seen = check.observation
-    excess = {
-        "section_loss_pct": seen.low - check.predicted,
-        "capacity_kN": check.predicted - seen.high,
-    }
-    beyond = excess.get(seen.key, 0) > 0 and check.tail_probability < UNEXPLAINED
+    beyond = _excess(check) > 0 and check.tail_probability < UNEXPLAINED
     return "fact" if beyond else check.use
 
 
+def _before(checks: Sequence[PredictiveCheck], number: int) -> list[int]:
+    """The earlier observations of the same steel that are weighed, its voids aside."""
+    own = checks[number].observation.finding
+    return [
+        i
+        for i, (seen, *_, use) in enumerate(checks[:number])
+        if (seen.finding.tendon, seen.finding.on_replacement) == (own.tendon, own.on_replacement)
+        and use == "weighed"
+        and seen.key != "void"
+    ]
+
+
+def _too_good(checks: Sequence[PredictiveCheck], study: Bridge) -> Uses:
+    """Readings so much better than damage already found on their tendon that they are of another
+    place. Weighed, they would cancel that damage."""
+
+    def follows_damage(number: int) -> bool:
+        earlier = (checks[i].observation.finding for i in _before(checks, number))
+        return any(finding.weakening(study.strand.muts_kN.mean) > _DAMAGE for finding in earlier)
+
+    unlikely = (i for i, check in enumerate(checks) if check.tail_probability < _CLASHES)
+    return {
+        i: "left out"
+        for i in unlikely
+        if checks[i].use != "left out" and _excess(checks[i]) < 0 and follows_damage(i)
+    }
+
+
+def _reconciled(
+    under: Callable[[Sequence[Keys], Uses], Weighted], study: Bridge
+) -> tuple[Weighted, Weighted, Contradiction]:
+    """The study and the wider one, each weighed without what the wider one cannot explain.
+
+    Where damage is ruled out only by better readings before it, those are left out, and it is
+    weighed. Otherwise it is a fact. Either way its cause is missing from the models.
+    """
+    every, set_aside, unexplained = widenings(study), dict[int, str](), []
+    while True:
+        wider = under(every, set_aside)
+        if (too_good := _too_good(wider.checks, study)).keys() - set_aside.keys():
+            set_aside |= too_good
+            continue
+        typed = under([], set_aside) if every else wider
+        pairs = zip(*(map(_use_if_unexplained, w.checks) for w in (typed, wider)), strict=True)
+        new = {i: uses[1] for i, uses in enumerate(pairs) if "weighed" not in uses}
+        new = {i: use for i, use in new.items() if i not in set_aside}
+        if not new:
+            return typed, wider, Contradiction(set_aside=set_aside, unexplained=unexplained)
+        first = min(new)
+        earlier = dict.fromkeys(_before(wider.checks, first) * (new[first] == "fact"), "left out")
+        years = {wider.checks[i].observation.finding.year for i in (first, *earlier)}
+        alone = under(every, set_aside | earlier).checks[first] if earlier else None
+        if alone and _use_if_unexplained(alone) == "weighed":
+            set_aside |= earlier
+            unexplained += [first] * (len(years) > 1)
+        else:
+            set_aside |= new
+            unexplained += [i for i, use in new.items() if use == "fact"]
+
+
 def contradiction(
-    study: Study, posteriors_of: Callable[[Study], Posteriors], seed: int
+    study: Bridge, posteriors_of: Callable[[Bridge], Posteriors], seed: int
 ) -> Contradiction:
     """Weigh the findings under the study and the wider one, and take back what is not needed."""
-    kept, set_aside = widenings(study), {}
 
-    def under(keys: Sequence[Keys]) -> Weighted:
+    def under(keys: Sequence[Keys], set_aside: Uses) -> Weighted:
         wider = widened(study, keys)
         return weigh(wider, posteriors_of(wider), _SAMPLES, seed, set_aside)
 
-    while True:
-        typed = under([])
-        wider = under(kept) if kept else typed
-        pairs = zip(
-            *(map(_use_if_unexplained, each.checks) for each in (typed, wider)), strict=True
-        )
-        both = {i: uses[1] for i, uses in enumerate(pairs) if "weighed" not in uses}
-        if both.keys() <= set_aside.keys():
-            break
-        set_aside |= both
-    evidence = wider.log_evidence
+    typed, wider, found = _reconciled(under, study)
+    kept, evidence = widenings(study), wider.log_evidence
     if evidence == -np.inf or evidence < typed.log_evidence + _CONTRADICTS:
-        return Contradiction(set_aside=set_aside)
+        return found
     while len(kept) > 1:
         without = [[keys for keys in kept if keys is not taken_back] for taken_back in kept]
-        evidences = [under(keys).log_evidence for keys in without]
+        evidences = [under(keys, found.set_aside).log_evidence for keys in without]
         if max(evidences) < wider.log_evidence - _AS_GOOD:
             break
         kept, evidence = without[np.argmax(evidences)], max(evidences)
-    return Contradiction(kept, float(np.exp(min(evidence - typed.log_evidence, 700))), set_aside)
+    factor = float(np.exp(min(evidence - typed.log_evidence, 700)))
+    return found._replace(widenings=kept, bayes_factor=factor)

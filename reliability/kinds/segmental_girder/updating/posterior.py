@@ -11,7 +11,7 @@ from scipy import special
 from ....mechanics.threads import in_parallel
 from ..corrosion.history import History
 from ..corrosion.nodes import Nodes
-from ..study import Study
+from ..study import Bridge
 from .likelihood import observe
 from .prior import REPLICATES, PriorSamples
 from .quadrature import ONSET_NODES, STRATA, fewer_nodes, strata_of
@@ -22,6 +22,7 @@ _MOST_NODES, _MOST_WITH_CORRELATION = (28, ONSET_NODES, 40, 16), (24, ONSET_NODE
 _FEW_NODES, _WEAKENED, _RARELY = 6, 0.85, 1e-3
 """So few do for a stratum whose strands so rarely fall to that share of MUTS by the last year."""
 _USUAL_SD = 0.05
+_MOST_NODES_KEPT = 2_500_000  # some 200 MB
 _TAIL_BOOST = 0.33  # it widens a normal upper tail 1.7 times
 
 
@@ -57,7 +58,7 @@ class Samples:
         return cls(prior, histories, localised, 1.0, index, special.softmax(prior.log_weight))
 
     @property
-    def study(self) -> Study:
+    def study(self) -> Bridge:
         """The whole study."""
         return self.prior.study
 
@@ -75,29 +76,40 @@ class Samples:
         return fewer_nodes(nodes, self.prior, np.where(sound, _FEW_NODES, _MOST_NODES).tolist())
 
     @cached_property
-    def tendons(self) -> list[Tendons]:
-        """One for each history, after its findings."""
-        nodes = in_parallel(self._nodes_of, self.histories)
-        return [Tendons(each, each.history.tendon.count) for each in nodes]
+    def _kept(self) -> dict[int, Nodes]:
+        return {}
 
-    @cached_property
-    def strand_sd(self) -> float:
-        """About the largest scatter of a strand's R, and at least the published models' usual."""
-        years = self.study.analysis.time[[0, len(self.study.analysis.time) // 2, -1]]
-        some = np.arange(0, len(self.index), len(self.index) // 50 + 1)
-        scales = (
-            nodes.take(some).capacity(year).scale.max()
-            for nodes, _ in self.tendons
-            for year in years
-        )
-        return round(float(np.fmax.reduce([_USUAL_SD, *scales])), 2)
+    def nodes_of(self, history: History) -> Nodes:
+        """Of one of the `histories`. They are kept for the next call while there is room."""
+        if history.number in self._kept:
+            return self._kept[history.number]
+        nodes = self._nodes_of(history)
+        if sum(each.weight.size for each in [*self._kept.values()]) < _MOST_NODES_KEPT:
+            self._kept[history.number] = nodes
+        return nodes
 
-    def with_replacement(self, name: str, year: float) -> list[Tendons]:
-        """The same from that year on, if one tendon of this entry were replaced then."""
+    def tendons_of(self, span: Bridge) -> list[Tendons]:
+        """Those of one span: one for each history, after its findings."""
+        counts = {tendon.name: tendon.count for tendon in span.tendons}
+        own = [history for history in self.histories if history.name in counts]
+        return [Tendons(n, counts[n.history.name]) for n in in_parallel(self.nodes_of, own)]
+
+    def with_replacement(self, span: Bridge, name: str, year: float) -> list[Tendons]:
+        """The same from that year on, if one tendon of this group were replaced then."""
         own = next(history for history in self.histories if history.name == name)
-        kept = (Tendons(nodes, n - (nodes.history.name == name)) for nodes, n in self.tendons)
+        kept = (
+            Tendons(nodes, n - (nodes.history.name == name)) for nodes, n in self.tendons_of(span)
+        )
         new = Tendons(self._nodes_of(own.replacement(year)), 1)
         return [each for each in (*kept, new) if each.number]
+
+
+def strand_sd(tendons: Sequence[Tendons]) -> float:
+    """About the largest scatter of a strand's R, and at least the published models' usual."""
+    time, count = tendons[0].nodes.unknowns.study.analysis.time, len(tendons[0].nodes.weight)
+    years, some = time[[0, len(time) // 2, -1]], np.arange(0, count, count // 50 + 1)
+    scales = (nodes.take(some).capacity(year).scale.max() for nodes, _ in tendons for year in years)
+    return round(float(np.fmax.reduce([_USUAL_SD, *scales])), 2)
 
 
 def resampled(weighted: Weighted, localised: int, count: int) -> Samples:

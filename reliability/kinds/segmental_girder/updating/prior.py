@@ -21,7 +21,7 @@ from ..corrosion.roles import (
     sources_in_use,
 )
 from ..corrosion.unknowns import FIELD_UNKNOWNS, STATES, Unknowns
-from ..study import Study
+from ..study import Bridge
 from ..study.girder import random_exposure
 from ..study.keys import Counts
 
@@ -29,8 +29,8 @@ REPLICATES = 16
 """Independent sets of samples, each with posterior draws of its own. Their scatter is the error."""
 
 Normal = tuple[np.ndarray, np.ndarray]
-"""A mean and a covariance of the scores of the unknowns of the field that are `uncertain`."""
-_WIDE_MEAN, _WIDE_SD = np.array([[0.3, 0.3, 0, 0], [1.5, 1.3, 1, 1]])
+"""A mean and a covariance of `PriorSamples.scores`."""
+_WIDE_MEAN, _WIDE_SD = np.array([[0.3, 0.3, 0, 0, 0], [1.5, 1.3, 1, 1, 1]])
 """Early failures come from the upper tails of κ_b and λ."""
 _COPIES = 2 * REPLICATES
 _EXPOSURE_REACH = 6.0
@@ -50,20 +50,25 @@ class PriorSamples:
     """For each posterior with many draws, the one that each sample has."""
     per_draw: int = 1
     """So many samples in a row are averaged for one β of the band."""
+    scores: np.ndarray | None = None
+    """Of those unknowns that can be sampled from near their posterior, if there are any."""
 
     @property
-    def study(self) -> Study:
+    def study(self) -> Bridge:
         """The whole study."""
         return self.unknowns.study
 
 
-def has_uncertain_probabilities(study: Study) -> bool:
+def _scatters(probability: Counts | Quantity | None) -> bool:
+    return isinstance(probability, Counts) or bool(probability and probability.is_random)
+
+
+def has_uncertain_probabilities(study: Bridge) -> bool:
     """Whether the void or damage probability is itself not known."""
-    given = study.exposure.void_probability, study.exposure.damage_probability
-    return any(isinstance(item, Counts) or (item and item.is_random) for item in given)
+    return any(map(_scatters, (study.exposure.void_probability, study.exposure.damage_probability)))
 
 
-def uncertain(study: Study) -> np.ndarray:
+def uncertain(study: Bridge) -> np.ndarray:
     """Which of the `FIELD_UNKNOWNS` scatter, and can matter."""
     field, has_losses = study.field, any(f.section_loss_pct is not None for f in study.findings)
     return np.array(
@@ -79,7 +84,7 @@ def uncertain(study: Study) -> np.ndarray:
     )
 
 
-def samples_differ(study: Study, posteriors: Posteriors) -> bool:
+def samples_differ(study: Bridge, posteriors: Posteriors) -> bool:
     """Whether anything is unknown about the whole bridge, its kind of section loss aside."""
     return bool(
         uncertain(study).any()
@@ -112,7 +117,7 @@ def _from_mixture(shares: np.ndarray, parts: list[Normal]) -> tuple[np.ndarray, 
 
 
 def sample_prior(
-    study: Study, posteriors: Posteriors, count: int, seed: int, focus: Normal | None = None
+    study: Bridge, posteriors: Posteriors, count: int, seed: int, focus: Normal | None = None
 ) -> PriorSamples:
     """`count` samples, a power of 2, by Sobol points. `focus` is near the posterior."""
     from scipy.stats import qmc
@@ -128,14 +133,17 @@ def sample_prior(
     shares = iter(np.clip(points, 1e-12, 1 - 1e-12).T)
     replicate = np.repeat(np.arange(REPLICATES), count // REPLICATES)
 
-    scores, log_weight = np.zeros((len(FIELD_UNKNOWNS), count)), np.zeros(count)
-    if (own := uncertain(study)).any():
+    has_voids = any(finding.void is not None for finding in study.findings)
+    own = np.append(uncertain(study), has_voids and _scatters(study.exposure.void_probability))
+    scores, log_weight = np.zeros((len(own), count)), np.zeros(count)
+    if own.any():
         wide = _WIDE_MEAN[own], np.diag(_WIDE_SD[own] ** 2)
         proposals = [wide] if focus is None else [wide, focus]
         scores[own], log_weight = _from_mixture(
             np.array([next(shares) for _ in wide[0]]), proposals
         )
-    void = _probability_at(study.exposure.void_probability, next(shares))
+    void_share = special.ndtr(scores[-1]) if own[-1] else next(shares)
+    void = _probability_at(study.exposure.void_probability, void_share)
     damage = _probability_at(study.exposure.damage_probability, next(shares))
     exposure = special.ndtri([next(shares) for _ in inputs]).reshape(len(inputs), count)
 
@@ -154,11 +162,12 @@ def sample_prior(
         )
         for role, rivals in enumerate(posteriors)
     )
-    unknowns = Unknowns(study, roles, void, damage, scores, exposure)
-    return PriorSamples(unknowns, log_weight, replicate, seed, tuple(picked))
+    unknowns = Unknowns(study, roles, void, damage, scores[:-1], exposure)
+    adapted = scores[own] if own.any() else None
+    return PriorSamples(unknowns, log_weight, replicate, seed, tuple(picked), scores=adapted)
 
 
-def lab_draws(study: Study, posteriors: Posteriors, at_means: bool = False) -> Unknowns:
+def lab_draws(study: Bridge, posteriors: Posteriors, at_means: bool = False) -> Unknowns:
     """For a study without unknowns of the field: one sample for each posterior draw.
 
     With `at_means` there is just one, with the mean parameters. The exposure is at its median.

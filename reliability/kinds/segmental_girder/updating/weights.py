@@ -11,19 +11,21 @@ from scipy import special
 from ....mechanics.threads import in_parallel
 from ..corrosion.history import History, histories_of
 from ..corrosion.roles import Posteriors
-from ..study import Study
+from ..study import Bridge
 from ..study.findings import COUNTS
 from ..study.keys import SECTION_LOSSES
 from ..study.observations import Observation, observations_of
 from .likelihood import Predictive, observe
-from .prior import Normal, PriorSamples, sample_prior, samples_differ, uncertain
+from .prior import Normal, PriorSamples, sample_prior, samples_differ
 
 UNEXPLAINED = 1e-6
-"""A finding that is less likely than this is one that the study's models cannot explain."""
+"""A finding that is less likely than this is one that the study's models cannot explain.
+Over many spans it is as many times less, since it had as many chances to happen."""
 Uses = dict[int, str]
 """Observations that are not weighed, by their place in `observations_of`: "fact" or "left out"."""
 _CHUNK = 256
 _SMALL_SAMPLE = 64
+_MOST_REDRAWS = 3
 
 
 class PredictiveCheck(NamedTuple):
@@ -96,8 +98,7 @@ class Weighted:
 
     def proposal(self) -> Normal | None:
         """Where to sample the unknowns of the field the next time."""
-        scores = self.prior.unknowns.field_scores[uncertain(self.prior.study)]
-        if not len(scores):
+        if (scores := self.prior.scores) is None:
             return None
         weights = self.weights.sum(axis=0)
         deviations = scores - (mean := scores @ weights)[:, None]
@@ -119,12 +120,14 @@ def _predictives(history: History, prior: PriorSamples) -> np.ndarray:
     return np.stack([uniform, uniform if alike else under(True)], axis=2)
 
 
-def _check(seen: Observation, predictive: Predictive, weights: np.ndarray) -> PredictiveCheck:
+def _check(
+    seen: Observation, predictive: Predictive, weights: np.ndarray, least_chance: float
+) -> PredictiveCheck:
     at_most, at_least, mean, square = (float((weights * part).sum()) for part in predictive[1:])
     with np.errstate(divide="ignore"):
         log_chance = np.logaddexp.reduce(np.log(weights) + predictive.log_likelihood, axis=None)
     use = "weighed"
-    if seen.key in COUNTS and log_chance < np.log(UNEXPLAINED):
+    if seen.key in COUNTS and log_chance < np.log(least_chance):
         use = "fact" if seen.low else "left out"
     elif log_chance == -np.inf:
         use = "left out"
@@ -132,7 +135,7 @@ def _check(seen: Observation, predictive: Predictive, weights: np.ndarray) -> Pr
     return PredictiveCheck(seen, mean, sd, min(at_most, at_least, 1.0), use)
 
 
-def _strands_gone(seen: Observation, study: Study, strands: int) -> int:
+def _strands_gone(seen: Observation, study: Bridge, strands: int) -> int:
     """The least damage that an observation shows, as whole strands."""
     share = {
         "section_loss_pct": seen.low / 100,
@@ -142,18 +145,18 @@ def _strands_gone(seen: Observation, study: Study, strands: int) -> int:
     return math.ceil(strands * max(share, 0) - 1e-9)
 
 
-def _is_damage_on_replacement(seen: Observation, study: Study) -> bool:
+def _is_damage_on_replacement(seen: Observation, study: Bridge) -> bool:
     """A new tendon does not corrode here, so no weighing could bring such damage into β."""
     least = {
         "section_loss_pct": seen.low > 2 * seen.finding.error_pct,
         "capacity_kN": seen.high < 0.95 * study.strand.muts_kN.mean,
         "void": False,
     }
-    return seen.on_replacement and least.get(seen.key, seen.low > 0)
+    return seen.finding.on_replacement and least.get(seen.key, seen.low > 0)
 
 
 def _recorded(
-    history: History, study: Study, own: Mapping[int, Observation], uses: Uses
+    history: History, study: Bridge, own: Mapping[int, Observation], uses: Uses
 ) -> History:
     """With its observations. The damage of one that is a fact is applied as missing strands, and so
     is that of every later count. `uses` gains those."""
@@ -185,7 +188,7 @@ def _weigh(prior: PriorSamples, set_aside: Uses) -> Weighted:
     places = {
         (history.name, history.is_replacement): i for i, history in enumerate(start.histories)
     }
-    owners = [places[seen.finding.tendon, seen.on_replacement] for seen in order]
+    owners = [places[seen.finding.tendon, seen.finding.on_replacement] for seen in order]
     uses, histories, by_number = given | set_aside, list(start.histories), {}
 
     def predict(owner: int) -> None:
@@ -200,25 +203,25 @@ def _weigh(prior: PriorSamples, set_aside: Uses) -> Weighted:
         predict(owner)
     checks = [PredictiveCheck(seen, np.nan, np.nan, np.nan, "") for seen in order]
     weighted, number, explains_all = start, 0, True
+    least_chance = UNEXPLAINED / study.span_count
     while number < len(order):
         if number not in uses:
             predictive = Predictive(*by_number[number])
-            checks[number] = _check(order[number], predictive, weighted.weights)
+            checks[number] = _check(order[number], predictive, weighted.weights, least_chance)
             if checks[number].use != "weighed":
                 uses[number] = checks[number].use
                 predict(owners[number])
                 weighted, number, explains_all = start, 0, False
                 continue
-            weighted = replace(
-                weighted, log_weights=weighted.log_weights + predictive.log_likelihood
-            )
+            of_group = histories[owners[number]].tendon.count * predictive.log_likelihood
+            weighted = replace(weighted, log_weights=weighted.log_weights + of_group)
         number += 1
     checks = [check._replace(use=uses.get(i, "weighed")) for i, check in enumerate(checks)]
     return replace(weighted, histories=histories, checks=checks, explains_all=explains_all)
 
 
 def weigh(
-    study: Study,
+    study: Bridge,
     posteriors: Posteriors,
     count: int,
     seed: int,
@@ -229,8 +232,8 @@ def weigh(
     if not samples_differ(study, posteriors):
         count = max(count // 16, _SMALL_SAMPLE)
     weighted = _weigh(sample_prior(study, posteriors, count, seed, focus), set_aside or {})
-    for _ in range(2):
-        if not uncertain(study).any() or weighted.effective_samples > count / 10:
+    for _ in range(_MOST_REDRAWS):
+        if weighted.prior.scores is None or weighted.effective_samples > count / 10:
             break
         prior = sample_prior(study, posteriors, count, seed, weighted.proposal())
         weighted = _weigh(prior, set_aside or {})

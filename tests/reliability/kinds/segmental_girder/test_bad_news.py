@@ -12,7 +12,7 @@ from strandcal import reliability, report
 from strandcal.datasets import InputError, StrandcalWarning
 from strandcal.reliability.kinds.segmental_girder.corrosion.roles import posteriors_for
 from strandcal.reliability.kinds.segmental_girder.probability.engine import Engine, estimates_of
-from strandcal.reliability.kinds.segmental_girder.study import Study, plausibility
+from strandcal.reliability.kinds.segmental_girder.study import Study, bridge_of, plausibility
 from strandcal.reliability.kinds.segmental_girder.study.observations import observations_of
 from strandcal.reliability.kinds.segmental_girder.updating.posterior import posterior_of
 from strandcal.reliability.kinds.segmental_girder.updating.weights import weigh
@@ -63,7 +63,9 @@ def test_the_keys_can_be_pasted_and_widening_can_be_refused():
         del study["exposure"][key]
     typed = reliability.assess(study)
     assert (typed["beta"].item(), typed.attrs["widened"]) == (pytest.approx(5.61, abs=0.05), "")
-    assert "β would then be 1.7" in notes(typed)["alerts"][0]
+    wider = typed["wider_study"]["beta"].item()
+    assert f"β would then be about {wider:.2f}" in notes(typed)["alerts"][0]
+    assert agrees(typed["wider_study"].to_dataset().assign(beta_se_posterior=0), [1.71])
     for table, keys in tomllib.loads(typed["wider_study"].attrs["widened"]).items():
         study[table] |= keys
     pasted = reliability.assess(study)
@@ -76,7 +78,7 @@ def test_widening_never_raises_today_s_beta():
     assert agrees(result.to_dataset().sel(time=30), 2.87)
     assert result.attrs["widened"] == ""
     assert result["wider_study"]["beta"].sel(time=30) == pytest.approx(2.01, abs=0.08)
-    assert "times as likely with [exposure] wet_from_year" in notes(result)["alerts"][0]
+    assert "times as likely with wet_from_year = {" in notes(result)["alerts"][0]
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,7 @@ def test_damage_on_a_new_tendon_is_a_fact(field_box, damage):
 @pytest.mark.parametrize(
     ("finding", "said"),
     [
-        ({"void": True, "section_loss_pct": 2}, "With coverage = 0.5, β today would be 2.0"),
+        ({"void": True, "section_loss_pct": 2}, "With coverage = 0.5, β today would be about 2.0"),
         ({"section_loss_pct": 40, "broken_strands": 0}, "Without those counts"),
         ({"broken_wires": 1}, "If it broke at stressing"),
     ],
@@ -188,7 +190,7 @@ def test_the_new_unknowns_reach_every_part_of_a_result(field_box):
 )
 def test_what_a_finding_says_of_the_whole_tendon(field_box, findings, ranges):
     study = Study.model_validate(field_box | {"findings": [A | each for each in findings]})
-    assert [(seen.low, seen.high) for seen in observations_of(study)] == ranges
+    assert [(seen.low, seen.high) for seen in observations_of(bridge_of(study))] == ranges
 
 
 @pytest.mark.parametrize(
@@ -239,7 +241,7 @@ def random_study(field_box, seed):
 
 def weighed(study, *findings):
     job = read_job(study | {"findings": list(findings)})
-    case = job.cases[0][1]
+    case = bridge_of(job.cases[0][1])
     return weigh(case, posteriors_for(case, Context(0, print, job.sources)), 512, 0)
 
 
