@@ -18,9 +18,9 @@ from memory import peak_megabytes
 
 from strandcal import calib, datasets, reliability
 from strandcal.models.strand import MODELS
-from strandcal.reliability.kinds.segmental_girder import Study
 from strandcal.reliability.kinds.segmental_girder.answers.findings import field_quantiles
 from strandcal.reliability.kinds.segmental_girder.corrosion.roles import posteriors_for
+from strandcal.reliability.kinds.segmental_girder.study import Study, bridge_of
 from strandcal.reliability.kinds.segmental_girder.updating.weights import weigh
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
@@ -127,9 +127,8 @@ def calibration():
     for seed in range(BRIDGES):
         factor = rng.lognormal(0, 0.7)
         finding = simulated_findings(rng, factor)
-        weighted = weigh(
-            Study.model_validate(study | {"findings": [finding]}), posteriors, 1024, seed
-        )
+        bridge = bridge_of(Study.model_validate(study | {"findings": [finding]}))
+        weighted = weigh(bridge, posteriors, 1024, seed)
         low, _, high = field_quantiles(weighted, 0.9)[0, 1]
         held.append(low <= factor <= high)
         widths += [np.log(high / low) / (2 * 1.645 * 0.7)] * finding["void"]

@@ -23,6 +23,7 @@ from strandcal.reliability.kinds.segmental_girder.corrosion.roles import posteri
 from strandcal.reliability.kinds.segmental_girder.probability import monte_carlo
 from strandcal.reliability.kinds.segmental_girder.probability.engine import Engine
 from strandcal.reliability.kinds.segmental_girder.probability.solution import solve_draws
+from strandcal.reliability.kinds.segmental_girder.study import bridge_of
 from strandcal.reliability.kinds.segmental_girder.updating.prior import lab_draws
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
@@ -39,7 +40,7 @@ def example(name, **analysis):
 def draws_of(study, posteriors=()):
     job = read_job(study, posteriors)
     context, case = Context(0, print, job.sources, job.overrides), job.cases[0][1]
-    return lab_draws(case, posteriors_for(case, context))
+    return lab_draws(bridge_of(case), posteriors_for(case, context))
 
 
 def timed(work, repeats=1):
@@ -67,7 +68,7 @@ def ours(draws, seed):
 
 
 def crude(draws, seed):
-    (found,) = monte_carlo.monte_carlo(draws, seed, quiet)
+    ((found,),) = monte_carlo.monte_carlo(draws, seed, quiet)
     return found.beta[0], cov_of(found.beta[0], found.beta_se[0])
 
 

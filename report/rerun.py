@@ -1,7 +1,9 @@
 """All that a rerun of an assessment needs: inputs with units, hashes, the seed and versions."""
 
 import shlex
+import tomllib
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -25,6 +27,7 @@ _UNITS = {
     **{f"_{unit}_per_year": f"{unit}/year" for unit in ("mm", "in", "months", "days")},
     **dict.fromkeys(("_kip_ft", "_kips_ft"), "kip/ft, or kip·ft for a moment"),
     **dict.fromkeys(("_year", "_years"), "years"),
+    "_onset_per_year": "1/year",
     "_MPa_sqrt_m": "MPa·√m",
     "_ksi_sqrt_in": "ksi·√in",
     "_kg_m3": "kg/m³",
@@ -102,9 +105,11 @@ def _first_case(result: xr.DataTree) -> Study | None:
     schema, data = kind_module(result.attrs["kind"]).Study, dict(stored["study_data"])
     swept = sweep.dimensions(data.pop("sweep", {}), list(schema.model_fields))
     case = next(sweep.cases(data, swept))[1]
-    if isinstance(case.get("findings"), str):  # the log is not at hand, and sets no default
-        del case["findings"]
-    return validation.validate(schema, case)[0]
+    for key in {"findings", "repairs"} & case.keys():  # a log is not at hand, and sets no default
+        del case[key]
+    for table, keys in tomllib.loads(str(result.attrs.get("widened", ""))).items():
+        case[table] = case.get(table, {}) | keys
+    return validation.validate(schema, schema.with_attachments(case, Path()).data)[0]
 
 
 def _defaults(study: Study) -> Iterator[tuple[str, str]]:
@@ -183,5 +188,8 @@ def of_result(result: xr.DataTree) -> Iterator[Block]:
     )
     rows = [[key, value, unit_of(key)] for key, value in defaults.items()]
     yield Table("Inputs that the study leaves out, with the values used.", header, rows, left=3)
+    if widened := str(result.attrs.get("widened", "")):
+        yield Text("The findings contradict the study, so these keys took the place of its own:")
+        yield Code(widened)
     if text:
         yield Code(text, folded="The study file in full")

@@ -1,6 +1,7 @@
 """Files that a release wrote open whole. Never regenerate them. All their data are synthetic."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -127,8 +128,12 @@ def test_a_girder_still_gives_its_result():
     assert_within_sampling_error(*rerun(FILES / "segmental-girder.toml"))
 
 
-def test_a_girder_with_a_log_and_a_grouped_posterior_still_gives_its_result():
-    again, kept = rerun(LATER / "girder-with-findings.toml")
+def test_a_girder_with_a_log_and_a_grouped_posterior_still_gives_its_result(monkeypatch):
+    """That release read a loss of steel as an equal loss of strength, which has been corrected."""
+    study = tomllib.loads((LATER / "girder-with-findings.toml").read_text("utf-8"))
+    study["field"]["strength_loss_ratio"] = 1
+    monkeypatch.chdir(LATER)
+    again, kept = rerun(LATER / "girder-with-findings.toml", study)
     assert again.attrs["trusted"]
     assert_within_sampling_error(again, kept)
     assert_within_sampling_error(again["before_findings"], kept["before_findings"])

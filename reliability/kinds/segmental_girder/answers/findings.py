@@ -70,7 +70,7 @@ def unexplained(weighted: Weighted, numbers: Sequence[int]) -> str:
     handling = (
         ". That damage is applied as missing strands"
         if any(check.use == "fact" for check in checks)
-        else " after the better readings before it. Those are left out"
+        else " after the better readings before it. Those are taken as bounds"
     )
     return (
         f"Neither this study nor a wider one can explain {named}{handling}, so β today holds the "
@@ -93,16 +93,15 @@ def surprises(checks: Sequence[PredictiveCheck], posterior: Sequence[Samples]) -
             f"A replaced tendon does not corrode here, so {_some(named)} is applied as a fact, and "
             "whatever caused it is missing from the forecast. Check replaced_year."
         )
-    left_out = [check for check in checks if check.use == "left out"]
-    if named := [_described(v, study) for v in left_out if v.observation.key == "void"]:
+    if named := [_described(v, study) for v in checks if v.use == "left out"]:
         yield (
-            f"The study's models rule out {_some(named)}, so that is left out. An internal or "
-            "replaced tendon has no void here."
+            f"The study's models rule out {_some(named)}, so that is left out. Check the tendon's "
+            "kind, exposure and years. An internal or replaced tendon has no void here."
         )
-    if named := [_described(v, study) for v in left_out if v.observation.key != "void"]:
+    if named := [_described(v, study) for v in checks if v.is_loosened]:
         yield (
-            f"Too good beside the other findings and the models, and so left out: {_some(named)}. "
-            "A tendon is as weak as its worst place. Check the reading, and give it its place."
+            "A reading is too good beside the damage found on its tendon. It is taken to be from "
+            f"another place, and so as a bound: {_some(named)}. Give each finding its place."
         )
     unlikely = [
         f"{_described(v, study)}, for "

@@ -30,6 +30,8 @@ def observed(seen: Observation) -> tuple[float, int]:
     low, high = seen.finding.limits(seen.key)
     if low == high and seen.key not in COUNTS:  # it is a bound if it is not from the worst place
         low, high = seen.low, seen.high
+    elif seen.key in COUNTS and seen.high == np.inf:
+        high = np.inf
     return (low, 0) if low == high else (low, 1) if np.isfinite(low) else (high, -1)
 
 
@@ -74,8 +76,9 @@ def _uses(study: Bridge, checks: Sequence[PredictiveCheck]) -> dict[int, str]:
     """Of each finding, by number. A survey's say on how many tendons."""
     found = defaultdict(Counter)
     for check in checks:
+        use = _USES[check.use] + " as a bound" * check.is_loosened
         for number, tendons in check.observation.finding.sources.items():
-            found[number][f"{check.observation.key} {_USES[check.use]}"] += tendons
+            found[number][f"{check.observation.key} {use}"] += tendons
     for number, reasons in study.left_out.items():
         found[number] += reasons
     return {

@@ -50,8 +50,13 @@ def _chances(samples: Samples, years: np.ndarray) -> np.ndarray:
     return -np.expm1(log_none)
 
 
-def _averaged(posterior: Sequence[Samples], years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`_chances` over the posterior, and their errors by leaving out each replicate in turn."""
+def rupture_chances(
+    posterior: Sequence[Samples], years: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`_chances` over the posterior, and their errors by leaving out each replicate in turn.
+
+    `years` start with today.
+    """
     sums, masses = 0.0, np.zeros(REPLICATES)
     for part in posterior:
         replicates = part.prior.replicate[part.index] == np.arange(REPLICATES)[:, None]
@@ -91,7 +96,9 @@ def add_ruptures(outcome: Outcome, posterior: Sequence[Samples]) -> None:
     ahead = np.union1d([study.analysis.now], ahead)
     years = np.unique(ahead[np.linspace(0, len(ahead) - 1, _MOST_YEARS).round().astype(int)])
     variables = {}
-    for ending, (unseen, *by_year) in zip(("", "_se"), _averaged(posterior, years), strict=True):
+    for ending, (unseen, *by_year) in zip(
+        ("", "_se"), rupture_chances(posterior, years), strict=True
+    ):
         of = "standard error of the " * bool(ending)
         over_time = np.interp(time, years, by_year, left=np.nan, right=np.nan)
         variables |= {

@@ -25,6 +25,12 @@ class Observation(NamedTuple):
     low: float
     high: float
 
+    def loosened(self) -> "Observation":
+        """As if it were from another place: the damage is at least this."""
+        if self.key == "capacity_kN":
+            return self._replace(low=-math.inf)
+        return self._replace(high=math.inf)
+
 
 def by_steel(study: Bridge) -> Iterator[tuple[Tendon, list[Record]]]:
     """Each group of tendons with its findings, as built and as replaced: by year, worst first."""
@@ -114,11 +120,8 @@ def _of_steel(tendon: Tendon, findings: Sequence[Record], muts_kN: float) -> Ite
                 low, high = _broken_in_all(findings, finding.year, tendon.strands, muts_kN)
             elif key in COUNTS:
                 low, high = finding.strands_broken(key, tendon.strands)
-            elif key == "section_loss_pct" and elsewhere:
-                high = math.inf
-            elif key == "capacity_kN" and elsewhere:
-                low = -math.inf
-            yield Observation(key, finding, low, high)
+            seen = Observation(key, finding, low, high)
+            yield seen.loosened() if elsewhere and key in _MEASURED else seen
 
 
 def observations_of(study: Bridge) -> list[Observation]:

@@ -86,7 +86,7 @@ def _flattering(tendon: Tendon, study: Tables) -> Iterator[str]:
         if getattr(tendon, key) == 0:
             yield f'has {key} = 0, so water never harms it. For "never", leave the key out.'
     if tendon.replaced_year and tendon.count > 1:
-        yield f"is {tendon.count} tendons, and all count as replaced. If fewer were, use [[repairs]]."
+        yield f"is {tendon.count} tendons, and all count as replaced. If fewer were, split it."
     if tendon.broken_strands and now < tendon.broken_year <= study.analysis.time[-1]:
         yield (
             f"breaks only after today, year {study.year_name(now)}, so today's β leaves that "

@@ -43,13 +43,13 @@ def _use_if_unexplained(check: PredictiveCheck) -> str:
 
 
 def _before(checks: Sequence[PredictiveCheck], number: int) -> list[int]:
-    """The earlier observations of the same steel that are weighed, its voids aside."""
+    """The earlier observations of the same steel that are weighed as they stand, but voids."""
     own = checks[number].observation.finding
     return [
         i
-        for i, (seen, *_, use) in enumerate(checks[:number])
+        for i, (seen, *_, use, is_loosened) in enumerate(checks[:number])
         if (seen.finding.tendon, seen.finding.on_replacement) == (own.tendon, own.on_replacement)
-        and use == "weighed"
+        and (use == "weighed" and not is_loosened)
         and seen.key != "void"
     ]
 
@@ -64,9 +64,9 @@ def _too_good(checks: Sequence[PredictiveCheck], study: Bridge) -> Uses:
 
     unlikely = (i for i, check in enumerate(checks) if check.tail_probability < _CLASHES)
     return {
-        i: "left out"
+        i: "loosened"
         for i in unlikely
-        if checks[i].use != "left out" and _excess(checks[i]) < 0 and follows_damage(i)
+        if not checks[i].is_loosened and _excess(checks[i]) < 0 and follows_damage(i)
     }
 
 
@@ -75,23 +75,23 @@ def _reconciled(
 ) -> tuple[Weighted, Weighted, Contradiction]:
     """The study and the wider one, each weighed without what the wider one cannot explain.
 
-    Where damage is ruled out only by better readings before it, those are left out, and it is
+    Where damage is ruled out only by better readings before it, those become bounds, and it is
     weighed. Otherwise it is a fact. Either way its cause is missing from the models.
     """
     every, set_aside, unexplained = widenings(study), dict[int, str](), []
     while True:
         wider = under(every, set_aside)
         if (too_good := _too_good(wider.checks, study)).keys() - set_aside.keys():
-            set_aside |= too_good
+            set_aside = too_good | set_aside
             continue
         typed = under([], set_aside) if every else wider
         pairs = zip(*(map(_use_if_unexplained, w.checks) for w in (typed, wider)), strict=True)
         new = {i: uses[1] for i, uses in enumerate(pairs) if "weighed" not in uses}
-        new = {i: use for i, use in new.items() if i not in set_aside}
+        new = {i: use for i, use in new.items() if set_aside.get(i, "loosened") == "loosened"}
         if not new:
             return typed, wider, Contradiction(set_aside=set_aside, unexplained=unexplained)
         first = min(new)
-        earlier = dict.fromkeys(_before(wider.checks, first) * (new[first] == "fact"), "left out")
+        earlier = dict.fromkeys(_before(wider.checks, first) * (new[first] == "fact"), "loosened")
         years = {wider.checks[i].observation.finding.year for i in (first, *earlier)}
         alone = under(every, set_aside | earlier).checks[first] if earlier else None
         if alone and _use_if_unexplained(alone) == "weighed":

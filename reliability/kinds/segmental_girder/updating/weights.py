@@ -22,7 +22,8 @@ UNEXPLAINED = 1e-6
 """A finding that is less likely than this is one that the study's models cannot explain.
 Over many spans it is as many times less, since it had as many chances to happen."""
 Uses = dict[int, str]
-"""Observations that are not weighed, by their place in `observations_of`: "fact" or "left out"."""
+"""Observations that are not weighed as they stand, by their place in `observations_of`. Each is
+a "fact", "left out", or "loosened" to a bound."""
 _CHUNK = 256
 _SMALL_SAMPLE = 64
 _MOST_REDRAWS = 3
@@ -37,6 +38,7 @@ class PredictiveCheck(NamedTuple):
     tail_probability: float
     use: str
     """"weighed"; or, where the models cannot give it, "fact" or "left out"."""
+    is_loosened: bool = False
 
 
 def _effective_size(weights: np.ndarray) -> float:
@@ -184,6 +186,9 @@ def _weigh(prior: PriorSamples, set_aside: Uses) -> Weighted:
         prior.study,
         observations_of(prior.study),
     )
+    loosened = {i for i, use in set_aside.items() if use == "loosened"}
+    order = [seen.loosened() if i in loosened else seen for i, seen in enumerate(order)]
+    set_aside = {i: use for i, use in set_aside.items() if i not in loosened}
     given = {i: "fact" for i, seen in enumerate(order) if _is_damage_on_replacement(seen, study)}
     places = {
         (history.name, history.is_replacement): i for i, history in enumerate(start.histories)
@@ -216,7 +221,10 @@ def _weigh(prior: PriorSamples, set_aside: Uses) -> Weighted:
             of_group = histories[owners[number]].tendon.count * predictive.log_likelihood
             weighted = replace(weighted, log_weights=weighted.log_weights + of_group)
         number += 1
-    checks = [check._replace(use=uses.get(i, "weighed")) for i, check in enumerate(checks)]
+    checks = [
+        check._replace(use=uses.get(i, "weighed"), is_loosened=i in loosened)
+        for i, check in enumerate(checks)
+    ]
     return replace(weighted, histories=histories, checks=checks, explains_all=explains_all)
 
 

@@ -14,8 +14,10 @@ from strandcal.reliability.kinds.segmental_girder.corrosion.roles import posteri
 from strandcal.reliability.kinds.segmental_girder.probability.engine import Engine, estimates_of
 from strandcal.reliability.kinds.segmental_girder.study import Study, bridge_of, plausibility
 from strandcal.reliability.kinds.segmental_girder.study.observations import observations_of
+from strandcal.reliability.kinds.segmental_girder.updating.contradiction import contradiction
 from strandcal.reliability.kinds.segmental_girder.updating.posterior import posterior_of
 from strandcal.reliability.kinds.segmental_girder.updating.weights import weigh
+from strandcal.reliability.ranking import ranked, row_of
 from strandcal.reliability.results.result import notes
 from strandcal.reliability.studies.context import Context
 from strandcal.reliability.studies.job import read_job
@@ -90,6 +92,37 @@ def test_findings_are_of_the_worst_place_and_of_the_old_tendon(name, betas):
     assert ("another place" in result.attrs["alerts"]) == (name == "two-places")
 
 
+@pytest.mark.parametrize(
+    ("damage", "good"),
+    [
+        ({"capacity_kN": 150}, {"capacity_kN": 262}),
+        ({"section_loss_pct": 45, "place": "b"}, {"section_loss_pct": 2, "place": "b"}),
+        ({"capacity_kN": 150, "place": "a"}, {"section_loss_pct": 0, "place": "b"}),
+        ({"broken_strands": 3, "year": 10}, {"broken_strands": 0, "place": "b"}),
+        ({"section_loss_pct": 60}, {"section_loss_pct": 0, "year": 11.5, "error_pct": 2}),
+    ],
+)
+def test_a_good_reading_does_not_cancel_damage(field_box, damage, good):
+    """It becomes a bound, so the worst place governs."""
+    field_box["tendons"][0]["exposure"] = "atmospheric"
+    field_box["field"]["onset_per_year"] = ONSET
+    job = read_job(field_box | {"findings": [A | good, A | damage]})
+    bridge, context = bridge_of(job.cases[0][1]), Context(0, print, job.sources)
+    found = contradiction(bridge, lambda each: posteriors_for(each, context), 0)
+    checks = weigh(bridge, posteriors_for(bridge, context), 512, 0, found.set_aside).checks
+    seen = {next(iter(check.observation.finding.sources)): check for check in checks}
+    assert [seen[0].use, seen[1].use, seen[1].is_loosened] == ["weighed", "weighed", False]
+    assert seen[0].observation.high >= 19 or seen[0].observation.low == -np.inf
+    assert seen[0].observation.high > seen[0].observation.low
+    assert bool(found.unexplained) == ("error_pct" in good)
+
+
+def test_a_rupture_given_as_a_fact_and_as_a_finding_is_refused(field_box):
+    field_box["tendons"][0] |= {"broken_strands": 19, "broken_year": 12}
+    with pytest.raises(InputError, match="Keep one of them"):
+        reliability.assess(field_box | {"findings": [A | {"ruptured": True}]})
+
+
 def test_a_loss_that_the_answer_leaves_out_is_said():
     result = reliability.assess(fault("internal-loss", widen=False, years=[15]))
     assert "carries under half of 45% section loss" in result.attrs["alerts"]
@@ -104,6 +137,8 @@ def test_damage_that_nothing_explains_leaves_no_forecast(field_box, tmp_path):
     assert list(result["beta"].notnull()) == [True, False, False]
     assert result["tendons_today"]["broken_strands"][0] == pytest.approx(14, abs=0.1)
     assert result["steel"]["year"].max() == 12
+    rows = [row_of(result) | {"study": "bad"}, {"study": "a", "status": "unranked"}]
+    assert ranked(rows)["beta_today"][0] == result["beta"][0]
     assert "no forecast" in report.write_report(result, tmp_path).read_text("utf-8")
 
 
