@@ -97,7 +97,7 @@ def _inspections(case: Case) -> Table:
         tail = "–" if np.isnan(row["tail_probability"]) else f"{row['tail_probability']:.2g}"
         rows.append(
             [
-                f"{row['tendon']}{span}",
+                f"{row['tendon']}{span}".replace("span all", "all spans"),
                 year_name(case.root, row["year"]),
                 found_text(row["quantity"], row["observed"], int(row["bound"])) + _method(row),
                 predicted_text(row["quantity"], row["predicted"], row["predicted_sd"]),
@@ -142,7 +142,7 @@ def _log(case: Case) -> Iterator[Block]:
     frame = case.group("log")[["source", "use"]].to_dataframe().dropna(subset="source")
     lines = (frame["source"] + ": " + frame["use"]).tolist()
     if unused := [line for line, use in zip(lines, frame["use"], strict=True) if "left out" in use]:
-        yield Text(f"Of {len(lines):,} records, {len(unused):,} are left out, wholly or in part.")
+        yield Text(f"Left out, wholly or in part: {len(unused):,} of {len(lines):,} records.")
         yield Items(unused, folded="Those records" * (len(unused) > 10))
     yield Items(lines, folded="How each record was used")
 

@@ -25,7 +25,6 @@ from .corrosion.roles import (
 from .probability.engine import Engine
 from .probability.monte_carlo import monte_carlo
 from .probability.solution import (
-    PRIOR_SAMPLES,
     Solution,
     refined,
     samples_to_solve,
@@ -35,7 +34,7 @@ from .probability.solution import (
 from .study import Study, bridge_of, plausibility
 from .study.bridge import as_built
 from .updating.posterior import Samples, posterior_of
-from .updating.prior import lab_draws, lab_prior, sample_prior, samples_differ
+from .updating.prior import lab_draws, lab_prior, prior_size, sample_prior, samples_differ
 from .updating.weights import PredictiveCheck, weigh
 
 _YEARLY_SAMPLES = 512
@@ -72,7 +71,7 @@ def _updated(
     """Sample the unknowns, weigh the samples by the findings, and solve those that remain."""
     study, seed, set_aside = engine.study, context.seed, choice.found.set_aside
     context.progress("Weighing the findings", 0, 1)
-    weighted = weigh(study, posteriors, PRIOR_SAMPLES, seed, set_aside)
+    weighted = weigh(study, posteriors, prior_size(study), seed, set_aside, choice.found.focus)
     context.progress("Weighing the findings", 1, 1)
     differ = samples_differ(study, posteriors)
     count, band = samples_to_solve(weighted, differ), differ or study.strand.is_undecided

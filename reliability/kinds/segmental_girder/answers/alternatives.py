@@ -19,10 +19,11 @@ from ..study.records import EVERY, Places
 from ..study.wider import as_toml, in_words, widened
 from ..updating.contradiction import Contradiction, contradiction
 from ..updating.posterior import posterior_of
+from ..updating.prior import prior_size
 from ..updating.weights import Uses, weigh
 from .curves import as_curve
 
-_SAMPLES, _SOLVED = 1024, 256
+_SOLVED = 256
 _MOVES, _SURVEY_MOVES, _LOWER = 0.2, 0.05, 0.1  # in β
 _EVEN_COVERAGE = 0.5
 
@@ -32,15 +33,18 @@ def _posteriors_of(study: Bridge, context: Context) -> Posteriors:
     return posteriors_for(study, replace(context, used=[], spare=[]))
 
 
-def _tried(study: Bridge, set_aside: Uses, context: Context, time: np.ndarray | None) -> Estimates:
+def _tried(
+    study: Bridge, found: Contradiction, context: Context, time: np.ndarray | None
+) -> Estimates:
     """β without a band, from fewer samples."""
-    weighted = weigh(study, _posteriors_of(study, context), _SAMPLES, context.seed, set_aside)
+    posteriors, count = _posteriors_of(study, context), prior_size(study) // 4
+    weighted = weigh(study, posteriors, count, context.seed, found.set_aside, found.focus)
     engine, posterior = Engine(study, context.progress), posterior_of(weighted, _SOLVED)
     return estimates_of(engine.solve("Other readings of the findings", posterior, time, 1.5))
 
 
-def _beta_today(study: Bridge, set_aside: Uses, context: Context) -> float:
-    return float(_tried(study, set_aside, context, np.array([study.analysis.now])).beta[0])
+def _beta_today(study: Bridge, found: Contradiction, context: Context) -> float:
+    return float(_tried(study, found, context, np.array([study.analysis.now])).beta[0])
 
 
 class Choice(NamedTuple):
@@ -65,7 +69,7 @@ def choose(study: Bridge, context: Context) -> Choice:
         return Choice(study, obstacle=str(error))
     if found.widenings and study.analysis.widen:
         wider = widened(study, found.widenings)
-        typed, other = (_beta_today(each, found.set_aside, context) for each in (study, wider))
+        typed, other = (_beta_today(each, found, context) for each in (study, wider))
         if other < typed:
             return Choice(wider, found, typed)
     return Choice(study, found)
@@ -101,7 +105,7 @@ def add_wider_study(outcome: Outcome, choice: Choice, context: Context) -> None:
         )
         return
     wider = widened(choice.study, found.widenings)
-    other = as_curve(wider, _tried(wider, found.set_aside, context, None))
+    other = as_curve(wider, _tried(wider, found, context, None))
     outcome.groups["wider_study"] = other.assign_attrs(widened=keys)
     fall = (curve["beta"] - other["beta"]).sel(time=slice(now, None)).fillna(0)
     years = dict.fromkeys(float(y) for y in (now, fall.idxmax()) if fall.sel(time=y) > _LOWER)
@@ -190,7 +194,8 @@ def add_assumptions(outcome: Outcome, choice: Choice, context: Context) -> None:
         (*each, _MOVES) for each in _without_assumptions(choice.study, choice.found.set_aside)
     ]
     for text, study, set_aside, least in readings:
-        if abs((beta := _beta_today(study, set_aside, context)) - today) > least:
+        found = choice.found._replace(set_aside=set_aside)
+        if abs((beta := _beta_today(study, found, context)) - today) > least:
             outcome.warn(
                 f"{text}, β today would be about {beta_text(beta)}, not {beta_text(today)}."
             )

@@ -18,12 +18,12 @@ from ....results.wording import (
 from ....studies.context import Context
 from ..corrosion.roles import Posteriors
 from ..probability.engine import Engine, Estimates
-from ..probability.solution import PRIOR_SAMPLES, Solution, refined, solve_draws, solve_posterior
+from ..probability.solution import Solution, refined, solve_draws, solve_posterior
 from ..probability.yearly import yearly_betas
 from ..study import Bridge
 from ..study.keys import SECTION_LOSSES
 from ..updating.posterior import posterior_of, resampled
-from ..updating.prior import lab_draws, sample_prior
+from ..updating.prior import lab_draws, prior_size, sample_prior
 from ..updating.weights import Weighted
 from .curves import as_curve, with_effort
 from .yearly import with_yearly
@@ -151,7 +151,7 @@ def add_before_findings(
     def prior(size: int) -> Weighted:
         return Weighted.without_findings(sample_prior(study, posteriors, size, context.seed))
 
-    weighted = prior(PRIOR_SAMPLES)
+    weighted = prior(prior_size(study))
     posterior = posterior_of(weighted, count)
     solution = solve_posterior(engine, "Before the findings", posterior, band, error_factor=2)
     curve = as_curve(

@@ -14,7 +14,7 @@ from ....results.wording import beta_text, year_name
 from ....solvers.beta import BETA_LIMIT
 from ..probability.engine import Engine, Estimates, weakest_section, weakest_span
 from ..probability.monte_carlo import Counted
-from ..probability.solution import LARGEST_ERROR, WANTED_ERROR, Solution, is_imprecise
+from ..probability.solution import LARGEST_ERROR, Solution, is_imprecise, wanted_error
 from ..study import Bridge
 from ..updating.prior import has_uncertain_probabilities
 from ..updating.weights import Weighted
@@ -37,7 +37,11 @@ def _by_place(study: Bridge, betas: np.ndarray, errors: np.ndarray) -> xr.Datase
         parts["section"] = np.array(study.section_names), betas.min(axis=0)
     if "spans" in study.model_fields_set:
         parts["span"] = study.span_labels, betas.min(axis=1)[alike]
-        variables["beta_spans_se"] = ("span", "time"), errors[alike], "both its errors together"
+        variables["beta_spans_se"] = (
+            ("span", "time"),
+            errors[alike],
+            "its error; NaN beside a bound",
+        )
     for part, (names, beta) in parts.items():
         labels[part] = names, "its name"
         variables[f"beta_{part}s"] = (part, "time"), beta, f"beta of each {part}"
@@ -104,9 +108,9 @@ def _precision(engine: Engine, found: Estimates, weighted: Weighted | None) -> I
         )
     elif (imprecise := is_imprecise(engine, found) & (judged.bound == 0)).any() and weighted:
         yield note(
-            f"In {imprecise.sum()} of the years the error of β is above {WANTED_ERROR:g}, and at "
-            f"most {found.error[imprecise].max():.3f}. More --draws, or a posterior with more, "
-            "would lower it."
+            f"In {imprecise.sum()} of the years the error of β is above "
+            f"{wanted_error(engine.study):g}, and at most {found.error[imprecise].max():.3f}. More "
+            "--draws, or a posterior with more, would lower it."
         )
 
 

@@ -61,7 +61,7 @@ class Estimates(NamedTuple):
     sections: Any = None
     """β over section and time, of which `beta` is the lowest. A bridge's has its spans first."""
     span_errors: Any = None
-    """A bridge's `error` over span and time."""
+    """A bridge's `error` over span and time; NaN beside a bound."""
 
     @property
     def error(self) -> np.ndarray:
@@ -92,12 +92,13 @@ def weakest_span(spans: Sequence[Estimates]) -> Estimates:
     fields, most = _lowest(spans), max(len(span.beta_draws) for span in spans)
     banded = [span for span in spans if len(span.beta_draws) == most]
     betas = np.array([span.beta for span in banded])
+    errors = [np.hypot(span.beta_se, span.beta_se_posterior) for span in spans]
     nearest = betas.argmin(axis=0)[None, None]
     draws = np.take_along_axis(np.array([span.beta_draws for span in banded]), nearest, 0)[0]
     return Estimates(
         beta_draws=draws + (fields["beta"] - betas.min(axis=0)),
         sections=np.array([span.sections for span in spans]),
-        span_errors=np.array([np.hypot(span.beta_se, span.beta_se_posterior) for span in spans]),
+        span_errors=np.where([span.bound for span in spans], np.nan, errors),
         **fields,
     )
 

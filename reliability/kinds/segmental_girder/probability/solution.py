@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..corrosion.unknowns import Unknowns
+from ..study import Bridge
 from ..updating.posterior import Samples, equally_weighted, posterior_of
-from ..updating.prior import REPLICATES, lab_prior
+from ..updating.prior import REPLICATES, lab_prior, prior_size
 from ..updating.weights import Weighted
 from .engine import BySection, Engine, Estimates, estimates_of, of_span, weakest_span
 
-PRIOR_SAMPLES = 4096
-WANTED_ERROR, LARGEST_ERROR = 0.02, 0.1
-"""Of both kinds together, in β. Beyond the second, a year gets a bound or no β."""
+LARGEST_ERROR = 0.1
+"""Of both kinds together, in β. Beyond it, a year gets a bound or no β."""
 _LEAST_SOLVED = 256
 _MOST_REFINED = 300_000  # years × samples
 _NEARLY_WEAKEST = 0.2
@@ -57,7 +57,7 @@ def samples_to_solve(weighted: Weighted, differ: bool) -> int:
         return 2 * REPLICATES
     kinds = np.count_nonzero(weighted.weights.sum(axis=1) > 1e-9)
     wanted = weighted.prior.study.analysis.draws // (2 * kinds)
-    return int(np.clip(wanted, _LEAST_SOLVED, PRIOR_SAMPLES))
+    return int(np.clip(wanted, _LEAST_SOLVED, prior_size(weighted.prior.study)))
 
 
 def solve_posterior(
@@ -69,6 +69,11 @@ def solve_posterior(
     return Solution(posterior, solved, draws, estimates_of(solved, draws))
 
 
+def wanted_error(study: Bridge) -> float:
+    """Of both kinds together, in β. More is allowed where several spans must each be solved."""
+    return 0.02 if len(study.layout) == 1 else 0.03
+
+
 def is_imprecise(engine: Engine, found: Estimates, error_factor: float = 1.0) -> np.ndarray:
     """The years whose error is larger than is wanted: today, and wherever a target is near."""
     analysis = engine.study.analysis
@@ -76,7 +81,7 @@ def is_imprecise(engine: Engine, found: Estimates, error_factor: float = 1.0) ->
         found.beta - 3 * found.error > max(analysis.target_betas, default=np.inf) + _FAR_ABOVE
     )
     matters = ~far_above | (engine.study.years_to_solve == analysis.now)
-    return matters & (found.error > error_factor * WANTED_ERROR)
+    return matters & (found.error > error_factor * wanted_error(engine.study))
 
 
 def refined(
@@ -94,13 +99,13 @@ def refined(
     spans, found = [of_span(span, solution.draws) for span in solution.solved], solution.estimates
     for times in (4, 16):
         again = is_imprecise(engine, found, error_factor)
-        again &= found.beta_se_posterior > error_factor * WANTED_ERROR / 2
+        again &= found.beta_se_posterior > error_factor * wanted_error(engine.study) / 2
         if not again.any() or again.sum() * times * count > _MOST_REFINED:
             break
         # Weighing is the costly part, so the prior grows only until it can supply those solved.
         lacking = times * count / weighted.effective_samples
         growth = int(np.clip(2 ** np.ceil(np.log2(lacking)), times**0.5, times))
-        posterior = posterior_of(weigh_again(growth * PRIOR_SAMPLES), times * count)
+        posterior = posterior_of(weigh_again(growth * prior_size(engine.study)), times * count)
         time = engine.study.years_to_solve[again]
         above = np.array([span.beta - found.beta for span in spans])[:, again]
         near = np.flatnonzero(~(above.min(axis=1) > _NEARLY_WEAKEST)).tolist()

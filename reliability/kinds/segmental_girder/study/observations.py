@@ -125,7 +125,8 @@ def _of_steel(tendon: Tendon, findings: Sequence[Record], muts_kN: float) -> Ite
 
 
 def observations_of(study: Bridge) -> list[Observation]:
-    """Voids first, as they do not change with time; then the rest by year."""
+    """Voids first, as they do not change with time; then the rest by year, surveys last."""
     muts_kN = study.strand.muts_kN.mean
     found = (seen for steel in by_steel(study) for seen in _of_steel(*steel, muts_kN))
-    return sorted(found, key=lambda seen: (seen.key != "void", seen.finding.year))
+    counts = {tendon.name: tendon.count for tendon in study.tendons}
+    return sorted(found, key=lambda s: (s.key != "void", s.finding.year, counts[s.finding.tendon]))

@@ -8,9 +8,9 @@ import numpy as np
 from ..corrosion.roles import Posteriors
 from ..study import Bridge
 from ..study.wider import Keys, widened, widenings
+from .prior import Normal, prior_size
 from .weights import UNEXPLAINED, PredictiveCheck, Uses, Weighted, weigh
 
-_SAMPLES = 512
 _CONTRADICTS, _AS_GOOD = np.log(10), np.log(3)  # Bayes factors
 _CLASHES = 1e-3  # a tail probability of about three errors
 _DAMAGE = 0.1  # of a strand's strength
@@ -27,6 +27,8 @@ class Contradiction(NamedTuple):
     """What is not weighed, under either study."""
     unexplained: Sequence[int] = ()
     """Damage whose cause not even the wider study holds, so that there can be no forecast."""
+    focus: Normal | None = None
+    """Near the posterior, where that is far from the prior. It spares later runs the search."""
 
 
 def _excess(check: PredictiveCheck) -> float:
@@ -107,11 +109,17 @@ def contradiction(
 ) -> Contradiction:
     """Weigh the findings under the study and the wider one, and take back what is not needed."""
 
+    focus = None
+
     def under(keys: Sequence[Keys], set_aside: Uses) -> Weighted:
-        wider = widened(study, keys)
-        return weigh(wider, posteriors_of(wider), _SAMPLES, seed, set_aside)
+        nonlocal focus
+        wider, count = widened(study, keys), max(prior_size(study) // 8, 256)
+        weighted = weigh(wider, posteriors_of(wider), count, seed, set_aside, focus)
+        focus = weighted.prior.focus
+        return weighted
 
     typed, wider, found = _reconciled(under, study)
+    found = found._replace(focus=focus)
     kept, evidence = widenings(study), wider.log_evidence
     if evidence == -np.inf or evidence < typed.log_evidence + _CONTRADICTS:
         return found

@@ -51,12 +51,20 @@ class PriorSamples:
     per_draw: int = 1
     """So many samples in a row are averaged for one β of the band."""
     scores: np.ndarray | None = None
-    """Of those unknowns that can be sampled from near their posterior, if there are any."""
+    """Of the `FIELD_UNKNOWNS` and the void probability, if any is sampled from a proposal."""
+    focus: Normal | None = None
+    """That proposal's part near the posterior, if it has one."""
 
     @property
     def study(self) -> Bridge:
         """The whole study."""
         return self.unknowns.study
+
+
+def prior_size(study: Bridge) -> int:
+    """How many samples are weighed. Each group with findings adds to the cost of every one."""
+    groups = len({finding.tendon for finding in study.findings})
+    return 4096 if groups <= 8 else 2048 if groups <= 16 else 1024
 
 
 def _scatters(probability: Counts | Quantity | None) -> bool:
@@ -138,7 +146,7 @@ def sample_prior(
     scores, log_weight = np.zeros((len(own), count)), np.zeros(count)
     if own.any():
         wide = _WIDE_MEAN[own], np.diag(_WIDE_SD[own] ** 2)
-        proposals = [wide] if focus is None else [wide, focus]
+        proposals = [wide] if focus is None else [wide, (focus[0][own], focus[1][own][:, own])]
         scores[own], log_weight = _from_mixture(
             np.array([next(shares) for _ in wide[0]]), proposals
         )
@@ -163,8 +171,8 @@ def sample_prior(
         for role, rivals in enumerate(posteriors)
     )
     unknowns = Unknowns(study, roles, void, damage, scores[:-1], exposure)
-    adapted = scores[own] if own.any() else None
-    return PriorSamples(unknowns, log_weight, replicate, seed, tuple(picked), scores=adapted)
+    scores = scores if own.any() else None
+    return PriorSamples(unknowns, log_weight, replicate, seed, tuple(picked), 1, scores, focus)
 
 
 def lab_draws(study: Bridge, posteriors: Posteriors, at_means: bool = False) -> Unknowns:

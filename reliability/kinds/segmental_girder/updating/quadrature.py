@@ -1,8 +1,9 @@
 """The nodes of a tendon before any finding, and how their number is cut afterwards."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,6 +11,7 @@ from scipy import special
 from ..corrosion.history import History
 from ..corrosion.nodes import Nodes
 from ..corrosion.unknowns import FACTOR, NO_VOID, ONSET_RATE, STATES, VOID, VOID_AND_DAMAGE
+from ..study import Bridge
 from .prior import PriorSamples
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -20,6 +22,18 @@ WITH_ONSET = len(STATES)
 STRATA = (NO_VOID, WITH_ONSET, VOID, VOID_AND_DAMAGE)
 """A tendon's nodes in their order: those without an onset by state, and those with one."""
 _FACTOR_REACH, _ERROR_REACH, _SPREAD = 5.5, 8.0, 2.0  # in standard deviations
+_EVEN_BELOW = 0.25  # above this share of the age, nodes of wet time thin out logarithmically
+_MANY_TENDONS = 30  # whose likelihoods multiply one error
+
+
+class _Period(NamedTuple):
+    """Years in which an onset may come. A `power` above 1 crowds the nodes at the start."""
+
+    start: float
+    end: float
+    nodes: int
+    rule: Callable[..., tuple[np.ndarray, ...]]
+    power: int = 1
 
 
 def random_shifts(history: History, prior: PriorSamples, sample: np.ndarray) -> np.ndarray:
@@ -50,49 +64,74 @@ def _rule(log_sd: float, correlation: float, density: int, shifts: np.ndarray) -
     return 0.0, 0.0, np.ones(shifts[0].shape)
 
 
-def _onset_times(
-    rate: np.ndarray, split: float, last: float, density: int, shift: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Onsets up to the last year, most of them before `split`, and their probabilities."""
-    early = round(_EARLY_SHARE * ONSET_NODES)
-    periods = [(0.0, min(split, last), density * early, 1), (split, last, ONSET_NODES - early, 2)]
-    times, weights = [], []
-    for start, end, count, power in periods[: 1 + (last > split)]:
-        shares = (np.arange(count) + shift) / count
-        times.append(start + (end - start) * shares**power)
-        weights.append(shares ** (power - 1) * np.exp(-rate * (times[-1] - start)))
-        within = -np.exp(-rate * start) * np.expm1(-rate * (end - start))
-        weights[-1] *= within / weights[-1].sum(axis=1, keepdims=True)
-    return np.hstack(times), np.hstack(weights)
+def _lattice(count: int, step: float, shift: np.ndarray) -> np.ndarray:
+    """One further dimension of a lattice rule, between 0 and 1."""
+    return np.clip((np.arange(count) * step + shift) % 1, 1e-9, 1 - 1e-9)
+
+
+def _spread_scores(shares: np.ndarray, is_used: float) -> tuple[np.ndarray, np.ndarray]:
+    """Standard normal scores that reach further into the tails, and their weights."""
+    scores = _ONSET_SPREAD * special.ndtri(shares) * bool(is_used)
+    return scores, np.exp(-(scores**2) * (1 - _ONSET_SPREAD**-2) / 2)
+
+
+def _by_onset(period: _Period, log_sd: float, shifts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Onsets within a period, the scores of κ_j, and their weights if all onsets were as likely."""
+    shares = (np.arange(period.nodes) + shifts[0]) / period.nodes
+    scores, weights = _spread_scores(_lattice(period.nodes, _GOLDEN, shifts[1]), log_sd)
+    onset = period.start + (period.end - period.start) * shares**period.power
+    return onset, scores, weights * shares ** (period.power - 1)
+
+
+def _by_wet_time(period: _Period, log_sd: float, shifts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The same, with the nodes in order of x = κ_j × (end − onset) / end, far into its tail.
+
+    What is seen at the end depends on x alone, so even a rare finding has little error. Given x,
+    the score of κ_j plus `log_sd` is a standard normal one that is cut off below.
+    """
+    shares = (np.arange(period.nodes) + shifts[0]) / period.nodes
+    x = _EVEN_BELOW * np.expm1(shares * np.log1p(np.exp(_FACTOR_REACH * log_sd) / _EVEN_BELOW))
+    above = special.ndtr(-np.log(x) / log_sd - log_sd)
+    scores = -special.ndtri(above * _lattice(period.nodes, _GOLDEN, shifts[1])) - log_sd
+    return period.end * (1 - x * np.exp(-log_sd * scores)), scores, above * (x + _EVEN_BELOW)
+
+
+def _periods(history: History, study: Bridge, density: int) -> list[_Period]:
+    """Onsets up to the last year, most of them before today."""
+    tendon, early = history.tendon, round(_EARLY_SHARE * ONSET_NODES)
+    ends = study.analysis.time[-1], tendon.sealed_year, tendon.replaced_year
+    last = min(year for year in ends if year is not None)
+    split, seen = min(max(study.analysis.now, last / 4), last), 0.0
+    looks = [each.finding for each in history.observations if each.key != "void"]
+    if looks and study.field.tendon_log_sd:
+        seen = min(max(looks, key=lambda look: (look.shows_damage, look.year)).year, last)
+    share_unseen = 1 - seen / split if seen else 1.0
+    periods = [
+        _Period(0.0, seen, density * early, rule=_by_wet_time),
+        _Period(seen, split, math.ceil(density * early * share_unseen), rule=_by_onset),
+        _Period(split, last, ONSET_NODES - early, rule=_by_onset, power=2),
+    ]
+    return [period for period in periods if period.end > period.start] or periods[1:2]
 
 
 def _with_onset(
     history: History, prior: PriorSamples, sample: np.ndarray, chances: np.ndarray, density: int
 ) -> tuple[np.ndarray, ...]:
     """A lattice rule over the onset, the state, and the scores of κ_j and of the shared ε."""
-    study, tendon, shifts = prior.study, history.tendon, random_shifts(history, prior, sample)
-    ends = study.analysis.time[-1], tendon.sealed_year, tendon.replaced_year
-    last = min(year for year in ends if year is not None)
-    rate, split = prior.unknowns.field[ONSET_RATE, sample, None], max(study.analysis.now, last / 4)
-    onset, weight = _onset_times(rate, split, last, density, shifts[0])
-    steps = np.arange(onset.shape[1])
-    state_share = (steps * _OTHER_STEPS[0] + shifts[3]) % 1
-    state = (state_share >= np.cumsum(chances, axis=0)[:-1]).sum(axis=0)
-    scores, tilt = [], np.ones(onset.shape)
-    for is_used, step, shift in (
-        (study.field.tendon_log_sd, _GOLDEN, shifts[1]),
-        (study.strand.correlation_in_tendon, _OTHER_STEPS[1], shifts[4]),
-    ):
-        share = np.clip((steps * step + shift) % 1, 1e-9, 1 - 1e-9)
-        scores.append(_ONSET_SPREAD * special.ndtri(share) * bool(is_used))
-        tilt *= np.exp(-(scores[-1] ** 2) * (1 - _ONSET_SPREAD**-2) / 2)
-    total, weight = weight.sum(axis=1, keepdims=True), weight * tilt
-    return (
-        weight * total / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300),
-        state,
-        *scores,
-        onset,
-    )
+    study, shifts, parts = prior.study, random_shifts(history, prior, sample), []
+    rate = prior.unknowns.field[ONSET_RATE, sample, None]
+    for period in _periods(history, study, density):
+        onset, factor_scores, weight = period.rule(period, study.field.tendon_log_sd, shifts)
+        shared_scores, tilt = _spread_scores(
+            _lattice(period.nodes, _OTHER_STEPS[1], shifts[4]), study.strand.correlation_in_tendon
+        )
+        weight = weight * tilt * np.exp(-rate * (onset - period.start))
+        within = -np.exp(-rate * period.start) * np.expm1(-rate * (period.end - period.start))
+        weight *= within / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
+        parts.append((weight, factor_scores, shared_scores, onset))
+    weight, *others = map(np.hstack, zip(*parts, strict=True))
+    state_share = _lattice(weight.shape[1], _OTHER_STEPS[0], shifts[3])
+    return weight, (state_share >= np.cumsum(chances, axis=0)[:-1]).sum(axis=0), *others
 
 
 def prior_nodes(
@@ -104,7 +143,8 @@ def prior_nodes(
     """
     unknowns, study, tendon = prior.unknowns, prior.study, history.tendon
     log_sd, correlation = study.field.tendon_log_sd, study.strand.correlation_in_tendon
-    density = 3 if any(seen.key != "void" for seen in history.observations) else 1
+    is_sharpened = any(seen.key != "void" for seen in history.observations)
+    density = (9 if tendon.count > _MANY_TENDONS else 3) if is_sharpened else 1
     is_wet, shifts = (
         tendon.kind == "external" and tendon.is_wet,
         random_shifts(history, prior, sample),

@@ -26,7 +26,8 @@ Uses = dict[int, str]
 a "fact", "left out", or "loosened" to a bound."""
 _CHUNK = 256
 _SMALL_SAMPLE = 64
-_MOST_REDRAWS = 3
+_MANY_FINDINGS = 10
+_PILOT, _MOST_PILOTS = 256, 6
 
 
 class PredictiveCheck(NamedTuple):
@@ -105,7 +106,8 @@ class Weighted:
         weights = self.weights.sum(axis=0)
         deviations = scores - (mean := scores @ weights)[:, None]
         covariance = (deviations * weights) @ deviations.T
-        return mean, 2 * covariance + np.eye(len(scores)) / self.effective_samples
+        unsampled = np.diag(np.ptp(scores, axis=1) == 0)
+        return mean, 2 * covariance + unsampled + np.eye(len(scores)) / self.effective_samples
 
 
 def _predictives(history: History, prior: PriorSamples) -> np.ndarray:
@@ -236,13 +238,22 @@ def weigh(
     set_aside: Uses | None = None,
     focus: Normal | None = None,
 ) -> Weighted:
-    """`count` samples, weighed. If few bear the weight, all are drawn again nearer to those."""
+    """`count` samples, weighed. Where few would bear the weight, small pilot runs first move the
+    `focus` of the proposal to the posterior."""
+
+    def drawn(count: int, focus: Normal | None) -> Weighted:
+        return _weigh(sample_prior(study, posteriors, count, seed, focus), set_aside or {})
+
     if not samples_differ(study, posteriors):
-        count = max(count // 16, _SMALL_SAMPLE)
-    weighted = _weigh(sample_prior(study, posteriors, count, seed, focus), set_aside or {})
-    for _ in range(_MOST_REDRAWS):
-        if weighted.prior.scores is None or weighted.effective_samples > count / 10:
+        return drawn(max(count // 16, _SMALL_SAMPLE), None)
+    is_quick = len(study.findings) < _MANY_FINDINGS or focus is not None
+    size = count if is_quick else min(count, _PILOT)
+    weighted = drawn(size, focus)
+    for _ in range(_MOST_PILOTS):
+        if weighted.prior.scores is None or weighted.effective_samples > size / 10:
             break
-        prior = sample_prior(study, posteriors, count, seed, weighted.proposal())
-        weighted = _weigh(prior, set_aside or {})
-    return weighted
+        size = min(count, _PILOT)
+        weighted = drawn(size, weighted.proposal())
+    if size == count:
+        return weighted
+    return drawn(count, None if weighted.prior.focus is None else weighted.proposal())

@@ -105,7 +105,10 @@ def test_each_span_is_the_girder_with_its_own_repairs(box, method):
     result = reliability.assess(box | {"spans": ["west", "east", "mid"], "repairs": [repair]})
     west, east, mid = result["beta_spans"].values[:, 0]
     assert west == mid == pytest.approx(one, abs=0.1)
-    assert east > 3.5
+    assert east > west + 1
+    assert result["beta_spans_se"].isnull().any() == (
+        method == "monte-carlo"
+    )  # no failure: a bound
     assert list(result["span"].values) == ["west", "east", "mid"]
 
 
