@@ -26,7 +26,10 @@ def _as_json(result: "xr.DataTree", out: Path) -> dict[str, Any]:
         "trusted": bool(result.attrs["trusted"]),
         "synthetic": bool(result.attrs["synthetic"]),
         "seed": result.attrs["seed"],
-        **{key: stored[key] for key in ("findings", "alerts", "caveats", "failures")},
+        **{
+            key: stored[key]
+            for key in ("verdict", "plan", "findings", "alerts", "caveats", "failures")
+        },
         "targets": targets(result),
         "table": table(result).to_dict("list"),
         "out": out,
@@ -58,17 +61,20 @@ def _show(result: "xr.DataTree", out: Path, as_json: bool) -> None:
         say(result.attrs["title"])
         if not result.attrs["trusted"]:
             say("This result cannot be trusted: see the warnings.")
+        first = [] if stored["sweep"] else stored["verdict"] + stored["plan"]
+        rest = [line for line in stored["findings"] if line not in first]
         if stored["sweep"] and (records := targets(result)):
             _say_sweep(stored["sweep"], records)
-        else:
-            for line in stored["findings"]:
-                say(line)
-        for text in warnings:
-            say(f"WARNING: {text}")
+            rest = []
+        serious = [f"WARNING: {text}" for text in warnings]
+        for line in [*first, *serious, "", "In more detail:", *rest] if first else rest + serious:
+            say(line)
         tables = "result.csv, steel.csv" if "steel" in result.children else "result.csv"
         say(f"Wrote result.nc, {tables} and report.html in {out}")
-    for text in [*(warnings if as_json else ()), *texts(notices, Level.NOTE)]:
+    for text in warnings if as_json else ():
         note(f"warning: {text}")
+    for text in texts(notices, Level.NOTE):
+        note(f"note: {text}")
     if not result.attrs["trusted"]:
         raise typer.Exit(3)
 

@@ -3,11 +3,17 @@
 import numpy as np
 
 
-def percent(probability: float) -> str:
-    """A probability that never reads as certain unless it is."""
-    if 0 < probability < 0.005 or 0.995 < probability < 1:
+def percent(probability: float, sure: bool = True) -> str:
+    """A probability that never reads as certain unless it is, and may be `sure`."""
+    if not 0.005 <= probability <= 0.995 and (0 < probability < 1 or not sure):
         return "under 1%" if probability < 0.5 else "over 99%"
     return f"{probability:.0%}"
+
+
+def money(amount: float) -> str:
+    """To three digits, in whatever currency."""
+    rounded = float(f"{amount:.3g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:g}"
 
 
 def found_text(key: str, value: float, bound: int = 0) -> str:

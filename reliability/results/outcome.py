@@ -19,6 +19,10 @@ class Outcome:
     """What the reader must know beside it. Those of the posteriors are added for every kind."""
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
     """Further groups of the result. A dimension named as in the root has the root's labels."""
+    verdict: list[str] = field(default_factory=list)
+    """The few sentences that an owner must read, where a kind has them."""
+    plan: list[str] = field(default_factory=list)
+    """Likewise, what to do."""
 
     def add(self, name: str, found: tuple[xr.Dataset, str] | None) -> None:
         """Add a group with its sentence, if there is one."""

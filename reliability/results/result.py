@@ -20,7 +20,7 @@ from .wording import built_of, measure_of, year_text, years_for_targets
 
 FORMAT_VERSION = 1
 _JSON_ATTRS = ("findings", "caveats", "failures", "sweep", "study_data", "posteriors", "versions")
-_OPTIONAL = {"alerts": "[]", "attachments": "{}"}
+_OPTIONAL = {"alerts": "[]", "attachments": "{}", "verdict": "[]", "plan": "[]"}
 _ECHOED_KEYS = ("target_measure", "reference_years")
 # How the notes of a posterior end, and how one note ends that speaks for several.
 _PLURALS = {
@@ -95,12 +95,15 @@ def assemble(
             f"Only some cases have the groups {', '.join(partial)}, so the result file and the "
             "report's tables leave them out. Assess a case alone to get them."
         )
-    stored = {
-        "findings": [
+    stored: dict[str, Any] = {
+        key: [
             f"Where {label}: {line}" if label else line
             for label, outcome in zip(labels, outcomes, strict=True)
-            for line in outcome.sentences
-        ],
+            for line in getattr(outcome, part)
+        ]
+        for key, part in (("findings", "sentences"), ("verdict", "verdict"), ("plan", "plan"))
+    }
+    stored |= {
         "caveats": [*dict.fromkeys(warnings + of_study), *of_cases],
         "failures": failures,
         "alerts": warnings,
@@ -130,7 +133,8 @@ def assemble(
 def notes(result: xr.DataTree) -> dict[str, Any]:
     """The attributes that are stored as JSON, decoded.
 
-    `findings` is the answer in sentences. The notices are stored as `failures`, `alerts` (the
+    `findings` is the answer in sentences, and `verdict` and `plan` what an owner reads first.
+    The notices are stored as `failures`, `alerts` (the
     warnings) and `caveats` (the warnings again, then the notes).
     """
     optional = {key: json.loads(result.attrs.get(key, empty)) for key, empty in _OPTIONAL.items()}

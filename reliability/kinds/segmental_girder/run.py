@@ -1,6 +1,5 @@
 """Assess one case of a segmental-girder study."""
 
-from collections.abc import Sequence
 
 from ....common.errors import InputError
 from ....common.notices import failure, note
@@ -9,9 +8,12 @@ from ...results.outcome import Outcome
 from ...studies.context import Context
 from .answers import alternatives, comparisons, curves, drawings, findings, records
 from .answers.drivers import drivers
+from .answers.margins import add_margins
+from .answers.plan import add_plan
 from .answers.ranking import ranking
 from .answers.ruptures import add_ruptures
 from .answers.tendons import add_tendons_today
+from .answers.verdict import add_verdict
 from .answers.working import add_working
 from .answers.yearly import with_sentences
 from .corrosion.roles import (
@@ -35,9 +37,9 @@ from .study import Study, bridge_of, plausibility
 from .study.bridge import as_built
 from .updating.posterior import Samples, posterior_of
 from .updating.prior import lab_draws, lab_prior, prior_size, sample_prior, samples_differ
-from .updating.weights import PredictiveCheck, weigh
+from .updating.weights import Weighted, weigh
 
-_YEARLY_SAMPLES = 512
+_YEARLY_SAMPLES, _PLAN_SAMPLES = 512, 1024
 
 
 def _with_lab_rates(
@@ -67,7 +69,7 @@ def _with_lab_rates(
 
 def _updated(
     engine: Engine, posteriors: Posteriors, choice: alternatives.Choice, context: Context
-) -> tuple[Outcome, Solution, Sequence[PredictiveCheck]]:
+) -> tuple[Outcome, Solution, Weighted]:
     """Sample the unknowns, weigh the samples by the findings, and solve those that remain."""
     study, seed, set_aside = engine.study, context.seed, choice.found.set_aside
     context.progress("Weighing the findings", 0, 1)
@@ -100,7 +102,7 @@ def _updated(
     findings.add_what_was_learnt(outcome, weighted, solution.posterior, posteriors)
     if not unexplained:
         comparisons.add_by_section_loss(outcome, engine, solution, weighted, count, differ)
-    return outcome, solution, weighted.checks
+    return outcome, solution, weighted
 
 
 @one_blas_thread()
@@ -115,9 +117,9 @@ def run(typed: Study, context: Context) -> Outcome:
     study = choice.study
     posteriors, engine = posteriors_for(study, context), Engine(study, context.progress)
     if study.learns:
-        outcome, solution, checks = _updated(engine, posteriors, choice, context)
+        outcome, solution, weighted = _updated(engine, posteriors, choice, context)
     else:
-        (outcome, solution), checks = _with_lab_rates(engine, posteriors, context), ()
+        (outcome, solution), weighted = _with_lab_rates(engine, posteriors, context), None
     posterior = (
         solution.posterior
         if solution
@@ -129,8 +131,18 @@ def run(typed: Study, context: Context) -> Outcome:
     add_ruptures(outcome, posterior)
     if study.learns or study.span_count > 1:
         add_tendons_today(outcome, posterior, engine.spans[weakest])
-    if (log := records.log(study, checks, context.unused_rows)) is not None:
+    if (
+        log := records.log(study, weighted.checks if weighted else (), context.unused_rows)
+    ) is not None:
         outcome.groups["log"] = log
+    if analysis.current_year is not None:
+        add_margins(outcome.data, engine, posterior)
+        add_verdict(outcome)
+    if study.plan and alone and outcome.failed:
+        outcome.warn("There is no plan, since the forecast cannot be trusted.")
+    elif study.plan and alone:
+        many = posterior_of(weighted, _PLAN_SAMPLES) if weighted else posterior
+        add_plan(outcome, engine, many, study.plan, context)
     if alone and solution and not outcome.failed:
         outcome.add("drivers", drivers(solution, outcome.data))
         if analysis.rank_tendons:

@@ -90,18 +90,19 @@ def add_wider_study(outcome: Outcome, choice: Choice, context: Context) -> None:
         else "over a million"
     )
     in_line = in_words(found.widenings)
-    reason = f"The findings contradict the study: they are {times} times as likely with {in_line}"
+    reason = f"{times} times as likely with {in_line}"
     if choice.beta_as_typed is not None:
         today = curve.sel(time=now)
-        outcome.sentences.insert(
-            0,
+        first = (
             f"This answer is that of a wider study, in which β today is "
             f"{beta_text(float(today['beta']), int(today['beta_bound']))}, not the "
-            f"{beta_text(choice.beta_as_typed)} of the study as typed. {reason}.",
+            f"{beta_text(choice.beta_as_typed)} of the study as typed, since the findings are {reason}."
         )
+        outcome.sentences.insert(0, first)
+        outcome.verdict.append(first)
         outcome.warn(
-            "The findings contradict the study as typed, so the answer is a wider study's. Its "
-            "priors are judgements: paste its keys and adjust them, or set analysis.widen = false."
+            "The findings contradict the study as typed. The wider study's priors are judgements: "
+            "paste its keys and adjust them, or set analysis.widen = false."
         )
         return
     wider = widened(choice.study, found.widenings)
@@ -117,7 +118,10 @@ def add_wider_study(outcome: Outcome, choice: Choice, context: Context) -> None:
     effect = (
         f"β would then be about {', and '.join(lower)}" if lower else "β would then be no lower"
     )
-    outcome.warn(f"{reason}. {effect}. The answer is for the study as typed.")
+    outcome.warn(
+        f"The findings contradict the study: they are {reason}. {effect}. The answer is for the "
+        "study as typed."
+    )
 
 
 def _missing_survey(study: Bridge) -> Iterator[tuple[str, Bridge, Uses]]:

@@ -8,24 +8,10 @@ from ....solvers.beta import BETA_LIMIT
 from ..probability.engine import Engine, of_span
 from ..probability.solution import Solution
 from ..study import Bridge
-from ..updating.posterior import Samples
-from .tendons import by_tendon, span_words
+from ..updating.posterior import Change
+from .tendons import by_tendon, span_words, strands_lost
 
 _MOST_RANKED = 20  # each costs a solve of the whole girder
-
-
-def _strands_lost(samples: Samples, span: Bridge, year: float) -> dict[str, float]:
-    """For one tendon of each group, the mean steel that it has lost, in strands."""
-    lost = {}
-    for nodes, _ in samples.tendons_of(span):
-        if nodes.history.in_place(year):
-            share = samples.weights @ (nodes.weight * nodes.capacity(year).location.clip(0, 1)).sum(
-                1
-            )
-            lost[nodes.history.name] = (
-                nodes.history.tendon.strands - nodes.history.strands_at(year) * share
-            )
-    return lost
 
 
 def _best_gain(year: xr.Dataset, span: Bridge) -> str:
@@ -55,10 +41,10 @@ def ranking(engine: Engine, solution: Solution, number: int) -> tuple[xr.Dataset
     ]
     if not candidates:
         return None
-    lost = _strands_lost(solution.posterior[-1], study, time[-1])
+    lost = strands_lost(solution.posterior[-1], study, time[-1])
     names = sorted(candidates, key=lambda name: -lost[name])[:_MOST_RANKED]
     after = [
-        of_span(engine.solve_span(number, solution.posterior, time, replaced=(name, now)))
+        of_span(engine.solve_span(number, solution.posterior, time, change=Change(name, True)))
         for name in names
     ]
     # The gain compares the same samples, and is added to the β that more samples may have refined.

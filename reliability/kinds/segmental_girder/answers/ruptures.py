@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import xarray as xr
 
 from ....mechanics.threads import in_parallel
 from ....results.findings import percent
@@ -12,13 +11,12 @@ from ....results.labels import labelled
 from ....results.outcome import Outcome
 from ..corrosion.history import History
 from ..corrosion.nodes import FAR, Nodes
-from ..study import Bridge
 from ..study.findings import COUNTS
 from ..updating.posterior import Samples
 from ..updating.prior import REPLICATES
 
 _MOST_YEARS = 101
-_SOON = 5  # years
+SOON = 5  # years
 
 
 def _ruptured(nodes: Nodes, year: float) -> np.ndarray:
@@ -67,21 +65,6 @@ def rupture_chances(
     return total, np.sqrt(REPLICATES - 1) * others.std(axis=1)
 
 
-def _sentence(study: Bridge, curve: xr.Dataset) -> str:
-    now, chances = study.analysis.now, curve["rupture_probability"].dropna("time")
-    soon = float(chances["time"].sel(time=now + _SOON, method="nearest"))
-    ahead = [
-        f"{percent(float(chances.sel(time=year)))} by year {study.year_name(year)}"
-        for year in dict.fromkeys([soon, float(chances["time"][-1])])
-        if year > now
-    ]
-    parts = [f"a tendon ruptures is {' and '.join(ahead)}"] if ahead else []
-    if now:
-        unseen = percent(round(float(curve["unseen_rupture_probability"]), 12))
-        parts.append(f"one has ruptured unseen is {unseen}")
-    return f"The chance that {'; that '.join(parts)}." if parts else ""
-
-
 def add_ruptures(outcome: Outcome, posterior: Sequence[Samples]) -> None:
     """Add `rupture_probability` and `unseen_rupture_probability`, where loss may be localised."""
     study, curve = posterior[0].study, outcome.data
@@ -91,23 +74,21 @@ def add_ruptures(outcome: Outcome, posterior: Sequence[Samples]) -> None:
             "That does not make it 0."
         )
         return
-    time = study.analysis.time
-    ahead = time[(time >= study.analysis.now) & curve["beta"].notnull().values]
-    ahead = np.union1d([study.analysis.now], ahead)
-    years = np.unique(ahead[np.linspace(0, len(ahead) - 1, _MOST_YEARS).round().astype(int)])
-    variables = {}
-    for ending, (unseen, *by_year) in zip(
-        ("", "_se"), rupture_chances(posterior, years), strict=True
-    ):
-        of = "standard error of the " * bool(ending)
+    time, now = study.analysis.time, study.analysis.now
+    ahead = np.union1d([now], time[(time >= now) & curve["beta"].notnull().values])
+    years = ahead[np.linspace(0, len(ahead) - 1, _MOST_YEARS).round().astype(int)]
+    years, variables = np.union1d(years, [soon := min(now + SOON, ahead[-1])]), {}
+    for end, (unseen, *by_year) in zip(("", "_se"), rupture_chances(posterior, years), strict=True):
+        of = "standard error of the " * bool(end) + "chance of a rupture"
         over_time = np.interp(time, years, by_year, left=np.nan, right=np.nan)
+        by_soon = np.interp(soon, years, by_year) if soon > now else np.nan
         variables |= {
-            f"rupture_probability{ending}": (
-                "time",
-                over_time,
-                f"{of}chance of a rupture from today",
-            ),
-            f"unseen_rupture_probability{ending}": ((), unseen, f"{of}chance of one not recorded"),
+            f"rupture_probability{end}": ("time", over_time, f"{of} after today"),
+            f"rupture_probability_soon{end}": ((), by_soon, f"{of} in the next {SOON} years"),
+            f"unseen_rupture_probability{end}": ((), unseen, f"{of} that the records lack"),
         }
     curve.update(labelled(variables).data_vars)
-    outcome.sentences.extend(filter(None, [_sentence(study, curve)]))
+    if ahead[-1] > now:
+        chance = percent(float(curve["rupture_probability"].sel(time=ahead[-1])), sure=False)
+        last = study.year_name(ahead[-1])
+        outcome.sentences.append(f"The chance that a tendon ruptures by year {last} is {chance}.")

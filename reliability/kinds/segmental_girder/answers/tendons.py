@@ -64,6 +64,16 @@ def _state(nodes: Nodes, year: float, localised: bool) -> np.ndarray:
     return np.array([(nodes.weight * x).sum(axis=1) for x in parts])
 
 
+def strands_lost(samples: Samples, span: Bridge, year: float) -> dict[str, float]:
+    """For one tendon of each group in a span, its expected loss, in strands."""
+    return {
+        nodes.history.name: nodes.history.tendon.strands
+        * (_state(nodes, year, samples.localised)[-1] @ samples.weights)
+        for nodes, _ in samples.tendons_of(span)
+        if nodes.history.in_place(year)
+    }
+
+
 def _of_groups(posterior: Sequence[Samples]) -> xr.Dataset:
     """For one tendon of each group."""
     now, totals = posterior[0].study.analysis.now, defaultdict(float)

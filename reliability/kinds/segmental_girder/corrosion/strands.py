@@ -66,12 +66,15 @@ class Strands(NamedTuple):
         """From the standard normal scores of their own ε, and of their prestress losses."""
         return cls(nodes, errors, nodes.unknowns.study.strand.prestress_loss_MPa.at(losses))
 
-    def ratios(self, year: Any, capacity: Capacity) -> np.ndarray:
-        """Each strand's capacity over MUTS, where `capacity` is that of its node in the year."""
-        nodes, history = self.nodes, self.nodes.history
-        capacity = Capacity(*(field[..., None] for field in capacity))
+    def unbroken_ratios(self, capacity: Capacity) -> np.ndarray:
+        """Each strand's capacity over MUTS, where `capacity` is that of its node in some year."""
+        nodes, capacity = self.nodes, Capacity(*(field[..., None] for field in capacity))
         scores = (nodes.shared + nodes.offset)[..., None] + nodes.own_sd * self.scores
-        ratios = nodes.unknowns.ratio(capacity, nodes.sample[..., None], scores)
+        return nodes.unknowns.ratio(capacity, nodes.sample[..., None], scores)
+
+    def ratios(self, year: Any, capacity: Capacity) -> np.ndarray:
+        """The same in that year, but 0 for a strand that the records have as broken or gone."""
+        nodes, history, ratios = self.nodes, self.nodes.history, self.unbroken_ratios(capacity)
         # The strands that were seen broken come first, and those that are missing last.
         number, year = np.arange(ratios.shape[-1]), np.asarray(year)[..., None]
         if nodes.count_years:

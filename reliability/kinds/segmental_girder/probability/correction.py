@@ -55,8 +55,8 @@ def correct(
         estimates, start, count = task
         rng = np.random.default_rng([seed, 6, start])
         rows = choose(estimates, sides[estimates], (np.arange(count) + rng.random()) / count)
-        found = girders.corrections(rows, _GIRDERS_IN_A_ROW, CommonNumbers(rng, len(estimates)))
-        return found.reshape(len(estimates), count)
+        drawn = girders.draw(rows, _GIRDERS_IN_A_ROW, CommonNumbers(rng, len(estimates)))
+        return girders.corrections(drawn).reshape(len(estimates), count, -1).mean(axis=2)
 
     while len(unfinished) and done < np.clip(1_000_000 // girders.strands, *_MOST_ROWS):
         more = max(least - done, done // 2, _LEAST_ROWS)

@@ -13,7 +13,7 @@ from ....solvers.beta import BETA_LIMIT, beta_error, beta_of
 from ..study import Bridge
 from ..study.demand import demand_quantiles
 from ..study.girder import median
-from ..updating.posterior import Samples, strand_sd
+from ..updating.posterior import Change, Samples, Tendons, strand_sd
 from ..updating.prior import REPLICATES
 from ..updating.quadrature import pick
 from .approximation import FAILURE, approximate
@@ -192,6 +192,14 @@ class Engine:
             lambda span, i, localised, sd: approximate(views[span][i], localised, demands[i], sd)
         )
 
+    def girders(self, span: int, samples: Samples, tendons: Sequence[Tendons]) -> list[Girders]:
+        """For each section of one of `spans`, with these tendons in it."""
+        sd, localised = strand_sd(tendons), samples.localised
+        return [
+            Girders(view, self._tables(span, i, localised, sd), tendons, localised)
+            for i, view in enumerate(self._views[span])
+        ]
+
     def solve_span(
         self,
         span: int,
@@ -199,26 +207,22 @@ class Engine:
         time: np.ndarray,
         error_factor: float = 1.0,
         band: bool = False,
-        replaced: tuple[str, float] | None = None,
+        change: Change | None = None,
     ) -> BySection:
         """One of `spans`. Only with `band` is each sample's own β exact.
 
-        `error_factor` multiplies `target_beta_se`, and `replaced` names a group of which one
-        tendon is new from a year on.
+        `error_factor` multiplies `target_beta_se`.
         """
         target_se = error_factor * self.study.analysis.target_beta_se
-        own, found = self.spans[span], [[] for _ in self._views[span]]
+        found = [[] for _ in self._views[span]]
         for samples in posterior:
-            tendons = (
-                samples.with_replacement(own, *replaced) if replaced else samples.tendons_of(own)
-            )
             years_at_once = max(_ROWS_AT_ONCE // len(samples.index), 1)
-            blocks, sd = np.array_split(time, -(-len(time) // years_at_once)), strand_sd(tendons)
-            for i, view in enumerate(self._views[span]):
-                tables = self._tables(span, i, samples.localised, sd)
-                girders = Girders(view, tables, tendons, samples.localised)
-                parts = [_solve(girders, samples, block, target_se, band) for block in blocks]
-                found[i].append(_joined(parts))
+            blocks = np.array_split(time, -(-len(time) // years_at_once))
+            tendons = samples.tendons_of(self.spans[span], change)
+            for section, girders in zip(found, self.girders(span, samples, tendons), strict=True):
+                section.append(
+                    _joined([_solve(girders, samples, b, target_se, band) for b in blocks])
+                )
         return found
 
     def solve(

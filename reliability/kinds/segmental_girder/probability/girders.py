@@ -58,6 +58,18 @@ class CommonNumbers(NamedTuple):
         return self._repeated(self.rng.standard_normal((count // self.repeats, *shape)))
 
 
+class Drawn(NamedTuple):
+    """Girders from importance sampling, before their section is solved."""
+
+    rows: Rows
+    """One for each girder."""
+    strands: list[Strands]
+    sections: Sections
+    strengths: np.ndarray
+    demand_ratio: np.ndarray
+    log_weights: np.ndarray
+
+
 class Girders:
     """The girders of all samples under one kind of section loss, as seen from one section."""
 
@@ -196,8 +208,8 @@ class Girders:
         drawn = Strands.at_scores(nodes, scores + shift[..., None], normals[1])
         return drawn, log_weight.sum(axis=1)
 
-    def corrections(self, rows: Rows, each: int, numbers: CommonNumbers) -> np.ndarray:
-        """For each row, its true tail over the approximate one, from `each` girders.
+    def draw(self, rows: Rows, each: int, numbers: CommonNumbers) -> Drawn:
+        """`each` girders for each row, in about their proportion to its tail.
 
         Tendons and concrete come from the approximation. The scores that it leaves out, of thinned
         strands and of random dimensions, are shifted to where the tail is larger.
@@ -237,7 +249,13 @@ class Girders:
         sections = Sections.of(
             self.view, self.localised, [*zip(tendons, capacities, strict=True)], year, value
         )
-        moments = sections.capacity(self.view.girder.concrete_strength_MPa.at(concrete))[0]
-        scores = self.tables.demand.score(moments / demand_ratio(self.view, value))
-        terms = np.exp(log_weights + special.log_ndtr(rows.signs * scores))
-        return terms.reshape(-1, each).mean(axis=1)
+        strengths = self.view.girder.concrete_strength_MPa.at(concrete)
+        return Drawn(
+            rows, tendons, sections, strengths, demand_ratio(self.view, value), log_weights
+        )
+
+    def corrections(self, drawn: Drawn) -> np.ndarray:
+        """For each girder, an unbiased estimate of its row's true tail over the approximate one."""
+        moments = drawn.sections.capacity(drawn.strengths)[0]
+        scores = self.tables.demand.score(moments / drawn.demand_ratio)
+        return np.exp(drawn.log_weights + special.log_ndtr(drawn.rows.signs * scores))

@@ -7,7 +7,7 @@ makes a linearised margin about zero in one year.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -199,8 +199,9 @@ class _Sampler:
         ]
         return rows, np.exp(-np.logaddexp.reduce(gains)) / each, scores, *picks
 
-    def batch(self, years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """What each replicate adds to the chances of `_first_failures`, in each year."""
+    def batch(self, years: np.ndarray, rng: np.random.Generator) -> Callable[[float], np.ndarray]:
+        """What each replicate adds to the chances of `_first_failures`, in each year: as a
+        function of a factor on the traffic from now on."""
         strands = sum(tendon.count * tendon.strands for tendon in self.view.present)
         rows, weights, scores, *picks = self._draw(min(_BATCH, _STRANDS_AT_ONCE // strands), rng)
         girders = SampledGirders.at_nodes(self.samples.localised, self.tendons, rows, picks, rng)
@@ -216,11 +217,15 @@ class _Sampler:
         mass = special.softmax(-(points**2) / 2, axis=1)
         location = self.usual - np.euler_gamma * self.scale
         now = math.floor(self.view.analysis.now)
-        found = _first_failures(reserves, traffic, mass, location, self.scale, now)
         replicate = self.samples.prior.replicate[self.samples.index][rows]
-        return np.einsum(
-            "rg,sgy->sry", weights * (replicate == np.arange(REPLICATES)[:, None]), found
-        )
+        weights = self.samples.probability * weights * (replicate == np.arange(REPLICATES)[:, None])
+
+        def chances(factor: float) -> np.ndarray:
+            own = reserves / np.where(years > now, max(factor, 1e-9), 1.0)
+            found = _first_failures(own, traffic, mass, location, self.scale, now)
+            return np.einsum("rg,sgy->sry", weights, found)
+
+        return chances
 
 
 def _betas(first: np.ndarray, standing: np.ndarray, now: int) -> np.ndarray:
@@ -240,34 +245,54 @@ def _betas(first: np.ndarray, standing: np.ndarray, now: int) -> np.ndarray:
     return np.array([beta_of(annual.clip(0, 1)), beta_of(since, left)])
 
 
-def _of_section(
-    view: Bridge, posterior: Sequence[Samples], context: Context
-) -> tuple[np.ndarray, ...]:
-    """Both β, their errors, and both without survival. The errors leave out a replicate in turn."""
-    now, last = math.floor(view.analysis.now), math.floor(view.analysis.time[-1])
-    ahead = np.unique(np.geomspace(1, last - now, 10).round())
-    samplers = in_parallel(lambda part: _Sampler(view, part, now + ahead), posterior)
+def _with_errors(totals: np.ndarray, posterior: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray]:
+    """Both β from the mean of some batches, and their errors by leaving out a replicate in turn."""
+    now, whole = math.floor(posterior[0].study.analysis.now), totals.sum(axis=1)
     masses = sum(
         part.probability * np.bincount(part.prior.replicate[part.index], part.weights, REPLICATES)
         for part in posterior
     )
+    others = (whole[:, None] - totals) / np.maximum(1 - masses, 1e-9)[:, None]
+    scatter = np.std([_betas(others[0, r], others[1, r], now) for r in range(REPLICATES)], axis=0)
+    return _betas(whole[0], whole[1], now), math.sqrt(REPLICATES - 1) * scatter
+
+
+def _of_section(
+    view: Bridge, posterior: Sequence[Samples], context: Context
+) -> tuple[np.ndarray, ...]:
+    """Both β, their errors, and both without survival."""
+    now, last = math.floor(view.analysis.now), math.floor(view.analysis.time[-1])
+    ahead = np.unique(np.geomspace(1, last - now, 10).round())
+    samplers = in_parallel(lambda part: _Sampler(view, part, now + ahead), posterior)
     totals, rng = np.zeros((4, REPLICATES, last)), np.random.default_rng([context.seed, 10])
     beta = error = whole = np.zeros(0)
     for done in range(1, _MOST_BATCHES + 1):
         context.progress("Annual and cumulative β", done - 1, _MOST_BATCHES)
         for sampler in samplers:
-            totals += sampler.samples.probability * sampler.batch(np.arange(1.0, last + 1), rng)
-        whole = totals.sum(axis=1) / done
-        others = (whole[:, None] - totals / done) / np.maximum(1 - masses, 1e-9)[:, None]
-        beta = _betas(whole[0], whole[1], now)
-        error = math.sqrt(REPLICATES - 1) * np.std(
-            [_betas(others[0, r], others[1, r], now) for r in range(REPLICATES)], axis=0
-        )
+            totals += sampler.batch(np.arange(1.0, last + 1), rng)(1.0)
+        whole, (beta, error) = totals.sum(axis=1) / done, _with_errors(totals / done, posterior)
         matters = (beta > 0) & (beta < BETA_LIMIT)
         if done >= _LEAST_BATCHES and not np.any(error[matters] > _WANTED_ERROR):
             break
     context.progress("Annual and cumulative β", _MOST_BATCHES, _MOST_BATCHES)
     return beta, error, beta_of(np.clip([whole[2, now:], np.cumsum(whole[3, now:])], 0, 1))
+
+
+def coming_year(
+    view: Bridge, posterior: Sequence[Samples]
+) -> Callable[[float], tuple[float, float]]:
+    """The annual β of the coming year and its error, as a function of a factor on its traffic."""
+    years = np.arange(1.0, math.floor(view.analysis.now) + 2)
+    rng = np.random.default_rng([posterior[0].prior.seed, 10])
+    samplers = [_Sampler(view, part, years[-1:]) for part in posterior]
+    batches = [sampler.batch(years, rng) for sampler in samplers for _ in range(_LEAST_BATCHES)]
+
+    def beta_at(factor: float) -> tuple[float, float]:
+        totals = np.sum(in_parallel(lambda batch: batch(factor), batches), axis=0)
+        beta, error = _with_errors(totals / _LEAST_BATCHES, posterior)
+        return float(beta[0, 0]), float(error[0, 0])
+
+    return beta_at
 
 
 def yearly_betas(posterior: Sequence[Samples], context: Context) -> Yearly:

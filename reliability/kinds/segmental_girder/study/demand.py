@@ -6,9 +6,11 @@ import numpy as np
 
 from ....mechanics.loads import Maximum, hl93_moment, hs20_moment, weight_moment
 from ....solvers.quantiles import Quantiles
-from ....studies.distributions import fixed
+from ....studies.distributions import Quantity, fixed
 from .girder import Value, mean
-from .keys import SECTION_FACTORS, Tables
+from .keys import SECTION_FACTORS, Loads, Tables
+
+_TRAFFIC = ("lane_kN_m", "truck_axle_kN", "tandem_axle_kN", "traffic_factor")
 
 
 def _weight(area: Any, density: Any, value: Value) -> Any:
@@ -44,6 +46,17 @@ def live_moment(study: Tables, span: Any, value: Value, maximum: Maximum = np.ma
     if loads.live_load == "HS20":
         return hs20_moment(span, loads.lanes, lane, truck, maximum)
     return hl93_moment(span, loads.lanes, lane, truck, value(loads.tandem_axle_kN), maximum)
+
+
+def with_traffic_times(loads: Loads, factor: float) -> Loads:
+    """The loads, with the traffic moment multiplied."""
+
+    def scaled(quantity: Quantity) -> Quantity:
+        sd = quantity.sd and factor * quantity.sd
+        return quantity.model_copy(update={"mean": factor * quantity.mean, "sd": sd})
+
+    given = {key: getattr(loads, key) for key in _TRAFFIC if getattr(loads, key) is not None}
+    return loads.model_copy(update={k: scaled(x) if factor else fixed(0) for k, x in given.items()})
 
 
 def demand_of(study: Tables, span: Any, value: Value, maximum: Maximum = np.maximum) -> Any:

@@ -9,20 +9,19 @@ from ....studies.distributions import Quantity
 from ....studies.schema import Problem
 from ....studies.validation import suggest
 from .bridge import Bridge, bridge_of
-from .findings import COUNTS, OBSERVED, WIRES_IN_A_STRAND, Event, Finding, Record
+from .findings import COUNTS, NEEDS, OBSERVED, WIRES_IN_A_STRAND, Event, Finding, Record
 from .keys import MAX_STRANDS_IN_A_TENDON, Tables, Tendon
 from .observations import by_steel
 from .records import EVERY, Places, covering
 
 MAX_GROUPS = 2000
 """Of tendons with records of their own. Each takes a second or two."""
-_NEEDS = {"detection": "void", "false_alarm": "void", "error_pct": "section_loss_pct"}
 
 
 def _alone(finding: Finding) -> Iterator[tuple[str, str]]:
     if not finding.observed():
         yield "tendon", f"nothing was found. Add one of {', '.join(OBSERVED)}"
-    for key, needed in _NEEDS.items():
+    for key, needed in NEEDS.items():
         if key in finding.model_fields_set and needed not in finding.observed():
             yield key, f"has no effect without {needed}. Add that, or remove this"
     if finding.false_alarm >= finding.detection:

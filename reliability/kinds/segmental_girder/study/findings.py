@@ -12,6 +12,8 @@ COUNTS = ("broken_strands", "broken_wires", "ruptured")
 """The keys that say how many strands are broken."""
 OBSERVED = ("void", *COUNTS, "capacity_kN", "section_loss_pct")
 """What a finding may hold."""
+NEEDS = {"detection": "void", "false_alarm": "void", "error_pct": "section_loss_pct"}
+"""The keys of a method, each with the observation that it is for."""
 USUAL_ERROR_PCT = 5.0
 USUAL_STRENGTH_LOSS_RATIO = 1.7
 WIRES_IN_A_STRAND = 7

@@ -26,6 +26,7 @@ from ....studies.distributions import (
 )
 from ....studies.schema import Age, PosteriorSource, Table
 from .findings import USUAL_STRENGTH_LOSS_RATIO, Finding, Name, Repair
+from .plan import Plan
 
 MAX_SPANS = 20_000
 MAX_LOG_ROWS = 100_000
@@ -387,6 +388,7 @@ class Tables(schema.Study):
     findings: list[Finding] = Field(default_factory=list, max_length=MAX_LOG_ROWS)
     repairs: list[Repair] = Field(default_factory=list, max_length=MAX_LOG_ROWS)
     analysis: Analysis = Analysis()
+    plan: Plan | None = None
 
     @property
     def present(self) -> list[Tendon]:

@@ -173,11 +173,24 @@ def _sections(study: Bridge) -> Iterator[str]:
             )
 
 
+def _costs(study: Tables) -> Iterator[str]:
+    if (plan := study.plan) is None:
+        return
+    if plan.failure_cost < 10 * plan.replacement_cost:
+        yield (
+            "plan.failure_cost is under ten times replacement_cost, so a repair can hardly pay. "
+            "Give all costs in one unit, and count the lives and closures of a failure."
+        )
+    if names := [look.name for look in plan.looks if look.cost >= plan.replacement_cost]:
+        yield f"The look {listed(names)} costs as much as a new tendon. Give all costs in one unit."
+
+
 def warnings(study: Tables) -> Iterator[str]:
     """What may overturn the answer."""
     yield from usual_values.warnings(study)
     yield from _proportions(study)
     yield from _exposure(study)
+    yield from _costs(study)
     yield from of_each(
         (tendon.name, text)
         for tendon in study.present
@@ -253,6 +266,11 @@ def notes(study: Tables, read: set[str], alone: bool) -> Iterator[str]:
             f"Not used: the scatter of depth_mm at {listed(names)}, where the tendons' height "
             "above the soffit is taken from its mean. Give it to the tendons' depths instead."
         )
+    if study.plan and not alone:
+        yield "Not used: [plan], since a sweep makes none. Assess one case alone."
+    for look in study.plan.looks if study.plan else ():
+        if "section_loss_pct" in look.sees and "error_pct" not in look.model_fields_set:
+            yield f'The look "{look.name}" has no error_pct, so it is taken as {look.error_pct:g}.'
     crude = analysis.method == "monte-carlo"
     if crude and loads.annual_cov is not None:
         yield "Monte Carlo checks β alone. Annual and cumulative β are sampled as without it."

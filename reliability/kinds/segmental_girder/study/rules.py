@@ -181,10 +181,36 @@ def _periods(study: Tables) -> Iterator[Problem]:
         yield ("analysis", "years"), cause
 
 
+def _plan(study: Tables) -> Iterator[Problem]:
+    plan, analysis = study.plan, study.analysis
+    if plan is None:
+        return
+    if analysis.current_year is None:
+        yield ("analysis", "current_year"), "missing, and [plan] is for today. Add it"
+    elif plan.until_year <= analysis.now:
+        cause = f"not after current_year, which is {study.year_name(analysis.now)}"
+        yield ("plan", "until_year"), f"{cause}. Give the year itself, not a number of years ahead"
+    elif plan.until_year > analysis.years[-1]:
+        yield ("plan", "until_year"), "after the last of analysis.years. Widen those"
+    if len({look.name for look in plan.looks}) < len(plan.looks):
+        yield ("plan", "looks"), "two have the same name. Rename one"
+
+
 def _no_ties(study: Tables) -> Iterator[Problem]:
     for place, value in walk(study):
         if isinstance(value, Quantity) and value.tie:
             yield place, "a segmental girder takes posteriors in [models] only. Give a number"
 
 
-RULES = (_no_ties, _section, _box_area, _stresses, _tendons, _size, _exposure, _loads, _periods)
+RULES = (
+    _no_ties,
+    _section,
+    _box_area,
+    _stresses,
+    _tendons,
+    _size,
+    _exposure,
+    _loads,
+    _periods,
+    _plan,
+)

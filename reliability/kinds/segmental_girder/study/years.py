@@ -16,6 +16,7 @@ _EVENTS = ("findings", "repairs")
 _YEAR_KEYS = {
     "tendons": ("broken_year", "wet_from_year", "sealed_year", "replaced_year"),
     "exposure": ("wet_from_year",),
+    "plan": ("until_year",),
     "analysis": ("years", "current_year"),
     **dict.fromkeys(_EVENTS, ("year",)),
 }

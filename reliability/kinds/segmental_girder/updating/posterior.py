@@ -33,6 +33,13 @@ class Tendons(NamedTuple):
     number: int
 
 
+class Change(NamedTuple):
+    """What if one tendon of a group were taken out today?"""
+
+    group: str
+    is_replaced: bool
+
+
 @dataclass(frozen=True)
 class Samples:
     """The posterior under one kind of section loss. A list of these is the whole posterior."""
@@ -88,20 +95,19 @@ class Samples:
             self._kept[history.number] = nodes
         return nodes
 
-    def tendons_of(self, span: Bridge) -> list[Tendons]:
+    def tendons_of(self, span: Bridge, change: Change | None = None) -> list[Tendons]:
         """Those of one span: one for each history, after its findings."""
         counts = {tendon.name: tendon.count for tendon in span.tendons}
         own = [history for history in self.histories if history.name in counts]
-        return [Tendons(n, counts[n.history.name]) for n in in_parallel(self.nodes_of, own)]
-
-    def with_replacement(self, span: Bridge, name: str, year: float) -> list[Tendons]:
-        """The same from that year on, if one tendon of this group were replaced then."""
-        own = next(history for history in self.histories if history.name == name)
-        kept = (
-            Tendons(nodes, n - (nodes.history.name == name)) for nodes, n in self.tendons_of(span)
-        )
-        new = Tendons(self._nodes_of(own.replacement(year)), 1)
-        return [each for each in (*kept, new) if each.number]
+        nodes = in_parallel(self.nodes_of, own)
+        if change is None:
+            return [Tendons(each, counts[each.history.name]) for each in nodes]
+        counts[change.group] -= 1
+        now, old = span.analysis.now, next(each for each in own if each.name == change.group)
+        missing = ((now, old.tendon.strands),) * (not change.is_replaced)
+        new = self._nodes_of(replace(old.replacement(now), missing=missing))
+        kept = (Tendons(each, counts[each.history.name]) for each in nodes)
+        return [*(each for each in kept if each.number), Tendons(new, 1)]
 
 
 def strand_sd(tendons: Sequence[Tendons]) -> float:
