@@ -8,5 +8,6 @@
 5. `values` and `derived` give numbers in standard units, which `plausibility` checks.
 
 `strand_columns` leads through steps 3 to 5, and `own_columns` does so for a user's own model.
-Steps 1 and 2, `cells` and `dates` serve a table on any subject.
+Steps 1 and 2, `cells` and `dates` serve a table on any subject, such as the
+`inspection_log`, whose own steps are in `log`.
 """

@@ -1,9 +1,11 @@
 """Dates as any country writes them. Whether 03/04 is in March is never guessed."""
 
+import calendar
 import datetime
 import re
 from collections.abc import Sequence
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _CLOCK = re.compile(
     r"[ T,]+(\d{1,2}):(\d\d)(?::\d\d(?:\.\d+)?)? ?([ap]m)?(?:Z|[-+]\d\d:?\d\d)?$", re.IGNORECASE
 )
+_OPEN_ENDED = re.compile(r"[<>?]|\b(before|after|since|pre|post|until|by|or)\b|\d0'?s\b")
 _SERIALS = (20_000, 80_000)
 """Spreadsheets count days from the end of 1899. These are the years 1954 to 2119."""
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
@@ -53,6 +56,61 @@ def readings(cell: Cell) -> tuple[float, float]:
         day_first = _day(year, second, first)
         found = day_first, day_first if "." in written else _day(year, first, second)
     return found[0] + hours / 24, found[1] + hours / 24
+
+
+class Period(NamedTuple):
+    """A day, a month or a year."""
+
+    year: int
+    month: int = 0
+    day: int = 0
+
+    def end(self, is_last: bool) -> datetime.date | int:
+        """Its first or last day; of a year, just the number."""
+        if not self.month:
+            return self.year
+        day = self.day or (calendar.monthrange(self.year, self.month)[1] if is_last else 1)
+        return datetime.date(self.year, self.month, day)
+
+
+def _past(number: float, is_short: bool) -> Period:
+    """The day of that number. One whose year had two digits is not in the future."""
+    day = datetime.date.fromordinal(int(number))
+    is_ahead = is_short and day.year > datetime.date.today().year + 1
+    return Period(day.year - 100 * is_ahead, day.month, day.day)
+
+
+def periods(cell: Cell) -> tuple[Period, Period] | None:
+    """When something happened, if the day is written first and if the month is.
+
+    None if the year is in doubt, as in 2008/09, Jun-08, 08-06-03 or "before 2008".
+    """
+    written = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text(cell).lower())
+    written = re.sub(r"(?<=[a-z]) ?['’](\d\d)$|(?<=[a-z])[- ]([4-9]\d)$", _in_full, written)
+    bare = _CLOCK.sub("", written)
+    if _OPEN_ENDED.search(bare):
+        return None
+    years = {int(year) for year in re.findall(r"(?<!\d)(?:18|19|20|21)\d\d(?!\d)", bare)}
+    if days := [_past(day, not years) for day in readings(written) if day == day]:
+        short = re.fullmatch(r"(\d\d)-(\d\d)-(\d\d)", bare)
+        year_first = (
+            _past(day, True) if short and (day := _day(*short.groups())) == day else days[0]
+        )
+        is_clear = year_first.year == days[0].year or year_first.year < 1950
+        return (days[0], days[-1]) if is_clear and days[0].year > 1800 else None
+    if len(years) != 1:
+        return None
+    year = years.pop()
+    if re.search(rf"{year} ?(/|–|to) ?{(year + 1) % 100:02}$|{year}-(1[3-9]|[2-9]\d|00)$", bare):
+        return None
+    rest = bare.replace(str(year), "").strip(" ,./-")
+    month = _MONTHS.index(rest[:3]) + 1 if rest.isalpha() and rest[:3] in _MONTHS else 0
+    month = int(rest) if rest.isdecimal() and len(rest) < 3 and int(rest) <= 12 else month
+    return Period(year, month), Period(year, month)
+
+
+def _in_full(short: re.Match[str]) -> str:
+    return f" {_past(_day(short[1] or short[2], '1', '1'), True).year}"
 
 
 def has_dates(column: Column) -> bool:

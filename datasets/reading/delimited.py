@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.notices import note
 from .cells import Cell
 from .grid import Grid, as_cell, from_rows
 from .limits import MARGIN_ROWS, check_size
@@ -123,7 +124,9 @@ def _refuse_swallowed_rows(grid: Grid, delimiter: str) -> None:
                 )
 
 
-def read_delimited(source: str, raw: bytes, score: Callable[[Sequence[Cell]], int]) -> Grid:
+def read_delimited(
+    source: str, raw: bytes, score: Callable[[Sequence[Cell]], int], max_rows: int | None
+) -> Grid:
     """The cells of a text file. `score` says how much a row looks like the header."""
     raw, notes = _utf8(source, raw)
     raw = raw.replace(b"\r\r\n", b"\n")  # line ends that were translated twice
@@ -136,8 +139,9 @@ def read_delimited(source: str, raw: bytes, score: Callable[[Sequence[Cell]], in
     # Excel may pad a small table with a million rows of delimiters.
     end = len(raw.rstrip(b"\r\n\x1a" + delimiter.encode()))
     raw = raw[:end] + re.split(rb"[\r\n]", raw[end : end + 20_000], maxsplit=1)[0]
-    check_size(source, max(raw.count(b"\n"), raw.count(b"\r")) + 1)
-    grid = from_rows(source, _checked_records(source, raw, delimiter))
+    if max_rows is None:  # a lower limit is reached soon enough without counting the lines
+        check_size(source, max(raw.count(b"\n"), raw.count(b"\r")) + 1)
+    grid = from_rows(source, _checked_records(source, raw, delimiter), max_rows)
     if b'"' in raw:
         _refuse_swallowed_rows(grid, delimiter)
-    return replace(grid, point_is_decimal=delimiter == ",", notes=notes)
+    return replace(grid, point_is_decimal=delimiter == ",", notices=[*map(note, notes)])

@@ -15,7 +15,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
-from .cells import MISSING, Cell, Formatted, Numeral, Percent, numeral, quoted
+from ...common.notices import Notice
+from .cells import MISSING, Cell, Formatted, Numeral, Percent, numeral, quoted, text
 from .limits import check_size
 
 _BLANKS = " \t\r\n\v\f\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
@@ -91,6 +92,26 @@ class Merge(NamedTuple):
     right: int
 
 
+class Scope(NamedTuple):
+    """How much of a file is wanted."""
+
+    max_rows: int | None = None
+    """Of one sheet, if that is less than the usual limit."""
+    details: bool = False
+    """Whether `Marks` needs more than what is struck through."""
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a person sees in a sheet besides its values, by row number and column index."""
+
+    struck: set[tuple[int, int]] = field(default_factory=set)
+    """The cells that are wholly struck through. Of the others, a grid holds only what stands."""
+    shown: dict[tuple[int, int], str] = field(default_factory=dict)
+    """The numbers that their format spells otherwise, such as 1.10 or 007."""
+    comments: dict[tuple[int, int], str] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Grid:
     """The rows that are not empty."""
@@ -108,11 +129,17 @@ class Grid:
     header_fields: int = 0
     merged: Sequence[Merge] = ()
     sheet: str = ""
-    notes: list[str] = field(default_factory=list)
+    hidden: bool = False
+    marks: Marks = field(default_factory=Marks)
+    notices: list[Notice] = field(default_factory=list)
 
     def row(self, position: int) -> list[Cell]:
         """The cells of one row."""
         return [self.cells[code] for code in self.codes[position].tolist()]
+
+    def text(self, position: int) -> str:
+        """The cells of one row, as one text."""
+        return " ".join(text(cell) for cell in self.row(position) if cell != "")
 
     def column(self, index: int, header: str = "") -> Column:
         """The cells of one column."""
@@ -133,7 +160,7 @@ class Grid:
         return replace(self, cells=[*self.cells, *cells], codes=codes)
 
 
-def from_rows(source: str, rows: Iterable[Sequence[Any]]) -> Grid:
+def from_rows(source: str, rows: Iterable[Sequence[Any]], max_rows: int | None = None) -> Grid:
     """A grid of rows of any length, numbered from 1. No value may be a bool, which equals 1.0."""
     places: defaultdict[Any, int] = defaultdict(itertools.count(1).__next__, {"": 0})
     flat, lengths, width = array("i"), array("i"), 0
@@ -141,9 +168,9 @@ def from_rows(source: str, rows: Iterable[Sequence[Any]]) -> Grid:
         lengths.append(len(row))
         if len(row) > width or not len(lengths) % 4096:
             width = max(width, len(row))
-            check_size(source, len(lengths), width)
+            check_size(source, len(lengths), width, max_rows=max_rows)
         flat.extend(map(places.__getitem__, row))
-    check_size(source, len(lengths), width)
+    check_size(source, len(lengths), width, max_rows=max_rows)
     cells = [as_cell(value) for value in places]
     del places
     fields = np.array(lengths, np.int32)

@@ -233,17 +233,26 @@ def _interruption(grid: Grid, top: int, start: int) -> range:
     return range(0)
 
 
-def split_at_header(grid: Grid, score: Score, one_row: bool = False) -> SplitGrid:
-    """Find the header, of up to four rows, merged or not."""
+def split_at_header(
+    grid: Grid,
+    score: Score,
+    one_row: bool = False,
+    is_body: Callable[[Sequence[Cell]], bool] = lambda row: False,
+) -> SplitGrid:
+    """Find the header, of up to four rows, merged or not. A row that `is_body` is none of them."""
     top = main = _likeliest_row(grid, score)
     end, most = main + 1, 1 if one_row else _MOST_ROWS
     while top > 0 and end - top < most - 1 and _precedes(grid, top - 1, score):
+        if is_body(grid.row(top - 1)):
+            break
         top -= 1
     comments = _interruption(grid, top, end)
     above = grid.take(np.array([*range(top), *comments], int))
     if comments:
         grid = grid.take(np.delete(np.arange(len(grid.rows)), comments))
     while end < len(grid.rows) and end - top < most and _continues(grid, top, end, score):
+        if is_body(grid.row(end)):
+            break
         end += 1
     fields = 0 if grid.fields is None else int(grid.fields[top:end].max())
     body = replace(grid.take(slice(end, None)), header_fields=fields)

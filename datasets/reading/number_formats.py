@@ -56,6 +56,15 @@ def _section_display(section: str) -> Display:
     return display_between(before, after, "%" in bare)._replace(divisor=1000**thousands)
 
 
+def _template(section: str) -> str:
+    """A format such as 0.00, 000 or "T"0, for `str.format`; empty for any other."""
+    literal = r'((?:"[^"{}]*"|\\[^{}])*)'
+    if not (found := re.fullmatch(rf"{literal}[#,]*(0+)(\.0+)?{literal}(?:_.)?", section)):
+        return ""
+    before, whole, decimals, after = (re.sub(r'["\\]', "", part) for part in found.groups(""))
+    return f"{before}{{:0{len(whole + decimals)}.{len(decimals[1:])}f}}{after}"
+
+
 class NumberFormat:
     """A format code of xlsx or xls, such as `">"0.0` or `0.0 "kips"`."""
 
@@ -63,6 +72,7 @@ class NumberFormat:
         sections = _SECTION.findall(code)[:3] or [""]
         self._sections = [(_CONDITION.search(part), _section_display(part)) for part in sections]
         self.is_plain = all(display[:3] == Display()[:3] for _, display in self._sections)
+        self.template = _template(sections[0])
 
     def of(self, value: float) -> Cell:
         """The cell that a number in this format is."""

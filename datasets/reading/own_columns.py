@@ -54,6 +54,8 @@ class OwnReader(Reader):
         refuse_uncalculated(columns[measured])
         for index, column in columns.items():
             self._warn_of_formula_errors(column)
+            if index == measured or (index in numeric and index != roles.get(words.WET_FRACTION)):
+                values.check_percentages(column, self.notices)
             if index == measured and not self.request.is_label:
                 found[response] = values.response_values(column, decimals)
                 continue

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ class Reader(ABC):
 
     def read(self, grid: Grid) -> pd.DataFrame:
         """One row a specimen."""
-        self.notices.note(*grid.notes)
+        self.notices.extend(grid.notices)
         table = self.request.split(grid)
         report_titles(table, self.notices, self.left_out)
         found, rows = self._columns(table)
@@ -72,6 +72,16 @@ class Reader(ABC):
         self, table: SplitGrid, measured: list[int], numeric: list[int], name: int | None
     ) -> tuple[Grid, dict[int, str]]:
         body = reshaping.fill_merged(table.body, measured)
+        if (struck := reshaping.struck_cells(body)).any():
+            standing = (body.codes != 0) & ~struck
+            cancelled = struck[:, measured].any(axis=1) & ~standing[:, measured].any(axis=1)
+            cancelled |= ~standing.any(axis=1) | (name is not None and struck[:, name])
+            self.left_out += [(row, "struck through") for row in body.rows[cancelled].tolist()]
+            if len(rows := body.rows[struck.any(axis=1) & ~cancelled]):
+                where = plausibility.rows_text(rows)
+                self.notices.warn(f"what is struck through in {where} is read as empty.")
+            body = replace(body, codes=body.codes * standing).take(~cancelled)
+            table = replace(table, body=table.body.take(~cancelled))
         return specimen_rows(table, body, measured, numeric, name, self.request, self.left_out)
 
     def _stack(

@@ -33,6 +33,16 @@ def fill_merged(body: Grid, measured: Sequence[int]) -> Grid:
     return replace(body, codes=codes)
 
 
+def struck_cells(body: Grid) -> NDArray[np.bool_]:
+    """Which filled cells are struck through. A merged one is so in each of its rows."""
+    struck = np.zeros(body.codes.shape, np.int8)
+    positions = {row: i for i, row in enumerate(body.rows.tolist())} if body.marks.struck else {}
+    for row, column in body.marks.struck:
+        if row in positions and column < struck.shape[1]:
+            struck[positions[row], column] = 1
+    return (fill_merged(replace(body, codes=struck), []).codes != 0) & (body.codes != 0)
+
+
 def with_unheaded_replicates(
     table: SplitGrid, measured: Sequence[int], notices: Notices
 ) -> list[int]:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 from ...common.errors import InputError
 from ...common.files import PathLike, legible, read_bytes
+from ...common.notices import note, warning
 from . import limits
 from .cells import quoted
 from .delimited import read_delimited
-from .grid import Grid, from_rows
+from .grid import Grid, Scope, from_rows
 from .headings import Score
 from .workbook import is_workbook, read_workbook
 
@@ -31,37 +32,50 @@ class Grids:
     """Why each other sheet could not be read."""
 
     def choose(self, merit: Callable[[Grid], int]) -> Grid:
-        """The one grid of the highest merit, which is 0 for one that is no table."""
-        if len(self.grids) == 1 and not self.unread:
-            return self.grids[0]
-        merits = [merit(grid) for grid in self.grids]
+        """The one visible grid of the highest merit, which is 0 for one that is no table."""
+        visible = [grid for grid in self.grids if not grid.hidden]
+        if len(visible) == len(self.grids) == 1 and not self.unread:
+            return visible[0]
+        merits = [merit(grid) for grid in visible]
+        least = max([1, *merits])
+        hidden = [grid for grid in self.grids if grid.hidden and merit(grid) >= least]
+        if hidden and not any(merits):
+            raise InputError(
+                f"{self.source}: the table is on a hidden sheet, {_listed(hidden)}. Unhide it, "
+                "or name it with --sheet."
+            )
         if self.unread and not any(merits):
             raise self.unread[0]
-        if not self.grids:
+        if not visible:
             return from_rows(self.source, [])
-        best = [g for g, its in zip(self.grids, merits, strict=True) if its == max(merits)]
+        best = [g for g, its in zip(visible, merits, strict=True) if its == max(merits)]
         if len(best) > 1:
             raise InputError(
                 f"{self.source}: the table could be on any of the sheets {_listed(best)}. "
                 "Choose one with --sheet."
             )
-        notes = [f"Not read: {error}" for error in self.unread]
-        if others := [grid for grid in self.grids if grid is not best[0]]:
-            notes.insert(0, f"Read sheet {_listed(best)}, and not {_listed(others)}.")
-        return replace(best[0], notes=[*best[0].notes, *notes])
+        notices = [note(f"Not read: {error}") for error in self.unread]
+        if others := [grid for grid in visible if grid is not best[0]]:
+            notices.insert(0, note(f"Read sheet {_listed(best)}, and not {_listed(others)}."))
+        if hidden:
+            unread = f"a table on a hidden sheet is not read: {_listed(hidden)}"
+            notices.append(warning(f"{unread}. To read it instead, name it with --sheet."))
+        return replace(best[0], notices=[*best[0].notices, *notices])
 
 
-def read_grids(path: PathLike, score: Score, sheet: str | None = None) -> Grids:
-    """Read a CSV, TSV, xlsx, xls or ods file: its visible sheets, or the one that is named.
+def read_grids(
+    path: PathLike, score: Score, sheet: str | None = None, scope: Scope | None = None
+) -> Grids:
+    """Read a CSV, TSV, xlsx, xls or ods file: all its sheets, or the one that is named.
 
     `score` says how much a row looks like the header, which helps to find a delimiter.
     """
     source, raw = legible(os.fspath(path)), read_bytes(path, limits.MAX_BYTES)
-    digest = hashlib.sha256(raw).hexdigest()
+    digest, scope = hashlib.sha256(raw).hexdigest(), scope or Scope()
     if is_workbook(raw):
-        found = read_workbook(source, raw, sheet).values()
+        found = read_workbook(source, raw, sheet, scope).values()
         grids = [grid for grid in found if isinstance(grid, Grid) and len(grid.rows)]
         return Grids(source, digest, grids, [e for e in found if isinstance(e, InputError)])
     if sheet is not None:
         raise InputError(f"{source}: a text file has no sheets. Leave out --sheet.")
-    return Grids(source, digest, [read_delimited(source, raw, score)], [])
+    return Grids(source, digest, [read_delimited(source, raw, score, scope.max_rows)], [])

@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ...common.notices import Notices
 from ...models.strand import MUTS_KN
 from . import vocabulary as words
-from .cells import MISSING, Cell, Formatted, is_error, normalised, numeral, quoted, text
+from .cells import MISSING, Cell, Formatted, Percent, is_error, normalised, numeral, quoted, text
 from .grid import Column
 from .vocabulary import CAPACITY, Meaning, Quantity, standard_names
 
@@ -88,6 +88,26 @@ def _refuse_text(column: Column, bad: NDArray[np.bool_], measured: bool) -> None
     )
     bounds = ", >250 or <180 for a bound" if measured else ""
     column.refuse(bad, f"is not a number. Write a number{bounds}, or n/a if there is none.")
+
+
+def check_percentages(column: Column, notices: Notices, most: float = 100) -> None:
+    """For a column in per cent, of up to `most`: beside 6%, a plain 0.3 may be 0.3% or 30%."""
+    signed = column.per_row((bool(n and n.unit == "%") for n in column.numerals), bool)
+    if not signed.any():
+        return
+    numbers = rough_numbers(column)
+    plain = column.per_row((bool(n and not n.unit) for n in column.numerals), bool)
+    doubtful = plain & (numbers > 0) & (numbers * 100 <= most)
+    if doubtful.any():
+        first = int(np.argmax(doubtful))
+        either = f"{numbers[first]:g}% or {numbers[first] * 100:g}%"
+        if any(isinstance(cell, Percent) for cell in column.distinct):
+            cause = "since other cells of the column are formatted as percentages"
+            column.refuse(doubtful, f"could be {either}, {cause}. Type it with its % sign.")
+        notices.warn(
+            f"Only some cells of {quoted(column.header)} have a % sign, so row "
+            f"{column.rows[first]} could be {either}. It is read as the first. Type the sign."
+        )
 
 
 def bounds(column: Column) -> NDArray[Any]:
@@ -212,13 +232,10 @@ def quantity_values(
     low, high = quantity.possible
     span = "is negative" if high == np.inf else f"is outside {low:g} to {high:g} as {quantity.name}"
     column.refuse((values < low) | (values > high), f"{span}. Check the value and the unit.")
-    signed = column.per_row((bool(n and n.unit == "%") for n in column.numerals), bool)
-    if signed.any() and (plain := ~signed & (values > 0)).any():
-        notices.note(
-            f"Only some cells of {quoted(column.header)} have a % sign or format. The others, "
-            f"such as row {column.rows[np.argmax(plain)]}, were read as they show: "
-            f"{values[np.argmax(plain)]:g} as {quantity.name}."
-        )
+    if quantity is not words.WET_FRACTION:
+        check_percentages(column, notices, min(high, 100))
+    elif meaning.unit:  # as a fraction, 0.5 and 50% agree
+        check_percentages(column, notices)
     return values
 
 

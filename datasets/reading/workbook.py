@@ -18,9 +18,18 @@ from python_calamine import (
 from ...common.errors import InputError
 from . import limits
 from .cells import quoted
-from .grid import Grid, Merge, as_cell, from_rows
+from .grid import Grid, Merge, Scope, as_cell, from_rows
+from .markup import XlsxMarkup, add_xls_markup
+from .number_formats import NumberFormat
 from .ods_formats import OdsScan
-from .sheet_formats import Archive, Formats, open_xls, xls_formats, xlsx_formats
+from .sheet_formats import (
+    Archive,
+    Formats,
+    add_xls_formats,
+    add_xlsx_formats,
+    open_xls,
+    xlsx_member,
+)
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -52,13 +61,29 @@ def _place(source: str, sheet: str) -> str:
     return f"{source}, sheet {quoted(sheet)}"
 
 
-def _scanner(source: str, raw: bytes) -> tuple[bytes, Callable[[str], Formats | InputError]]:
+def _scanner(
+    source: str, raw: bytes, scope: Scope
+) -> tuple[bytes, Callable[[str], Formats | InputError]]:
     """The file as calamine may safely open it, and what gives each sheet's formats."""
+
+    def blank(sheet: str) -> Formats:
+        return Formats(_place(source, sheet), scope)
+
+    def of_xls(sheet: str) -> Formats:
+        add_xls_formats(formats := blank(sheet), book, sheet)
+        add_xls_markup(formats, book, sheet)
+        return formats
+
+    def of_xlsx(sheet: str) -> Formats:
+        add_xlsx_formats(formats := blank(sheet), archive, member := xlsx_member(archive, sheet))
+        markup.add_to(formats, member)
+        return formats
+
     if raw.startswith(_OLE):
         if "EncryptedPackage".encode("utf-16-le") in raw:
             raise PasswordError
         book = open_xls(raw)
-        return raw, lambda sheet: xls_formats(_place(source, sheet), book, sheet)
+        return raw, of_xls
     archive = Archive(raw)
     if sum(member.file_size for member in archive.zip.infolist()) > limits.MAX_UNPACKED_BYTES:
         raise InputError(
@@ -70,9 +95,10 @@ def _scanner(source: str, raw: bytes) -> tuple[bytes, Callable[[str], Formats | 
     ):
         raise PasswordError
     if "xl/workbook.xml" in archive:
-        return raw, lambda sheet: xlsx_formats(_place(source, sheet), archive, sheet)
+        markup = XlsxMarkup(archive)
+        return raw, of_xlsx
     if "content.xml" in archive:
-        scan = OdsScan(lambda sheet: _place(source, sheet), archive)
+        scan = OdsScan(blank, archive)
         return scan.within_limits(archive) if scan.too_large else raw, scan.sheets.__getitem__
     raise InputError(f"{source}: not an xlsx, xls or ods workbook. Save it as one, or as CSV.")
 
@@ -80,16 +106,18 @@ def _scanner(source: str, raw: bytes) -> tuple[bytes, Callable[[str], Formats | 
 def _rows(sheet: CalamineSheet, formats: Formats) -> Iterator[list[Any]]:
     """Every row from the first, with every column from A."""
     height, width = (0, 0) if sheet.end is None else (sheet.end[0] + 1, sheet.end[1] + 1)
-    below = repeat([], max(max(formats.errors, default=0) - height, 0))
+    below = repeat([], max(max(formats.texts, default=0) - height, 0))
     for number, found in enumerate(chain(sheet.iter_rows() if height else (), below), 1):
         row: list[Any] = [""] * (width - len(found))
         row += [as_cell(value) if isinstance(value, bool) else value for value in found]
         for column, display in formats.displays.get(number, {}).items():
             if column < len(row) and isinstance(row[column], int | float):
+                if formats.scope.details and isinstance(display, NumberFormat) and display.template:
+                    formats.marks.shown[number, column] = display.template.format(row[column])
                 row[column] = display.of(float(row[column]))
-        for column, error in formats.errors.get(number, {}).items():
+        for column, text in formats.texts.get(number, {}).items():
             row += [""] * (column + 1 - len(row))
-            row[column] = error
+            row[column] = text
         yield row
 
 
@@ -100,7 +128,8 @@ def _grid(book: CalamineWorkbook, name: str, formats: Formats | InputError) -> G
     ranges = sheet.merged_cell_ranges or ()
     merged = [Merge(top + 1, end + 1, left, right) for (top, left), (end, right) in ranges]
     grid = from_rows(formats.source, _rows(sheet, formats))
-    return replace(grid, fields=None, merged=merged or formats.merged, sheet=name)
+    merged = merged or formats.merged
+    return replace(grid, fields=None, merged=merged, sheet=name, marks=formats.marks)
 
 
 def _named(source: str, names: list[str], sheet: str) -> str:
@@ -115,21 +144,23 @@ def _named(source: str, names: list[str], sheet: str) -> str:
     )
 
 
-def read_workbook(source: str, raw: bytes, sheet: str | None) -> dict[str, Grid | InputError]:
-    """The named sheet, or else each visible one: its cells, or why they cannot be read."""
+def read_workbook(
+    source: str, raw: bytes, sheet: str | None, scope: Scope
+) -> dict[str, Grid | InputError]:
+    """The named sheet, or else each one: its cells, or why they cannot be read."""
     with _parsing(source):
-        raw, formats = _scanner(source, raw)
+        raw, formats = _scanner(source, raw, scope)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     sheets = [item for item in book.sheets_metadata if item.typ == SheetTypeEnum.WorkSheet]
-    if sheet is None:
-        names = [item.name for item in sheets if item.visible == SheetVisibleEnum.Visible]
-    else:
-        names = [_named(source, [item.name for item in sheets], sheet)]
+    names = [item.name for item in sheets]
+    hidden = {item.name for item in sheets if item.visible != SheetVisibleEnum.Visible}
+    if sheet is not None:
+        names, hidden = [_named(source, names, sheet)], set()
     found: dict[str, Grid | InputError] = {}
     for name in names:
         try:
             with _parsing(_place(source, name)):
-                found[name] = _grid(book, name, formats(name))
+                found[name] = replace(_grid(book, name, formats(name)), hidden=name in hidden)
         except InputError as error:
             found[name] = error
     return found
