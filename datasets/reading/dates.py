@@ -80,19 +80,24 @@ def _past(number: float, is_short: bool) -> Period:
     return Period(day.year - 100 * is_ahead, day.month, day.day)
 
 
-def periods(cell: Cell) -> tuple[Period, Period] | None:
+def periods(cell: Cell, year_last: bool = False) -> tuple[Period, Period] | None:
     """When something happened, if the day is written first and if the month is.
 
-    None if the year is in doubt, as in 2008/09, Jun-08, 08-06-03 or "before 2008".
+    None if the year is in doubt, as in 2008/09, Jun 8 or "before 2008"; also in 08-06-03, unless
+    the year is known to come last. Jun-08 is how a spreadsheet writes June 2008.
     """
     written = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text(cell).lower())
-    written = re.sub(r"(?<=[a-z]) ?['’](\d\d)$|(?<=[a-z])[- ]([4-9]\d)$", _in_full, written)
+    written = re.sub(
+        r"(?<=[a-z]) ?['’](\d\d)$|(?<=^[a-z]{3})-(\d\d)$|(?<=[a-z])[- ]([4-9]\d)$",
+        _in_full,
+        written,
+    )
     bare = _CLOCK.sub("", written)
     if _OPEN_ENDED.search(bare):
         return None
     years = {int(year) for year in re.findall(r"(?<!\d)(?:18|19|20|21)\d\d(?!\d)", bare)}
     if days := [_past(day, not years) for day in readings(written) if day == day]:
-        short = re.fullmatch(r"(\d\d)-(\d\d)-(\d\d)", bare)
+        short = not year_last and re.fullmatch(r"(\d\d)-(\d\d)-(\d\d)", bare)
         year_first = (
             _past(day, True) if short and (day := _day(*short.groups())) == day else days[0]
         )
@@ -110,7 +115,7 @@ def periods(cell: Cell) -> tuple[Period, Period] | None:
 
 
 def _in_full(short: re.Match[str]) -> str:
-    return f" {_past(_day(short[1] or short[2], '1', '1'), True).year}"
+    return f" {_past(_day(''.join(short.groups('')), '1', '1'), True).year}"
 
 
 def has_dates(column: Column) -> bool:

@@ -108,7 +108,8 @@ class Marks:
     struck: set[tuple[int, int]] = field(default_factory=set)
     """The cells that are wholly struck through. Of the others, a grid holds only what stands."""
     shown: dict[tuple[int, int], str] = field(default_factory=dict)
-    """The numbers that their format spells otherwise, such as 1.10 or 007."""
+    """The numbers that their format spells otherwise, such as 1.10 or 007, and the dates that
+    it shows as months."""
     comments: dict[tuple[int, int], str] = field(default_factory=dict)
 
 

@@ -22,7 +22,7 @@ from .sources import read_grids
 
 
 class Log(NamedTuple):
-    """What a log holds. Each row is named by its file, its sheet if there are several, and number."""
+    """What a log holds. A row is named by its file, its sheet if there are several, and number."""
 
     findings: list[dict[str, Any]]
     """As `[[findings]]` would give them."""
@@ -129,16 +129,17 @@ def read_log(path: PathLike, built: int | None = None) -> Log:
             tables.append(split_at_header(grid, columns.score, is_body=columns.is_entry))
         else:
             others.append(grid)
-    if found.unread and not tables:
-        raise found.unread[0]
-    if not tables:
+    if not tables and not found.unread:
         raise InputError(
             f"{found.source}: no header of an inspection log. It needs the columns tendon and "
-            f"year or date, and any of {', '.join(columns.OBSERVED)}, action."
+            f"year or date, and any of {', '.join(columns.OBSERVED)}, action; with a row for "
+            "each look at a tendon."
         )
     count = sum(len(table.body.rows) for table in tables)
     limits.check_size(found.source, count, margin=0, max_rows=limits.MAX_LOG_ROWS)
     sheets = [read_sheet(table, built) for table in tables]
+    if found.unread and not any(entry.values for sheet in sheets for entry in sheet.entries):
+        raise found.unread[0]
     notices.warn(*(f"Not read: {error}" for error in found.unread))
     _report_others(others, sheets, notices)
     _drop_only_span(sheets, notices)

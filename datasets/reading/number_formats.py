@@ -1,9 +1,10 @@
 """What a cell's number format adds to its number: a percentage, a > or <, or a unit."""
 
+import datetime
 import operator
 import re
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .cells import Cell, Formatted, Percent, numeral
 
@@ -14,6 +15,8 @@ _COMPARE = {
     **{"<": operator.lt, "<=": operator.le, "=": operator.eq},
     **{">": operator.gt, ">=": operator.ge, "<>": operator.ne},
 }
+MONTH = "{:%Y-%m}"
+"""The template of a date that is shown without its day."""
 _DIGITS = re.compile(r"general|[0#?][0#?.,]*(?:e[-+]0+)?", re.IGNORECASE)
 
 
@@ -57,7 +60,9 @@ def _section_display(section: str) -> Display:
 
 
 def _template(section: str) -> str:
-    """A format such as 0.00, 000 or "T"0, for `str.format`; empty for any other."""
+    """A format such as 0.00, 000 or "T"0, or of a month, for `str.format`; empty for any other."""
+    if re.fullmatch(r"(?i)\W*(m+\W*y+|y+\W*m+)\W*", _LITERAL.sub("", section)):
+        return MONTH
     literal = r'((?:"[^"{}]*"|\\[^{}])*)'
     if not (found := re.fullmatch(rf"{literal}[#,]*(0+)(\.0+)?{literal}(?:_.)?", section)):
         return ""
@@ -73,6 +78,11 @@ class NumberFormat:
         self._sections = [(_CONDITION.search(part), _section_display(part)) for part in sections]
         self.is_plain = all(display[:3] == Display()[:3] for _, display in self._sections)
         self.template = _template(sections[0])
+
+    def shown(self, value: Any) -> str:
+        """A number or a date as its `template` spells it; empty if that is not for it."""
+        fits = isinstance(value, datetime.date if self.template == MONTH else int | float)
+        return self.template.format(value) if fits else ""
 
     def of(self, value: float) -> Cell:
         """The cell that a number in this format is."""

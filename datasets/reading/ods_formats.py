@@ -16,6 +16,14 @@ from .sheet_formats import Archive, Attributes, Formats, Run, xml_parser
 _SHOWN_NUMBER = re.compile(r"(\D*?)[-−]?\d(?:[\d.,'’\s]*\d)?(?:[eE][-+]?\d+)?(.*)", re.DOTALL)
 
 
+def _spelling(get: Callable[..., Any], shown: str) -> str:
+    """The entry of a cell in `Marks.shown`, if it has one."""
+    if day := get("office:date-value"):
+        parts = re.findall(r"\d+|[^\W\d]+", shown)
+        return day[:7] if len(parts) == 2 and {day[:4], day[2:4]} & {*parts} else ""
+    return shown if get("office:value-type") == "float" and shown != get("office:value") else ""
+
+
 class OdsScan:
     """Every sheet of an ods file, since calamine loads them all as it opens the file."""
 
@@ -119,10 +127,11 @@ class OdsScan:
             formats.merged.append(
                 Merge(self._row, self._row + down - 1, self._first, self._first + across - 1)
             )
+        spelt = _spelling(get, shown) if formats.scope.details else ""
         for row, column in product(rows, columns):
             formats.strike(row, column, runs)
-            if kind == "float" and formats.scope.details and shown not in ("", get("office:value")):
-                formats.marks.shown[row, column] = shown
+            if spelt:
+                formats.marks.shown[row, column] = spelt
         error = ""
         if get("calcext:value-type") == "error" or (get("table:formula") and is_error(shown)):
             error = shown if is_error(shown) else "#ERROR!"

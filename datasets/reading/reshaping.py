@@ -38,7 +38,7 @@ def struck_cells(body: Grid) -> NDArray[np.bool_]:
     struck = np.zeros(body.codes.shape, np.int8)
     positions = {row: i for i, row in enumerate(body.rows.tolist())} if body.marks.struck else {}
     for row, column in body.marks.struck:
-        if row in positions and column < struck.shape[1]:
+        if row in positions and column < len(struck[0]):
             struck[positions[row], column] = 1
     return (fill_merged(replace(body, codes=struck), []).codes != 0) & (body.codes != 0)
 

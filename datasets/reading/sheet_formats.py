@@ -122,7 +122,7 @@ def xml_parser(start: Callable[[str, Attributes], None]) -> "expat.XMLParserType
 
 def _xlsx_styles(archive: Archive) -> dict[str, NumberFormat]:
     # Built in: ECMA-376, part 1, 18.8.30.
-    codes = {"2": "0.00", "4": "#,##0.00", "9": "0%", "10": "0.00%"}
+    codes = {"2": "0.00", "4": "#,##0.00", "9": "0%", "10": "0.00%", "17": "mmm-yy"}
     styles: list[str] = []
     section = ""
     for tag, attributes in archive.elements("xl/styles.xml"):
@@ -240,7 +240,7 @@ def add_xls_formats(formats: Formats, book: Any, sheet: str) -> None:
     ]
     # xlwt, whose files have no author, stores an empty text as the result of every formula.
     never_calculated = book.user_name in ("", "None")
-    cells = book.sheet_by_name(sheet)
+    cells, numeric = book.sheet_by_name(sheet), (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE)
     for row in range(cells.nrows):
         for column, cell in enumerate(cells.row(row)):
             if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -248,5 +248,5 @@ def add_xls_formats(formats: Formats, book: Any, sheet: str) -> None:
                 formats.texts[row + 1][column] = error
             elif cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and never_calculated:
                 formats.texts[row + 1][column] = UNCALCULATED
-            elif cell.ctype == xlrd.XL_CELL_NUMBER and formats.wants(styles[cell.xf_index]):
+            elif cell.ctype in numeric and formats.wants(styles[cell.xf_index]):
                 formats.displays[row + 1][column] = styles[cell.xf_index]

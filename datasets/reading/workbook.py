@@ -111,10 +111,15 @@ def _rows(sheet: CalamineSheet, formats: Formats) -> Iterator[list[Any]]:
         row: list[Any] = [""] * (width - len(found))
         row += [as_cell(value) if isinstance(value, bool) else value for value in found]
         for column, display in formats.displays.get(number, {}).items():
-            if column < len(row) and isinstance(row[column], int | float):
-                if formats.scope.details and isinstance(display, NumberFormat) and display.template:
-                    formats.marks.shown[number, column] = display.template.format(row[column])
-                row[column] = display.of(float(row[column]))
+            value = row[column] if column < len(row) else ""
+            if (
+                isinstance(display, NumberFormat)
+                and formats.scope.details
+                and (shown := display.shown(value))
+            ):
+                formats.marks.shown[number, column] = shown
+            if isinstance(value, int | float):
+                row[column] = display.of(float(value))
         for column, text in formats.texts.get(number, {}).items():
             row += [""] * (column + 1 - len(row))
             row[column] = text

@@ -11,7 +11,7 @@ from ....models.units import KN_PER_KIP
 from .. import dates, limits, vocabulary
 from ..cells import Cell, is_number, normalised, quoted, text
 from ..grid import Column, Grid
-from ..headings import Heading, SplitGrid
+from ..headings import Heading, SplitGrid, is_unit
 
 _BROKEN = "(broken|failed|fractured|ruptured|severed|snapped)"
 WORST = "max(imum)?|worst|peak"
@@ -32,7 +32,7 @@ def _count_of(part: str, more: str = "") -> str:
 
 # Each key of a finding, and its headers when squashed, without their unit.
 HEADERS = {
-    "span": f"(bridge)?spans?{_ID}",
+    "span": f"(bridge|location)?spans?{_ID}",
     "tendon": f"tendon{_ID}|duct",
     "date": f"{_LOOK}?date((of)?{_LOOK}|(and)?time)?|(inspected|surveyed)on",
     "year": f"({_LOOK}|bridge|calendar)?year((at|of)?{_LOOK})?",
@@ -104,6 +104,7 @@ _HARMLESS = re.compile(
     r"(?i)\b(see|refer to|cf)\b[^()\[\]%]*|\b(foot)?notes? ?\d\b|\[\d\]|[¹³⁴⁵⁶⁷⁸⁹]|(?<![mn])²"
     r"|\b(if (any|known)|optional|visual(ly)?|approx(imate)?|estimated?|tick)\b"
     r"|\b[dmy]{1,4}([-./][dmy]{1,4}){1,2}\b|\byyyy\b"
+    r"|\((no\.?|nr|number|count|qty|cumulative|total|to date|so far|(out )?of \d+|\d)\)"
 )
 """Remarks in a header that change nothing of its meaning."""
 _ASIDE = re.compile(r"(.+)(?:\((.+)\)|\[(.+)\]| [-–—] (.+)|\n(.+))", re.DOTALL)
@@ -184,7 +185,8 @@ def score(row: Sequence[Cell]) -> int:
 
 def is_entry(row: Sequence[Cell]) -> bool:
     """Whether a row is surely no part of the header, though it may hold only words."""
-    return any(
+    is_named = row[0] != "" and not is_unit(row[0])  # in a row of units, N is the newton
+    return (is_named and any(normalised(cell) in ("y", "n", "no") for cell in row[1:])) or any(
         is_number(cell) or _NEVER_IN_HEADER.fullmatch(text(cell)) or dates.periods(cell)
         for cell in row
     )
@@ -226,7 +228,11 @@ def lay_out(table: SplitGrid, notices: Notices) -> Layout:
     body, layout = table.body, Layout([heading.label for heading in table.headings])
     exact = [_meaning_of(heading) for heading in table.headings]
     struck = {column for row, column in body.marks.struck if row in table.rows.rows}
-    for index in sorted(range(len(exact)), key=lambda i: (i in struck, exact[i] is None)):
+    gives_way = [
+        index in struck or not exact[index] or bool(is_remark(label) and _HARMLESS.search(label))
+        for index, label in enumerate(layout.labels)
+    ]
+    for index in sorted(range(len(exact)), key=lambda i: (i in struck, gives_way[i])):
         label = layout.labels[index]
         key, unit = exact[index] or _loose_meaning(label) or ("", "")
         if key == "place":
@@ -238,7 +244,7 @@ def lay_out(table: SplitGrid, notices: Notices) -> Layout:
                     f"The column {quoted(label)} is read as {key}. If its remark gives it another "
                     'meaning, put "(note)" in place of that, to leave it out.'
                 )
-        elif key and exact[index] and key not in _MAY_REPEAT and index not in struck:
+        elif key and not (gives_way[index] or key in _MAY_REPEAT):
             both = f"{quoted(layout.labels[layout.index[key]])} and {quoted(label)}"
             raise InputError(
                 f"{body.source}: the columns {both} are both {key}. Keep one, and give "

@@ -24,7 +24,7 @@ _ALL = re.compile(
 _NO_NAME = re.compile(r"(?i)[-–—?]*|n/a")
 _ID = r"[ _.:#]*(?:(?:no|nr)\b[.:]? ?)?((?:(?<![a-z])[a-z]{1,3}-?)?\d(?:[\w.–-]*\w)?|(?<= )[a-z]\b)"
 _NAMES = {
-    "span": re.compile(rf"(?i)\bspan{_ID}(?! ?(?:m|ft)\b)(?![\w.]\d?\w)|^(P\d+ ?[-–] ?P\d+)\b"),
+    "span": re.compile(rf"(?i)\bspan{_ID}(?! ?(?:m|ft)\b|[.,]?\w)|^(P\d+ ?[-–] ?P\d+)\b"),
     "tendon": re.compile(rf"(?i)\btendon{_ID}"),
 }
 _OF_LOOK = r"insp(ect(ions?|ed))?|surveys?|visit|log|findings|results|repairs|dated?|year"

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....common.notices import Notices
 from .. import values
-from ..cells import MISSING, Cell, is_error, normalised, numeral, quoted, text
+from ..cells import MISSING, Cell, is_error, is_number, normalised, numeral, quoted, text
 from ..grid import Column, Grid
 from ..plausibility import rows_text
 from ..vocabulary import YES_NO
@@ -79,7 +79,9 @@ def _spelt_out(key: str, cell: Cell) -> Cell:
     if key in COUNTS:
         if word == "yes":
             return ">=1"
-        cell = re.sub(r"(?i) broken\b|(?<=\d) ?(?:out of|of|/) ?\d+(?=\D*$)", "", cell)
+        cell = re.sub(
+            r"(?i) broken\b|(?<=\d) ?(?:out of|of|/) ?(?:[7-9]|[1-9]\d+)(?=\D*$)", "", cell
+        )
         cell = " ".join(
             str(_NUMBERS.index(w)) if w in _NUMBERS else w for w in cell.lower().split()
         )
@@ -87,6 +89,11 @@ def _spelt_out(key: str, cell: Cell) -> Cell:
         if found := re.fullmatch(words, cell, re.IGNORECASE):
             return sign + "".join(found.groups(""))
     return (key in OF_STEEL and _range(cell)) or cell
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell is a number, a tick, a yes or a no."""
+    return is_number(cell) or normalised(cell) in _FOUND or text(cell) in {*_TICKS}
 
 
 def is_sound(key: str, cell: Cell) -> bool:

@@ -1,6 +1,7 @@
 """Which rows of a log are entries, and which are sub-headings, notes, totals or cancelled."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..plausibility import rows_text
 from ..reshaping import fill_merged, struck_cells
 from . import context, remarks
 from .columns import COUNTS, NAMES, OBSERVED, TIMES, Layout, score
-from .readings import is_sound
+from .readings import NOT_INSPECTED, is_sound, is_value
 
 _DITTO = re.compile(r"(?i)[\"”“〃]|''|ditto|do\.|idem|(same|as above|same as above)")
 _TOTAL = re.compile(
@@ -49,11 +50,16 @@ class Rows:
 
 
 def _written_out(body: Grid, layout: Layout) -> Grid:
-    """With names as they are shown, and with merged cells and ditto marks in each of their rows."""
-    for index in layout.indices(*NAMES) if body.marks.shown else ():
-        pairs = zip(body.rows.tolist(), body.column(index).map(text), strict=True)
-        cells: list[Cell] = [body.marks.shown.get((row, index), typed) for row, typed in pairs]
-        body = body.with_column(index, ["", *cells], np.arange(len(cells)) + 1)
+    """With names and months as shown, and merged cells and ditto marks in each of their rows."""
+    names = layout.indices(*NAMES)
+    for index in layout.indices(*NAMES, *TIMES, "repair_date") if body.marks.shown else ():
+        pairs = zip(body.rows.tolist(), body.column(index).map(lambda cell: cell), strict=True)
+        shown = [  # an age keeps the digits that its format hides
+            body.marks.shown.get((row, index), c) if index in names or isinstance(c, str) else c
+            for row, c in pairs
+        ]
+        places = {cell: i for i, cell in enumerate(dict.fromkeys(["", *shown]))}
+        body = body.with_column(index, [*places], np.array([places[cell] for cell in shown], int))
     body = fill_merged(body, [])
     codes = body.codes.copy()
     for index in (*layout.indices(*NAMES, *TIMES), *layout.places):
@@ -71,6 +77,15 @@ def _matching(body: Grid, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
 def _is_prose(cell: Cell) -> bool:
     words = len(text(cell).split())
     return words > 3 or (words > 1 and not dates.periods(cell) and remarks.gravity(text(cell)) > 0)
+
+
+def why_empty(row: Sequence[Cell], layout: Layout) -> str:
+    """The reason for a row that gives no finding and no repair."""
+    if any(isinstance(cell, str) and NOT_INSPECTED.fullmatch(cell) for cell in row):
+        return "not inspected"
+    if said := next(filter(None, (row[index] for index in layout.indices("action"))), ""):
+        return f"no repair that was made: {quoted(said)}"
+    return "holds no finding"
 
 
 def _set_aside_headers(rows: Rows, table: SplitGrid) -> None:
@@ -91,21 +106,23 @@ def _set_aside_headers(rows: Rows, table: SplitGrid) -> None:
 
 
 def _set_aside_text(rows: Rows, layout: Layout, notices: Notices) -> None:
-    """Sub-headings and notes."""
+    """Sub-headings, notes, and rows that have no reading."""
     body, filled = rows.body, rows.body.codes != 0
+    read, naming = layout.indices(*OBSERVED, "action"), layout.indices(*NAMES, *TIMES)
     first = np.argmax(filled, axis=1)
-    is_note = _matching(body, _NOTE)[np.arange(len(first)), first]
-    is_note &= ~np.isin(first, [*layout.others, *layout.places])
-    is_bare = ~filled[:, layout.indices(*OBSERVED, "action")].any(axis=1)
-    naming, notes = layout.indices(*NAMES, *TIMES), []
-    for position in np.flatnonzero((is_bare | is_note | (filled.sum(axis=1) == 1)) & rows.used):
-        row, said = body.row(position := int(position)), body.text(position)
+    leads = ~np.isin(first, [*layout.others, *layout.places])
+    is_note = leads & _matching(body, _NOTE)[np.arange(len(first)), first]
+    is_lone, is_bare = filled.sum(axis=1) == 1, ~filled[:, read].any(axis=1)
+    notes = []
+    for position in np.flatnonzero((is_bare | is_note | is_lone) & rows.used).tolist():
+        row, said = body.row(position), body.text(position)
         label, is_heading = context.stated(said)
-        is_lone = filled[position].sum() == 1 and first[position] not in layout.others
-        leading = [first[position]] if is_lone else naming
-        if is_heading:
+        leading = [first[position]] if is_lone[position] and leads[position] else naming
+        if is_heading and (is_lone[position] or "tendon" not in label.keys() & layout.index):
             rows.set_aside(position, "a sub-heading", label)
-        elif is_note[position] or any(_is_prose(row[i]) for i in leading):
+        elif any(is_value(row[index]) for index in read):
+            continue
+        elif is_note[position] or any(_is_prose(row[index]) for index in leading):
             rows.set_aside(position, "a note", context.ended_by(said))
             if re.match(r"(?i)span\b", said) and "span" not in layout.index:
                 notices.warn(
@@ -113,7 +130,7 @@ def _set_aside_text(rows: Rows, layout: Layout, notices: Notices) -> None:
                     'of the rows below it, write just the span, as in "Span 7".'
                 )
         elif is_bare[position]:
-            rows.reasons[position] = "holds no finding"
+            rows.reasons[position] = why_empty(row, layout)
         if position in rows.labels:
             notes.append((int(body.rows[position]), said))
     remarks.warn_of_damage("Text between the rows is not read", notes, notices)
@@ -122,8 +139,8 @@ def _set_aside_text(rows: Rows, layout: Layout, notices: Notices) -> None:
 def _set_aside_totals(rows: Rows, layout: Layout, notices: Notices) -> None:
     """A total is labelled so, or names no tendon and no year and equals the sum of a count."""
     body, naming = rows.body, layout.indices(*NAMES, *TIMES)
-    labelled, is_named = _matching(body, _TOTAL), body.codes[:, naming].any(axis=1)
-    is_total = labelled[:, naming].any(axis=1) | (labelled.any(axis=1) & ~is_named)
+    labelled, is_named = _matching(body, _TOTAL), np.count_nonzero(body.codes[:, naming], 1) > 0
+    is_total = np.where(is_named, labelled[:, naming].any(axis=1), labelled.any(axis=1))
     for column in layout.columns(body, *COUNTS).values():
         counts = np.nan_to_num(values.rough_numbers(column))
         whole = counts[~is_total & is_named & rows.used].sum()
@@ -162,7 +179,7 @@ def _set_aside_struck(rows: Rows, layout: Layout, notices: Notices) -> None:
         where = rows_text(body.rows[struck.any(axis=1)])
         notices.note(f"What is struck through in {where} is left out.")
     # A cancelled row may still hold the span or the date of the rows below it.
-    struck[np.ix_(cancelled, layout.indices(*NAMES, *TIMES))] = False
+    struck[:, layout.indices(*NAMES, *TIMES)] &= ~cancelled[:, None]
     rows.body = replace(body, codes=body.codes * ~struck)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from ....common.errors import InputError
 from ....common.notices import Notices
 from .. import values
-from ..cells import is_error, quoted
+from ..cells import is_error
 from ..grid import Grid
 from ..headings import SplitGrid
 from . import context, readings, remarks, years
 from .actions import read_actions
 from .columns import NAMES, OBSERVED, SERVES, TIMES, Layout, lay_out
-from .rows import Rows, sort_rows
+from .rows import Rows, sort_rows, why_empty
 
 _NEEDED = {"tendon": "its name in the study", "year": "the date, or the bridge's age,"}
 
@@ -100,8 +100,7 @@ def _report_unread(table: SplitGrid, rows: Rows, layout: Layout, notices: Notice
     """Look for damage in the titles, the comments and the columns that have no key."""
     if table.body.hidden:
         notices.warn(
-            f"The sheet {quoted(table.body.sheet)} is hidden, and is read like the others. If it "
-            "is out of date, delete it."
+            "This sheet is hidden, and is read all the same. If it is outdated, delete it."
         )
     titles = remarks.rows_of(table.above)
     remarks.warn_of_damage("The text above the header is not read", titles, notices, remarks.GRAVE)
@@ -114,6 +113,28 @@ def _report_unread(table: SplitGrid, rows: Rows, layout: Layout, notices: Notice
         if not column.header and index > min(layout.index.values(), default=0):
             column.refuse(column.is_number(), "has no header. Add one, or check the row's commas.")
         remarks.report_unused(column, notices)
+
+
+def _entries(
+    body: Grid,
+    found: dict[str, list[Any]],
+    looks: list[Look],
+    actions: list[tuple[str, ...]],
+    repaired: list[years.When | None],
+) -> dict[int, Entry]:
+    """By position, the rows that have a reading, or a repair that no row above has."""
+    entries, made = {}, set()
+    for i, (number, look) in enumerate(zip(body.rows.tolist(), looks, strict=True)):
+        row = {key: column[i] for key, column in found.items() if column[i] is not None}
+        # A method's error may be filled down the whole column.
+        row = {key: row[key] for key in row if row.keys() & SERVES.get(key, [key])}
+        new = tuple(action for action in actions[i] if (look, repaired[i], action) not in made)
+        made.update((look, repaired[i], action) for action in new)
+        if not (row or look.when):
+            look = look._replace(when=repaired[i])
+        if row or new:
+            entries[i] = Entry(number, look, row, new, repaired[i])
+    return entries
 
 
 def _require(body: Grid, layout: Layout, entries: list[Entry], notices: Notices) -> None:
@@ -151,39 +172,20 @@ def read_sheet(table: SplitGrid, built: int | None) -> Sheet:
     positions = np.flatnonzero(rows.used).tolist()
     for i, position in enumerate(positions):
         if not actions[i] and all(found[key][i] is None for key in found.keys() & OBSERVED):
-            rows.reasons[position] = ""
+            rows.reasons[position] = why_empty(body.row(i), layout)
     everywhere = _looks(rows, layout, decimals, built, notices)
     looks = [everywhere[position] for position in positions]
     readings.count_merged_once(body, layout, found, looks, notices)
 
-    entries, made = [], set()
-    for i, (position, look) in enumerate(zip(positions, looks, strict=True)):
-        row = {key: column[i] for key, column in found.items() if column[i] is not None}
-        # A method's error may be filled down the whole column.
-        row = {key: row[key] for key in row if row.keys() & SERVES.get(key, [key])}
-        new = tuple(action for action in actions[i] if (look, repaired[i], action) not in made)
-        made.update((look, repaired[i], action) for action in new)
-        if row or new:
-            look = look._replace(when=look.when or (None if row else repaired[i]))
-            entries.append(Entry(int(body.rows[i]), look, row, new, repaired[i]))
-        else:
-            rows.reasons[position] = _why_empty(body, layout, i, position not in rows.reasons)
-    _require(body, layout, entries, notices)
+    entries = _entries(body, found, looks, actions, repaired)
+    for i in set(range(len(positions))) - entries.keys():
+        rows.reasons.setdefault(positions[i], "repeats a row above, or shares its merged cell")
+    _require(body, layout, [*entries.values()], notices)
     count = len(rows.body.rows)
     if not count:
         notices.note("It has no rows, so nothing is learnt from it.")
     elif rows.reasons:
         notices.note(f"{len(rows.reasons)} of its {count} rows hold no finding, and are left out.")
     reasons = {int(rows.body.rows[position]): why for position, why in rows.reasons.items()}
-    return Sheet(body.sheet, body.hidden, "span" in layout.index, entries, reasons, notices)
-
-
-def _why_empty(body: Grid, layout: Layout, position: int, is_copy: bool) -> str:
-    row = body.row(position)
-    if is_copy:
-        return "repeats a row above, or shares its merged cell"
-    if any(isinstance(cell, str) and readings.NOT_INSPECTED.fullmatch(cell) for cell in row):
-        return "not inspected"
-    if said := next(filter(None, (row[index] for index in layout.indices("action"))), ""):
-        return f"no repair that was made: {quoted(said)}"
-    return "holds no finding"
+    has_span = "span" in layout.index
+    return Sheet(body.sheet, body.hidden, has_span, [*entries.values()], reasons, notices)

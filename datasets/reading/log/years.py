@@ -51,7 +51,9 @@ def _plain(cell: Cell) -> Cell:
 
 def _dates(column: Column) -> list[When | None]:
     """Of each distinct cell. Day or month goes first as the other dates show, if they do."""
-    both = [dates.periods(cell) for cell in column.distinct]
+    short = [c for c in column.distinct if re.fullmatch(r"(\d\d)-\d\d-(?!\1)\d\d", text(c))]
+    year_last = any(map(dates.periods, short))
+    both = [dates.periods(cell, year_last) for cell in column.distinct]
     orders = set()
     for cell, found in zip(column.distinct, both, strict=True):
         parts = re.match(r"(\d\d?)[-/ ](\d\d?)[-/ ]\d", text(cell))

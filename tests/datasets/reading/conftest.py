@@ -1,4 +1,5 @@
 import csv
+import datetime
 import io
 import itertools
 import re
@@ -7,6 +8,10 @@ import pytest
 
 from strandcal import datasets
 from strandcal.datasets.reading.cells import Percent, text
+
+STRUCK = re.compile(r"~(.+)~(.*)")
+"""In a workbook, ~3~ is struck through, and ~3~5 partly. A sheet named in brackets is hidden.
+A cell (value, format, what it shows) has a number format, and "yes // text" has a comment."""
 
 
 def _csv(path, rows, delimiter=",", encoding="utf-8", ending="\n", sep_line=False, quoting=0):
@@ -18,15 +23,26 @@ def _csv(path, rows, delimiter=",", encoding="utf-8", ending="\n", sep_line=Fals
 
 def _xlsx(path, sheets, merged):
     import openpyxl
+    from openpyxl.cell.rich_text import CellRichText, InlineFont, TextBlock
 
     book = openpyxl.Workbook()
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name[0] == "(" else "visible"
         for r, row in enumerate(rows, 1):
             for c, value in enumerate(row, 1):
                 if isinstance(value, Percent):
                     sheet.cell(r, c, value.fraction).number_format = "0.000%"
+                elif isinstance(value, tuple):
+                    sheet.cell(r, c, value[0]).number_format = value[1]
+                elif struck := STRUCK.fullmatch(str(value)):  # the first part has the cell's font
+                    parts = CellRichText(struck[1], TextBlock(InlineFont(), struck[2]))
+                    cell = sheet.cell(r, c, parts if struck[2] else struck[1])
+                    cell.font = openpyxl.styles.Font(strike=True)
+                elif " // " in str(value):
+                    value, comment = value.split(" // ")
+                    sheet.cell(r, c, value).comment = openpyxl.comments.Comment(comment, "me")
                 elif value != "":
                     cell = sheet.cell(r, c, value)
                     cell.data_type = "s" if isinstance(value, str) else cell.data_type
@@ -41,10 +57,16 @@ def _xls(path, sheets, merged):
     book, percent = xlwt.Workbook(), xlwt.easyxf(num_format_str="0.00%")
     for name, rows in sheets.items():
         sheet = book.add_sheet(name)
+        sheet.visibility = int(name[0] == "(")
         for r, row in enumerate(rows):
             for c, value in enumerate(row):
                 if isinstance(value, Percent):
                     sheet.write(r, c, value.fraction, percent)
+                elif isinstance(value, tuple):
+                    sheet.write(r, c, value[0], xlwt.easyxf(num_format_str=value[1]))
+                elif struck := STRUCK.fullmatch(str(value)):
+                    parts = [struck[1], *[(struck[2], xlwt.Font())] * bool(struck[2])]
+                    sheet.write_rich_text(r, c, parts, xlwt.easyxf("font: struck_out on"))
                 elif value != "":
                     sheet.write(r, c, value)
         for merge in merged:
@@ -53,18 +75,29 @@ def _xls(path, sheets, merged):
 
 
 def _ods(path, sheets, merged):
-    from odf import opendocument, table, text
+    from odf import office, opendocument, style, table, text
 
     book = opendocument.OpenDocumentSpreadsheet()
+    for name, family, properties in (
+        ("struck", "table-cell", style.TextProperties(textlinethroughstyle="solid")),
+        ("plain", "text", style.TextProperties(textlinethroughstyle="none")),
+        ("hidden", "table", style.TableProperties(display="false")),
+    ):
+        book.automaticstyles.addElement(added := style.Style(name=name, family=family))
+        added.addElement(properties)
     spans = {(top, left): (end - top + 1, right - left + 1) for top, end, left, right in merged}
     for name, rows in sheets.items():
-        sheet = table.Table(name=name)
+        sheet = table.Table(name=name, stylename="hidden" if name[0] == "(" else "shown")
         for r, row in enumerate(rows):
             line, c = table.TableRow(), 0
             # Equal neighbours are written once, as LibreOffice does.
             for (_, value), run in itertools.groupby((type(v), v) for v in row or [""]):
                 if isinstance(value, Percent):
                     kind = {"valuetype": "percentage", "value": repr(value.fraction)}
+                elif isinstance(value, tuple) and isinstance(value[0], datetime.date):
+                    kind = {"valuetype": "date", "datevalue": value[0].isoformat()}
+                elif isinstance(value, tuple):
+                    kind = {"valuetype": "float", "value": repr(value[0])}
                 elif isinstance(value, bool):
                     kind = {"valuetype": "boolean", "booleanvalue": str(value).lower()}
                 elif isinstance(value, str):
@@ -75,7 +108,17 @@ def _ods(path, sheets, merged):
                 down, across = spans.get((r, c), (1, 1))
                 kind |= {"numberrowsspanned": down, "numbercolumnsspanned": across}
                 cell = table.TableCell(numbercolumnsrepeated=count, **kind)
-                if isinstance(value, str) and value:
+                if isinstance(value, tuple):
+                    cell.addElement(text.P(text=value[2]))
+                elif struck := STRUCK.fullmatch(str(value)):
+                    cell.setAttribute("stylename", "struck")
+                    cell.addElement(paragraph := text.P(text=struck[1]))
+                    paragraph.addElement(text.Span(stylename="plain", text=struck[2]))
+                elif isinstance(value, str) and value:
+                    value, _, comment = value.partition(" // ")
+                    if comment:
+                        cell.addElement(annotation := office.Annotation())
+                        annotation.addElement(text.P(text=comment))
                     cell.addElement(text.P(text=value))
                 line.addElement(cell)
                 c += count

@@ -33,7 +33,8 @@ def test_a_log_as_an_inspector_writes_it(tmp_path):
         {"tendon": "7", "year": 15, "void": False, "detection": pytest.approx(0.7)}
         | {"broken_strands": {"at_least": 3}},
     ]
-    unused, empty = texts(notes, Level.NOTE)
+    only, unused, _, empty = texts(notes, Level.NOTE)
+    assert "All of it is of span 3" in only
     assert '"Bay" is not used' in unused
     assert "1 of its 4 rows" in empty
 
@@ -90,7 +91,8 @@ def test_each_inspection_may_have_its_own_sheet(tmp_path):
     book.save(tmp_path / "log.xlsx")
     log = read_log(tmp_path / "log.xlsx")
     assert [finding["broken_strands"] for finding in log.findings] == [1, 5]
-    assert log.notices[1].text == 'log.xlsx, sheet "Year 9": The column "Bay" is not used.'
+    (said,) = log.notices
+    assert said.text == 'log.xlsx, sheets "Year 5", "Year 9": The column "Bay" is not used.'
 
 
 @pytest.mark.parametrize(
@@ -102,12 +104,17 @@ def test_each_inspection_may_have_its_own_sheet(tmp_path):
         ("tendon,year,broken wires\nA,5,3 strands", "not a number that fits"),
         ("tendon,year,% broken\nA,5,3", "is not understood"),
         ("tendon,year,ruptured\nA,5,3", "neither yes nor no"),
-        ("tendon,year,section loss (updated)\nA,5,3", "is not understood"),
+        ("tendon,year,section loss (predicted)\nA,5,3", "is not understood"),
         ("tendon,year,section loss,error\nA,5,22,5,4", "has no header"),
         ("tendon,year,capacity\nA,5,228", "row 2.*has no unit"),
         ("tendon,year,void\nA,5,maybe", "neither yes nor no"),
-        ("tendon,year,void\nA,2019-05-01,yes", "age in years"),
-        ("tendon,date,void\nA,2019-05-01,yes", "no column year"),
+        ("tendon,void\nA,yes", "no column year"),
+        ("tendon,year,void\nA,5,no\nA,5,no\nB,,yes", "row 4: no year"),
+        ("span,tendon,year,void\n1,A,5,no\n2,,5,yes", "row 3: no tendon"),
+        ("tendon,year,broken strands (new)\nA,5,3", "is not understood"),
+        ("tendon,year,section loss (mm)\nA,5,3", "is not understood"),
+        ("tendon,year,ruptured\nA,5,no?", "neither yes nor no"),
+        ("tendon,year,void\nA,5,no\ntendon,year,broken\nA,9,1", "row 3: a second header"),
         ("tendon,year,broken\nA,5,1.5", "whole number"),
         ("tendon,year,broken\nA,<5,3", "is a bound"),
         ("specimen,capacity_kN\nA,5", "no header of an inspection log"),
@@ -137,6 +144,21 @@ def test_what_could_be_misread_is_refused(tmp_path, text, message):
         ("Broken,Coverage (%)", "0,25", {"broken_strands": 0, "coverage": 0.25}),
         ("Broken,Coverage", "0,0.25", {"broken_strands": 0, "coverage": 0.25}),
         ("Broken,Location,Station", "1,pier\xa02,7", {"broken_strands": 1, "place": "pier 2, 7"}),
+        ("Broken strands (see note)", "3 of 19", {"broken_strands": 3}),
+        ("Broken strands¹", "two broken", {"broken_strands": 2}),
+        ("Broken strands (no.)", "✓", {"broken_strands": {"at_least": 1}}),
+        ("Section loss (%) (see note 2)", "~30*", {"section_loss_pct": 30}),
+        ("Void,Void (see note)", "ü,", {"void": True}),
+        ("Void,Broken", "N,no access", {"void": False}),
+        ("Void,Remarks", "no,no corrosion or damage", {"void": False}),
+        (
+            "Span,Location,Broken",
+            "P3-P4,top,1",
+            {"span": "P3-P4", "place": "top", "broken_strands": 1},
+        ),
+        ("Location (span),Void", "7,yes", {"span": "7", "void": True}),
+        ("Span (from south),Void", "Every span,no", {"span": "all", "void": False}),
+        ("Span,Void", ",no", {"void": False}),
         ("Void,Coverage,Place", "no,25%,anchor", {"void": False}),
     ],
 )
@@ -158,6 +180,11 @@ def test_wires_and_strands_under_one_header(tmp_path):
         ("Section loss", "0.3", "fractions"),
         ("Corroded strands", "4", "looks like damage"),
         ("Pit depth (mm)", "1.2", "looks like damage"),
+        ("Broken (by borescope)", "2", "is read as broken_strands"),
+        ("Broken", "0 (2 wires)", "A remark in the column"),
+        ("Section loss (%)", "10-20", "at least its lower end"),
+        ("Ruptured", "✗", "read as no"),
+        ("Location", "snapped at the anchor", "only names a place"),
         ("Failed", "yes", "looks like damage"),
         ("Remarks", "tendon ruptured at the anchor", 'ruptured at the anchor" in row 2'),
     ],

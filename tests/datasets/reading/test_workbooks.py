@@ -34,13 +34,43 @@ def test_cells_keep_their_meaning_and_row(save, kind):
 def test_percentage_format_tells_0018_from_0018(save, kind):
     head = ["", "capacity_kN", "%Cl", "RH", "wet_fraction"]
     half = Percent(0.5)
-    rows = [[], head, ["", 230, Percent(0.018), half, half], ["", 250, 0.018, 50, 0.5]]
+    rows = [[], head, ["", 230, Percent(0.018), half, half], ["", 250, 1.8, 50, 0.5]]
     table = read_table(save({"Notes": [["none"]], "Tests": rows}, kind))
     assert table.rows[["chloride_pct", "rh_pct", "wet_fraction"]].to_numpy().tolist() == [
         [1.8, 50, 0.5],
-        [0.018, 50, 0.5],
+        [1.8, 50, 0.5],
     ]
-    assert any("Only some cells" in note and "row 4" in note for note in table.notes)
+    rows[3][2] = 0.018
+    for response in (None, "capacity_kN"):
+        with pytest.raises(InputError, match=r'row 4, column "%Cl".*could be 0.018% or 1.8%'):
+            read_table(save(rows, kind), response=response)
+
+
+@kinds
+def test_what_is_struck_through_is_left_out(draw, kind):
+    path = draw(
+        """
+        Specimen | exposure_years | capacity_kN
+        ~A~      | 1              | ~250~
+        B        | ^              | ~260~240
+        C        | ~2~            | 230
+        """,
+        kind,
+    )
+    table = read_table(path)
+    assert table.rows["capacity_kN"].tolist() == [240, 230]
+    assert table.rows["exposure_years"].fillna(-1).tolist() == [1, -1]
+    assert table.left_out == ((2, "struck through"),)
+    assert "Warning: what is struck through in row 4 is read as empty." in table.notes
+
+
+@kinds
+def test_a_table_on_a_hidden_sheet_is_named(save, kind):
+    path = save({"Tests": ROWS[:2], "(More)": ROWS}, kind)
+    assert read_table(path).notes[0].startswith("Warning: a table on a hidden sheet is not read")
+    assert len(read_table(path, sheet="(More)").rows) == 2
+    with pytest.raises(InputError, match=r'hidden sheet, "\(More\)"'):
+        read_table(save({"About": [["Series 4"]], "(More)": ROWS}, kind))
 
 
 @pytest.mark.parametrize(
