@@ -29,9 +29,7 @@ def _fit(seed: int, progress: Progress) -> Fits:
 
 
 def _job(fits: Fits) -> Job:
-    return read_job(
-        datasets.example_path("box-with-findings"), [fits[model] for model in _ASSESSED]
-    )
+    return read_job(datasets.example_path("plan-box"), [fits[model] for model in _ASSESSED])
 
 
 @contextmanager

@@ -12,11 +12,15 @@ from .results.wording import assessed_years, beta_text, year_name
 
 Row = dict[str, Any]
 _FROM_TARGET = ("target", "year", "lower", "upper", "years_left", "interval", "interval_text")
+_MARGINS = (
+    *("rupture_probability_soon", "unseen_rupture_probability"),
+    *("beta_one_more_lost", "traffic_factor_allowed"),
+)
 _COLUMNS = (
     *("rank", "study", "title", "status", *_FROM_TARGET, "year_text", "year_other_section_loss"),
     *("least_beta", "synthetic", "reused", "message", "caveats"),
     *("below_target", "beta_today", "beta_today_text", "target_measure"),
-    *("weakest_span", "calendar_year"),
+    *("weakest_span", "calendar_year", *_MARGINS, "verdict"),
 )
 _SHORT_HORIZON_YEARS = 20
 
@@ -67,6 +71,8 @@ def _case_row(result: xr.DataTree, record: Row, swept: list[str]) -> Row:
     row |= {"status": "ok", "below_target": record["years_left"] <= 0, "year_text": record["text"]}
     row["least_beta"] = float(case["beta"].min())
     row["calendar_year"] = record.get("calendar_year", np.nan)
+    for_target = case.sel(target=record["target"])
+    row |= {name: float(for_target[name]) for name in _MARGINS if name in case}
     if "weakest_span" in case:
         row["weakest_span"] = str(case["weakest_span"].sel(time=float(case["now"])).item())
     if "other_section_loss" in result.children:
@@ -80,6 +86,7 @@ def row_of(result: xr.DataTree) -> Row:
     stored, root = notes(result), result.to_dataset()
     row = {"title": result.attrs["title"], "synthetic": bool(result.attrs["synthetic"])}
     row["caveats"] = " ".join(stored["caveats"])
+    row["verdict"] = "" if stored["sweep"] else " ".join(stored["verdict"] + stored["plan"])
     notices = notices_of(result)
     warnings = texts(notices, Level.WARNING)
     if "no_forecast" in root:

@@ -60,8 +60,8 @@ def curve_headlines(
 ) -> list[Headline]:
     """β now, the year of each target, and β in the last year. `records` are from `targets`."""
     time = case.root["time"].values
-    now = now if now in time.tolist() else case.about.get("current_year", time[0])
-    points = {at: case.root.sel(time=at) for at in (now, time[-1])}
+    today: Any = now if now in time.tolist() else case.about.get("current_year", time[0])
+    points = {at: case.root.sel(time=at) for at in (today, time[-1])}
     first, *last = (
         estimate(f"β in year {year_name(case.root, at)}", p, "beta", case.level)
         for at, p in points.items()

@@ -10,6 +10,7 @@ import xarray as xr
 from ..calib import Check
 from ..common.notices import Level, texts
 from ..reliability.results.result import notes, notices_of
+from ..reliability.results.wording import curve_findings
 from . import fit_page, rerun
 from .beta_plots import MAX_PANELS, measure_in, panels, plot_beta
 from .cases import Case, label_text
@@ -61,6 +62,13 @@ def _spans(answers: Answers) -> Iterator[str]:
         yield f"{label}: {'; '.join(parts)}."
 
 
+def _other_sentences(case: Case, stored: dict[str, Any]) -> list[str]:
+    """Those that neither the verdict nor the headline figures repeat."""
+    has_curve = "target_year" in case.root and "current_year" in case.root.attrs
+    said = stored["verdict"] + (curve_findings(case.root) if has_curve else [])
+    return [line for line in stored["findings"] if line not in said]
+
+
 def _answer(whole: Case, answers: Answers, stored: dict[str, Any]) -> Iterator[Block]:
     notices = notices_of(whole.result)
     warnings = [Text(text, "alarm") for text in texts(notices, Level.WARNING)]
@@ -72,10 +80,16 @@ def _answer(whole: Case, answers: Answers, stored: dict[str, Any]) -> Iterator[B
         yield Text(f"The study has {len(answers):,} cases, over {', '.join(whole.free)}.", "lead")
         yield Items([*_spans(answers)])
         yield Items(stored["findings"], folded="Every case in words")
+    elif stored["verdict"]:
+        yield Text(" ".join(stored["verdict"]), "lead")
+        yield from warnings
+        yield from [Text(" ".join(stored["plan"]))] * bool(stored["plan"])
+        yield Headlines(answers[0][1])
+        yield Items(_other_sentences(whole, stored), folded="More of the result in words")
     else:
         yield Headlines(answers[0][1])
         yield from warnings
-        yield Items([*stored["findings"], *leading_inputs(whole)])
+        yield Items([*_other_sentences(whole, stored), *leading_inputs(whole)])
 
 
 def _limits(result: xr.DataTree, checks: Sequence[Check]) -> Iterator[Block]:
@@ -83,9 +97,11 @@ def _limits(result: xr.DataTree, checks: Sequence[Check]) -> Iterator[Block]:
         if not check.passed:
             yield Text(" ".join([check.verdict, *texts(check.findings, Level.FAILURE)]), "alarm")
     lines = texts(notices_of(result), Level.NOTE)
+    models: dict[str, list[str]] = {}
     for check in checks:
-        name = model_name(check.model)
-        lines += [f"{name}: {text}" for text in texts(check.findings, Level.WARNING)]
+        for text in texts(check.findings, Level.WARNING):
+            models.setdefault(text, []).append(model_name(check.model))
+    lines += [f"{', '.join(names)}: {text}" for text, names in models.items()]
     checked = {check.model for check in checks}
     if names := [
         source["name"]

@@ -10,9 +10,9 @@ def percent(probability: float, sure: bool = True) -> str:
     return f"{probability:.0%}"
 
 
-def money(amount: float) -> str:
-    """To three digits, in whatever currency."""
-    rounded = float(f"{amount:.3g}")
+def money(amount: float, digits: int = 3) -> str:
+    """To so many significant digits, in whatever currency."""
+    rounded = float(f"{amount:.{digits}g}")
     return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:g}"
 
 

@@ -91,7 +91,9 @@ def _method(row: Mapping[Any, Any]) -> str:
 def _inspections(case: Case) -> Table:
     data, rows = case.group("inspections"), []
     frame = data[list(data.data_vars)].to_dataframe().dropna(subset="year")
-    shown = frame.sort_values("tail_probability", na_position="first", kind="stable")[:_MOST_ROWS]
+    shown = frame.sort_values("tail_probability", na_position="first", kind="stable").head(
+        _MOST_ROWS
+    )
     for row in shown.sort_index().to_dict("records"):
         span = f", span {row['in_span']}" if isinstance(row.get("in_span"), str) else ""
         tail = "–" if np.isnan(row["tail_probability"]) else f"{row['tail_probability']:.2g}"

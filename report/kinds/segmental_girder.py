@@ -21,7 +21,7 @@ from ..beta_plots import BETA, draw_band, draw_beta, frame, time_axis
 from ..cases import Case, ResultLike
 from ..page import Block, Headline, Plot, Section, Table, Text
 from ..style import BLUE, GREY, INK, RED, number
-from . import girder_findings, girder_spans, girder_working
+from . import girder_findings, girder_plan, girder_spans, girder_working
 from .girder_findings import in_span, years_table
 
 if TYPE_CHECKING:
@@ -155,12 +155,16 @@ def plot_strand_capacity(result: ResultLike, ax: "Axes | None" = None) -> "Axes"
     case = Case.of(result)
     data = case.group("strand_capacity")
     ax, years = style.axes(ax), data["exposure_years"].values
+    name = "bridge_ratio" if "bridge_ratio" in data else "ratio"
     tested: dict[float, list[str]] = {}
     for i, role in enumerate(map(str, data["role"].values)):
         one, look = data.isel(role=i), style.series(i, len(years))
-        ax.plot(years, one["ratio"], **look, label=_ROLES.get(role, role))
-        if (one["ratio_upper"] > one["ratio_lower"]).any():
-            ends = one["ratio_lower"], one["ratio_upper"]
+        ax.plot(years, one[name], **look, label=_ROLES.get(role, role))
+        if not np.allclose(one[name], one["ratio"], atol=0.005):
+            ax.plot(years, one["ratio"], color=look["color"], ls=":", lw=1)
+            style.key(ax, "at the lab's rate", color=GREY, ls=":", lw=1)
+        if (one[f"{name}_upper"] > one[f"{name}_lower"]).any():
+            ends = one[f"{name}_lower"], one[f"{name}_upper"]
             style.band(ax, years, *ends, look["color"], f"{case.level} band")
         if np.isfinite(longest := float(one["tested_years"])):
             tested.setdefault(round(longest, 2), []).append(_ROLES.get(role, role).split(",")[0])
@@ -261,6 +265,8 @@ def headlines(case: Case) -> list[Headline]:
 
 def sections(case: Case) -> Iterator[Section]:
     """Whichever the result has of spans, findings, section loss, drivers, ranking and so on."""
+    if case.has("actions"):
+        yield Section("What to do", [*girder_plan.blocks(case)])
     if case.has("bridge"):
         yield Section("Span by span", [*girder_spans.blocks(case)])
     yield from girder_findings.sections(case)
@@ -277,6 +283,8 @@ def sections(case: Case) -> Iterator[Section]:
             "The mean capacity of one strand in this study's exposures. Shading marks the times "
             "that were tested, as years of this exposure; the rest of each curve is extrapolated."
         )
+        if "bridge_ratio" in case.group("strand_capacity"):
+            caption += " The curves are at this bridge's rate, as any findings have taught it."
         if case.group("strand_capacity")["tested_years"].isnull().any():
             caption += " A model without shading has no known tested range."
         yield Section(

@@ -1,6 +1,5 @@
 """Assess one case of a segmental-girder study."""
 
-
 from ....common.errors import InputError
 from ....common.notices import failure, note
 from ...mechanics.threads import one_blas_thread
@@ -150,7 +149,7 @@ def run(typed: Study, context: Context) -> Outcome:
     if alone:
         add_working(outcome, posterior, engine.spans[weakest], context)
         outcome.groups["geometry"] = drawings.geometry(as_built(typed).views()[0])
-        outcome.groups["strand_capacity"] = drawings.strand_capacity(unknowns, posteriors)
+        outcome.groups["strand_capacity"] = drawings.strand_capacity(posterior, posteriors)
 
     outcome.data["extrapolated"], extrapolated = extrapolation(unknowns, posteriors, analysis.time)
     section_loss = "either" if study.strand.is_undecided else study.strand.section_loss

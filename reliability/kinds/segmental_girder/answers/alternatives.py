@@ -96,7 +96,8 @@ def add_wider_study(outcome: Outcome, choice: Choice, context: Context) -> None:
         first = (
             f"This answer is that of a wider study, in which β today is "
             f"{beta_text(float(today['beta']), int(today['beta_bound']))}, not the "
-            f"{beta_text(choice.beta_as_typed)} of the study as typed, since the findings are {reason}."
+            f"{beta_text(choice.beta_as_typed)} of the study as typed, since the findings are "
+            f"{reason}."
         )
         outcome.sentences.insert(0, first)
         outcome.verdict.append(first)
@@ -135,9 +136,9 @@ def _missing_survey(study: Bridge) -> Iterator[tuple[str, Bridge, Uses]]:
     whole = {(EVERY, EVERY), (0 if study.span_count == 1 else EVERY, EVERY)}
     if any(f.year >= year and f.observed(COUNTS) and places.of(f) in whole for f in typed):
         return
-    row = {"span": ALL} if study.span_count > 1 else {}
-    survey = Finding(**row, tendon=ALL, year=year, ruptured=False)
-    keys = 'span = "all", ' * bool(row) + f'tendon = "all", year = {study.year_name(year)}'
+    span = ALL if study.span_count > 1 else None
+    survey = Finding(span=span, tendon=ALL, year=year, ruptured=False)
+    keys = 'span = "all", ' * bool(span) + f'tendon = "all", year = {study.year_name(year)}'
     text = (
         "No survey says that the other tendons stood, so the ruptured one is taken as picked at "
         f"random. If they did, add the finding {keys}, ruptured = false. With that"

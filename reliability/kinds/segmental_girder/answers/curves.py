@@ -29,7 +29,7 @@ def _by_place(study: Bridge, betas: np.ndarray, errors: np.ndarray) -> xr.Datase
     """`betas` are over the spans that differ, section and time; `errors` over those spans."""
     betas, alike = np.clip(betas, -BETA_LIMIT, BETA_LIMIT), study.layout_numbers
     upper = np.minimum(special.ndtr(-betas).sum(axis=1)[alike].sum(axis=0), 1.0)
-    variables = {
+    variables: dict[str, tuple] = {
         "pf_series_upper": ("time", upper, "upper bound on the chance that any part fails")
     }
     labels, parts = {}, {}
@@ -185,7 +185,7 @@ def weakest_today(study: Bridge, curve: xr.Dataset) -> int:
 def _weakest_sections(curve: xr.Dataset, known: np.ndarray) -> str:
     names, time = curve["weakest_section"].values, curve["time"].values
     starts = known[np.append(True, names[known][1:] != names[known][:-1])]
-    turns = [f'"{names[i]}" from year {year_name(curve, time[i])}' for i in starts[:4]]
+    turns = [f'"{names[i]}" from year {year_name(curve, float(time[i]))}' for i in starts[:4]]
     return ", then ".join(turns) + ", and so on" * (len(starts) > len(turns))
 
 

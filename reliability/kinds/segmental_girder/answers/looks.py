@@ -109,7 +109,7 @@ def values_at(
         else None
         for each in own.failures
     ]
-    # The first tendons of a group are the ones replaced, so a look at its last is at one that stays.
+    # The first tendons of a group are the ones replaced, so its last is one that stays.
     sparing = [a for a in own.risks if 0 < a[place] < own.span.tendons[place].count]
 
     for look in own.plan.looks:
@@ -157,6 +157,11 @@ def values_at(
         yield Valued(look, target, value, error_of_sum(savings), chances.sum(axis=0), replaced)
 
 
+def _listed(words: list[str]) -> str:
+    """Such as "a void with no broken strand and a loss of under 10%"."""
+    return " with ".join(filter(None, [*words[:1], " and ".join(words[1:])])) or "anything"
+
+
 def advice(valued: Valued) -> list[tuple[str, float, tuple[str, ...]]]:
     """The outcomes in words, gathered by what to replace: each with its chance and that set."""
     shape, sets = outcomes.shape_of(valued.look), list(dict.fromkeys(valued.replaced))
@@ -169,7 +174,7 @@ def advice(valued: Valued) -> list[tuple[str, float, tuple[str, ...]]]:
 
     def described(choices: np.ndarray, chances: np.ndarray, words: list[str]) -> Iterator:
         if (sole := sole_choice(choices, chances)) is not None:
-            yield " and ".join(words) or "anything", float(chances.sum()), sets[sole]
+            yield _listed(words), float(chances.sum()), sets[sole]
             return
         axis, likely = (
             len(shape) - choices.ndim,
@@ -187,6 +192,6 @@ def advice(valued: Valued) -> list[tuple[str, float, tuple[str, ...]]]:
                     choices[nearest[own[0]]], chances[own].sum(axis=0), words + said
                 )
             else:
-                yield " and ".join(words + said) or "anything", float(chances[own].sum()), sets[key]
+                yield _listed(words + said), float(chances[own].sum()), sets[key]
 
     return list(described(chosen, valued.chances.reshape(shape), []))

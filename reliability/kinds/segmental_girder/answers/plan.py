@@ -135,7 +135,7 @@ def _add_looks(outcome: Outcome, study: Bridge, valued: list[Valued]) -> list[st
     span, tendon = _tendon_of(best.target)
     outcome.groups["after_look"], then = _after(best)
     where = tendon + f" of span {span}" * (study.span_count > 1)
-    worth = f"{money(best.value - best.look.cost)} net (± {money(best.value_se)})"
+    worth = f"{money(best.value - best.look.cost)} net (± {money(best.value_se, 2)})"
     return [f'Look at {where} first ("{best.look.name}"), which is worth {worth}. {then}'.strip()]
 
 

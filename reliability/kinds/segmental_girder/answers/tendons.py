@@ -76,7 +76,7 @@ def strands_lost(samples: Samples, span: Bridge, year: float) -> dict[str, float
 
 def _of_groups(posterior: Sequence[Samples]) -> xr.Dataset:
     """For one tendon of each group."""
-    now, totals = posterior[0].study.analysis.now, defaultdict(float)
+    now, totals = posterior[0].study.analysis.now, defaultdict(lambda: np.zeros(len(_STATE)))
     for part in posterior:
         for history in (history for history in part.histories if history.in_place(now)):
             mean = _state(part.nodes_of(history), now, part.localised) @ part.weights

@@ -40,7 +40,8 @@ def _today(curve: xr.Dataset) -> str:
     today = curve.sel(time=float(curve["now"]))
     bound = int(today["beta_bound"]) * (measure == "beta")
     name = "β" if measure == "beta" else f"the {measure} β of the coming year"
-    start = f"Today, in year {year_name(curve, float(curve['now']))}, {name} is {beta_text(beta, bound)}"
+    year = year_name(curve, float(curve["now"]))
+    start = f"Today, in year {year}, {name} is {beta_text(beta, bound)}"
     meets, misses = (beta > targets) & (bound >= 0), (beta <= targets) & (bound <= 0)
     parts = {"misses": misses, "meets": meets, "may or may not meet": ~(meets | misses)}
     said = [f"{verb} {_targets(targets[own])}" for verb, own in parts.items() if own.any()]
@@ -96,7 +97,9 @@ def _traffic(curve: xr.Dataset) -> str:
         elif factor < 0.01:
             parts.append(f"β would miss {target:g} even with no traffic")
         else:
-            parts.append(f"{np.floor(100 * factor):.0f}% of the traffic load would meet {target:g}")
+            parts.append(
+                f"at {np.floor(100 * factor):.0f}% of the traffic load, β would meet {target:g}"
+            )
     text = ", and ".join(parts)
     return text if text.startswith("β") else text[0].upper() + text[1:]
 
@@ -109,7 +112,8 @@ def _sentences(curve: xr.Dataset) -> Iterator[str]:
         else _years(curve)
     )
     yield _ruptures(curve)
-    yield f"With one more tendon lost, β today would be {beta_text(float(curve['beta_one_more_lost']))}"
+    lost = beta_text(float(curve["beta_one_more_lost"]))
+    yield f"With one more tendon lost, β today would be {lost}"
     yield _traffic(curve)
 
 

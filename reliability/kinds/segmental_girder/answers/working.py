@@ -18,6 +18,7 @@ from ..probability.sampled import SampledGirders
 from ..study import Bridge
 from ..study.demand import demand_of, mean_moments
 from ..study.girder import girder_of, mean
+from ..study.keys import SECTION_LOSSES
 from ..updating.posterior import Samples, equally_weighted
 from ..updating.quadrature import pick
 from .tendons import by_tendon, span_words
@@ -31,23 +32,46 @@ class _Year(NamedTuple):
     capacities: np.ndarray
     """Over section and girder."""
     shares: dict[str, np.ndarray]
-    """Of each entry's tendons in all girders, at the section where least of them works."""
+    """Of each group, over girder and tendon, at the section where least of it works."""
 
 
 def _draw_girders(posterior: Sequence[Samples], span: Bridge, seed: int) -> list[SampledGirders]:
-    """Equally likely ones. Each tendon's nodes are a Latin hypercube."""
+    """For each kind of section loss, equally likely ones. The nodes are a Latin hypercube."""
     rng, found = np.random.default_rng([seed, 9]), []
     strands = sum(tendon.count * tendon.strands for tendon in span.tendons)
     total = int(np.clip(_STRANDS_IN_ALL // strands, _LEAST_GIRDERS, _GIRDERS))
     for part in posterior:
-        if count := round(total * part.probability):
-            rows, groups, columns = equally_weighted([part], count), part.tendons_of(span), []
-            for nodes, tendons in groups:
-                ranks = np.tile(np.arange(count)[:, None], tendons)
-                uniforms = (rng.permuted(ranks, axis=0) + rng.random(ranks.shape)) / count
-                columns.append(pick(nodes.weight, rows[:, None], uniforms))
-            found.append(SampledGirders.at_nodes(part.localised, groups, rows, columns, rng))
+        count = max(round(total * part.probability), _LEAST_GIRDERS)
+        rows, groups, columns = equally_weighted([part], count), part.tendons_of(span), []
+        for nodes, tendons in groups:
+            ranks = np.tile(np.arange(count)[:, None], tendons)
+            uniforms = (rng.permuted(ranks, axis=0) + rng.random(ranks.shape)) / count
+            columns.append(pick(nodes.weight, rows[:, None], uniforms))
+        found.append(SampledGirders.at_nodes(part.localised, groups, rows, columns, rng))
     return found
+
+
+class _Weights(NamedTuple):
+    """Of the girders that were drawn."""
+
+    mixed: np.ndarray
+    by_kind: dict[str, np.ndarray]
+    """As if each kind of section loss were certain."""
+
+    @classmethod
+    def of(cls, posterior: Sequence[Samples], girders: list[SampledGirders]) -> "_Weights":
+        counts = [len(each.tendons[0].scores) for each in girders]
+        own = np.repeat(np.eye(len(counts)) / counts, counts, axis=1)
+        kinds = (SECTION_LOSSES[part.localised] for part in posterior)
+        return cls(
+            [part.probability for part in posterior] @ own, dict(zip(kinds, own, strict=True))
+        )
+
+    def quantiles(self, values: np.ndarray, ends: list[float]) -> np.ndarray:
+        """Over the last two axes, which are of girder and tendon."""
+        flat = values.reshape(*values.shape[:-2], -1)
+        weights = np.repeat(self.mixed, values.shape[-1])
+        return np.quantile(flat, ends, axis=-1, weights=weights, method="inverted_cdf")
 
 
 def _year(girders: list[SampledGirders], views: list[Bridge], year: float) -> _Year:
@@ -61,24 +85,27 @@ def _year(girders: list[SampledGirders], views: list[Bridge], year: float) -> _Y
             parts.append(sections.shares(c))
         capacities.append(np.concatenate(moments))
         for name, *own in zip(view.names(), *parts, strict=True):
-            here = np.concatenate(own).ravel()
+            here = np.minimum(np.concatenate(own), 1.0)
             shares[name] = np.minimum(shares.get(name, here), here)
     return _Year(np.array(capacities), shares)
 
 
 def _steel(
-    years: np.ndarray, found: list[_Year], names: list[str], ends: list[float]
+    years: np.ndarray, found: list[_Year], names: list[str], weights: _Weights, ends: list[float]
 ) -> xr.Dataset:
     by_name = [np.array([year.shares[name] for year in found]) for name in names]
-    lower, upper = np.array([np.quantile(x, ends, axis=1) for x in by_name]).transpose(1, 0, 2)
-    errors = [x.std(axis=1) / np.sqrt(x.shape[1]) for x in by_name]
-    dims = "tendon", "year"
+    lower, upper = np.array([weights.quantiles(x, ends) for x in by_name]).transpose(1, 0, 2)
+    means = np.array([x.mean(axis=2) for x in by_name])
+    share, dims = means @ weights.mixed, ("tendon", "year")
+    errors = np.linalg.norm((means - share[..., None]) * weights.mixed, axis=2)
     variables = {
-        "share": (dims, [x.mean(axis=1) for x in by_name], "mean share of its area that works"),
+        "share": (dims, np.minimum(share, 1), "mean share of its area that works"),
         "share_lower": (dims, lower, "lower end of the band of one tendon's share"),
         "share_upper": (dims, upper, "upper end of that band"),
         "share_se": (dims, errors, "sampling error of share, at most"),
     }
+    for kind, own in weights.by_kind.items():
+        variables[f"share_{kind}"] = dims, np.minimum(means @ own, 1), f"the mean under {kind} loss"
     return labelled(variables, tendon=(names, "the entry's name"), year=(years, "age in years"))
 
 
@@ -93,11 +120,14 @@ def _at_means(view: Bridge, steel: xr.Dataset) -> tuple[np.ndarray, np.ndarray, 
     return moments, c, np.array([by_name.get(name, c * np.nan) for name in steel["tendon"].values])
 
 
-def _working(study: Bridge, steel: xr.Dataset, found: list[_Year], ends: list[float]) -> xr.Dataset:
+def _working(
+    study: Bridge, steel: xr.Dataset, found: list[_Year], weights: _Weights, ends: list[float]
+) -> xr.Dataset:
     views, dims = study.views(), ("section", "year")
     moments = [mean_moments(view) for view in views]
     capacity, c, stress = map(np.array, zip(*(_at_means(v, steel) for v in views), strict=True))
-    lower, upper = np.quantile([year.capacities for year in found], ends, axis=2).transpose(0, 2, 1)
+    capacities = np.array([year.capacities for year in found])[..., None]
+    lower, upper = weights.quantiles(capacities, ends).transpose(0, 2, 1)
     demands = (demand_of(v, v.girder.span_m.mean, Quantiles.of, Quantiles.maximum) for v in views)
     low, high = np.transpose([np.interp(special.ndtri(ends), SCORES, d.values) for d in demands])
     variables = {
@@ -161,8 +191,9 @@ def add_working(
         [n for n in study.names() if n in found[0].shares],
         [(1 - level) / 2, (1 + level) / 2],
     )
-    steel = _steel(years, found, names, ends)
-    working = by_tendon(_working(study, steel, found, ends), study)
+    weights = _Weights.of(posterior, girders)
+    steel = _steel(years, found, names, weights, ends)
+    working = by_tendon(_working(study, steel, found, weights, ends), study)
     steel = outcome.groups["steel"] = by_tendon(steel, study)
     if study.built:
         steel["calendar_year"] = variable("year", years + study.built, "calendar year")

@@ -136,7 +136,7 @@ def _designs(study: Tables) -> list[dict[Any, Hashable]]:
     return found
 
 
-def _content(look: Look) -> Hashable:
+def _content(look: Look) -> str:
     """What two looks must share to be alike."""
     finding = look.finding
     unused = {*Event.model_fields, *OBSERVED} - {"year", *look.keys}

@@ -362,9 +362,9 @@ class Analysis(schema.Analysis):
 
 
 def _spans(value: Any) -> Any:
-    names = [str(name) for name in value] if isinstance(value, list) else []
-    count = value if type(value) is int else len(names)
-    if not count > 0 or any(type(name) not in (int, str) or name == "" for name in names and value):
+    given = value if isinstance(value, list) else []
+    count, names = value if type(value) is int else len(given), [str(name) for name in given]
+    if not count > 0 or any(type(name) not in (int, str) or name == "" for name in given):
         raise ValueError('must be the number of spans, or their names, such as ["P1-P2", "P2-P3"]')
     if count > MAX_SPANS:
         raise ValueError(f"more than the limit of {MAX_SPANS:,}. It is a count, not a length")
