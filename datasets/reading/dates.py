@@ -18,8 +18,13 @@ _CLOCK = re.compile(
     r"[ T,]+(\d{1,2}):(\d\d)(?::\d\d(?:\.\d+)?)? ?([ap]m)?(?:Z|[-+]\d\d:?\d\d)?$", re.IGNORECASE
 )
 _OPEN_ENDED = re.compile(r"[<>?]|\b(before|after|since|pre|post|until|by|or)\b|\d0'?s\b")
+_SHORT_YEAR = re.compile(
+    rf"^((?:\d\d?[- ])?(?:{'|'.join(_MONTHS)})[a-z]*)(?: ?['’]|(?<=^...)-|[- ](?=[4-9]))(\d\d)$"
+)
+"""A month with two digits that can only be its year."""
 _SERIALS = (20_000, 80_000)
 """Spreadsheets count days from the end of 1899. These are the years 1954 to 2119."""
+_LAST_DAY = datetime.date(2200, 1, 1).toordinal()
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
 
 
@@ -88,7 +93,7 @@ def periods(cell: Cell, year_last: bool = False) -> tuple[Period, Period] | None
     """
     written = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text(cell).lower())
     written = re.sub(
-        r"(?<=[a-z]) ?['’](\d\d)$|(?<=^[a-z]{3})-(\d\d)$|(?<=[a-z])[- ]([4-9]\d)$",
+        _SHORT_YEAR,
         _in_full,
         written,
     )
@@ -96,7 +101,7 @@ def periods(cell: Cell, year_last: bool = False) -> tuple[Period, Period] | None
     if _OPEN_ENDED.search(bare):
         return None
     years = {int(year) for year in re.findall(r"(?<!\d)(?:18|19|20|21)\d\d(?!\d)", bare)}
-    if days := [_past(day, not years) for day in readings(written) if day == day]:
+    if days := [_past(day, not years) for day in readings(written) if day < _LAST_DAY]:
         short = not year_last and re.fullmatch(r"(\d\d)-(\d\d)-(\d\d)", bare)
         year_first = (
             _past(day, True) if short and (day := _day(*short.groups())) == day else days[0]
@@ -115,7 +120,7 @@ def periods(cell: Cell, year_last: bool = False) -> tuple[Period, Period] | None
 
 
 def _in_full(short: re.Match[str]) -> str:
-    return f" {_past(_day(''.join(short.groups('')), '1', '1'), True).year}"
+    return f"{short[1]} {_past(_day(short[2], '1', '1'), True).year}"
 
 
 def has_dates(column: Column) -> bool:

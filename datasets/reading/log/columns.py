@@ -115,7 +115,7 @@ _CHANGES_MEANING = re.compile(
 )
 _OF_SPAN = re.compile(r"(?i)(?<![a-z])(?<!mid.)(?<!in )(?<!along )(?<!within )spans?(?![a-z])")
 _LENGTH = re.compile(r"(?i)length|(?<![a-z])(m|mm|ft|met(re|er)s?|feet)(?![a-z])")
-_NEVER_IN_HEADER = re.compile(r"(?i)[a-z]{1,3}[- ]?\d[\w.-]*|all|yes|none|[✓✔✗✘]")
+_NEVER_IN_HEADER = re.compile(r"(?i)(?:span|[a-z]{1,3})[- ]?\d[\w.-]*|all|yes|none|[✓✔✗✘]")
 
 
 @lru_cache(maxsize=4096)

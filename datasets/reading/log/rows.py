@@ -113,8 +113,11 @@ def _set_aside_text(rows: Rows, layout: Layout, notices: Notices) -> None:
     leads = ~np.isin(first, [*layout.others, *layout.places])
     is_note = leads & _matching(body, _NOTE)[np.arange(len(first)), first]
     is_lone, is_bare = filled.sum(axis=1) == 1, ~filled[:, read].any(axis=1)
+    may_be_text = is_bare | is_note | is_lone
+    if "span" not in layout.index:  # a sub-heading may reach into the columns of readings
+        may_be_text |= _matching(body, re.compile(r"(?i)span\b.*"))[:, 0]
     notes = []
-    for position in np.flatnonzero((is_bare | is_note | is_lone) & rows.used).tolist():
+    for position in np.flatnonzero(may_be_text & rows.used).tolist():
         row, said = body.row(position), body.text(position)
         label, is_heading = context.stated(said)
         leading = [first[position]] if is_lone[position] and leads[position] else naming

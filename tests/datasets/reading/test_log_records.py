@@ -81,7 +81,9 @@ def test_dates(typed, cells, expected):
     assert of(typed(f"Tendon;Date;Void|{rows}", None).findings, "year") == expected
 
 
-@pytest.mark.parametrize("cell", ["12 May", "2008/09", "08-06-03", "before 2008", "1990s", "9"])
+@pytest.mark.parametrize(
+    "cell", ["12 May", "2008/09", "08-06-03", "before 2008", "1990s", "9", "T 45"]
+)
 def test_a_year_in_doubt_is_refused(typed, cell):
     with pytest.raises(InputError, match=r'row 2, column "Date".*year in doubt'):
         typed(f"Tendon;Date;Void|A;{cell};no")
@@ -177,9 +179,13 @@ def test_a_total_without_a_label(typed):
 def test_a_sheet_for_each_span_or_year(save, kind):
     rows = [["Tendon", "Broken"], ["A", 1]]
     sheets = {"Span 1 2008": rows, "P3-P4": [["Inspection of 14 May 2013"], *rows]}
-    log = read_log(save(sheets | {"(Span 3)": [HEAD, ["A", 9, 4]]}, kind))
-    assert of(log.findings, "span", "year") == [("1", 2008), ("P3-P4", date(2013, 5, 14)), ("3", 9)]
-    assert 'sheet "(Span 3)": This sheet is hidden' in warnings(log)
+    log = read_log(save(sheets | {"(Span 87)": [HEAD, ["A", 9, 4]]}, kind))
+    assert of(log.findings, "span", "year") == [
+        ("1", 2008),
+        ("P3-P4", date(2013, 5, 14)),
+        ("87", 9),
+    ]
+    assert 'sheet "(Span 87)": This sheet is hidden' in warnings(log)
 
 
 def test_sheets_that_are_not_understood(save):
