@@ -62,6 +62,16 @@ def _gather(labels: Sequence[str], lines: Sequence[list[str]]) -> list[str]:
     return [prefix(cases) + sentence for sentence, cases in holds_in.items()]
 
 
+def _with_own_spans(result: xr.DataTree) -> xr.DataTree:
+    """Every group inherits the root's indexes, and that of `span` would hide the looks' own."""
+    if "looks" not in result.children or "span" not in result.xindexes:
+        return result
+    groups = {name: node.to_dataset(inherit=False) for name, node in result.children.items()}
+    for name in groups.keys() & {"bridge"}:
+        groups[name] = groups[name].assign_coords(span=result["span"])
+    return xr.DataTree.from_dict({"/": result.to_dataset().drop_indexes("span")} | groups)
+
+
 def assemble(
     job: Job, outcomes: Sequence[Outcome], used: Sequence[Source], settings: dict[str, Any]
 ) -> xr.DataTree:
@@ -127,7 +137,7 @@ def assemble(
         **settings,
         **{key: _as_json(value) for key, value in stored.items()},
     )
-    return xr.DataTree.from_dict({"/": root} | groups)
+    return _with_own_spans(xr.DataTree.from_dict({"/": root} | groups))
 
 
 def notes(result: xr.DataTree) -> dict[str, Any]:
@@ -233,4 +243,4 @@ def load_result(result: files.PathLike | xr.DataTree) -> xr.DataTree:
     if isinstance(result, xr.DataTree):
         return result
     path = Path(result) / "result.nc" if Path(result).is_dir() else result
-    return files.read_tree(path, "result", FORMAT_VERSION)
+    return _with_own_spans(files.read_tree(path, "result", FORMAT_VERSION))

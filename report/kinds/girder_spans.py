@@ -29,8 +29,10 @@ _LEAST_SCALE = 0.2  # so that a sound bridge is not drawn dark
 
 def _shown(case: Case) -> tuple[xr.Dataset, np.ndarray]:
     """The spans that are drawn, in their order, and their β today. Of very many, the weakest."""
-    data = case.group("bridge").dropna("span", how="all", subset=["expected_loss"])
-    beta = case.root["beta_spans"].sel(time=float(case.root["now"]), span=data["span"]).values
+    beta = case.root["beta_spans"].sel(time=float(case.root["now"])).values
+    data = case.group("bridge").assign(beta=("span", beta))
+    data = data.dropna("span", how="all", subset=["expected_loss"])  # of other cases in a sweep
+    beta = data["beta"].values
     kept = np.sort(np.argsort(np.nan_to_num(beta, nan=-np.inf), kind="stable")[:_MOST_SPANS])
     return data.isel(span=kept), beta[kept]
 

@@ -98,8 +98,7 @@ def _looks(study: Bridge, valued: Sequence[Valued]) -> xr.Dataset:
         ),
     }
     variables = {name: ("look", *column) for name, column in columns.items()}
-    # As a coordinate, `span` is not hidden by the root's.
-    return labelled(variables, look=(np.arange(len(valued)) + 1, "its rank")).set_coords("span")
+    return labelled(variables, look=(np.arange(len(valued)) + 1, "its rank"))
 
 
 def _after(best: Valued) -> tuple[xr.Dataset, str]:

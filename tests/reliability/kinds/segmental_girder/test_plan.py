@@ -148,13 +148,16 @@ def test_a_better_look_is_worth_no_less_and_an_idle_one_nothing(small, seed):
     assert np.all(found.loc["sound", "value"] <= 3 * found.loc["sound", "value_se"] + 1e-9)
 
 
-def test_like_spans_add_their_costs_and_a_look_informs_them_all(small):
+def test_like_spans_add_their_costs(small, tmp_path):
     one = reliability.assess(small)
-    two = reliability.assess(small | {"spans": 2})
+    reliability.assess(small | {"spans": 2}, out=tmp_path)
+    two = reliability.load_result(tmp_path)
     costs = [each["actions"]["expected_cost"].sel(action="none").item() for each in (one, two)]
     assert costs[1] == pytest.approx(2 * costs[0])
     assert two["looks"]["value"][0] == pytest.approx(one["looks"]["value"][0].item(), abs=1)
-    assert two["looks"]["span"][0] == 1
+    assert list(two["looks"]["span"].values) == [1, 1, 1]
+    assert two["beta_spans"].sel(span=2).equals(two["beta_spans"].isel(span=1))
+    assert "A of span 1" in report.write_report(two, tmp_path).read_text("utf-8")
     assert "of span 2" in " ".join(map(str, two["actions"]["action"].values))
 
 
@@ -170,7 +173,7 @@ def test_the_best_action_changes_where_the_plan_says(small):
 
 def test_the_margins_are_what_a_changed_study_gives(small):
     del small["plan"]
-    small["analysis"] |= {"years": [15], "target_betas": [2.5, 1.0, 7.9]}
+    small["analysis"] |= {"years": [15], "target_betas": [2.5, 0.2, 7.9]}
     result = reliability.assess(small)
     lost = copy.deepcopy(small)
     lost["tendons"][0]["count"] -= 1
@@ -179,7 +182,7 @@ def test_the_margins_are_what_a_changed_study_gives(small):
     )
     less, more, none = result["traffic_factor_allowed"].values
     assert none == 0 < less < 1 < more
-    for factor, target in ((less, 2.5), (more, 1.0)):
+    for factor, target in ((less, 2.5), (more, 0.2)):
         scaled = copy.deepcopy(small)
         for key in ("lane_kN_m", "truck_axle_kN", "tandem_axle_kN"):
             load = scaled["loads"][key]
