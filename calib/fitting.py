@@ -16,7 +16,7 @@ from ..common.notices import warn
 from ..common.progress import Progress, silent
 from ..datasets.reading.table import TableLike
 from .checks.fit_warnings import warnings_on
-from .model import closed_form
+from .model import closed_form, run_outs
 from .model.definition import Model, bundled_model, for_table, formula_model
 from .model.extrapolation import tested_ranges
 from .model.notes import notes_on
@@ -61,6 +61,7 @@ def require_settings(
 
 def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
     """What one table contributed."""
+    lasting = [notice.text for notice in batch.notices if notice.topic == run_outs.TOPIC]
     return {
         "action": action,
         "source": batch.table.source,
@@ -68,7 +69,8 @@ def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
         "synthetic": bool(batch.table.synthetic),
         "rows_used": len(batch.specimens),
         "left_out": batch.left_out,
-        "notes": [notice.text for notice in batch.notices],
+        "notes": [notice.text for notice in batch.notices if notice.text not in lasting],
+        "warnings": lasting,
     }
 
 

@@ -63,6 +63,5 @@ def texts(notices: Iterable[Notice], level: Level) -> list[str]:
 
 def warn(notices: Iterable[Notice], depth: int = 1) -> None:
     """Issue all but the notes as Python warnings, in the name of the caller `depth` calls up."""
-    for notice in notices:
-        if notice.level != Level.NOTE:
-            warnings.warn(notice.text, StrandcalWarning, stacklevel=2 + depth)
+    for text in dict.fromkeys(notice.text for notice in notices if notice.level != Level.NOTE):
+        warnings.warn(text, StrandcalWarning, stacklevel=2 + depth)

@@ -31,7 +31,7 @@ def _exact(exact: LeastSquares, draws: Draws, data: Specimens) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         rss = np.maximum(exact.rss - residual**2 / left, closed_form.rounding_rss(y))
         miss, scale = residual / left, np.sqrt(rss / dof / left)
-        t, stretch = miss / scale, data.observed if model.log_scale else data.unit
+        t, stretch = miss / scale, data.stretch(model)
         density = -special.betaln(dof / 2, 0.5) - (dof + 1) / 2 * np.log1p(t**2 / dof)
         sigma = (exact.rss / exact.dof) ** 0.5
         moved = np.linalg.solve(exact.root, whitened) * miss / (sigma * exact.unit_sd[:, None])

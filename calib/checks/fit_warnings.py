@@ -10,6 +10,7 @@ from ...common.errors import InputError
 from ...models import strand
 from ..model.extrapolation import CHLORIDE_FLOOR_PCT, LOG_CHLORIDE_MODELS
 from ..model.notes import alike_groups
+from ..model.parsing import habits_from_r
 from ..model.problem import Problem
 from ..model.specimens import NO_LOGARITHM, far_bounds, first_few, rows_text
 from ..posterior.draws import Draws
@@ -97,5 +98,7 @@ def warnings_on(problem: Problem, draws: Draws, lineage: Sequence[Mapping[str, A
         *_chloride_helps(problem, draws),
         *_without_the_worst(problem, lineage),
         *_far_bounds(problem),
+        *(habits_from_r(problem.model.text, problem.model.names) if problem.model.text else ()),
+        *dict.fromkeys(text for entry in lineage for text in entry.get("warnings", ())),
         *alike_groups(problem.model.group, problem.groups),
     ]

@@ -49,6 +49,7 @@ class Model:
         clock: For "loss", the column of time, which is 0 before any loss.
         group: The column of groups.
         varying: The parameters of a user's model that differ between groups.
+        log_base: The base of a response's logarithm.
     """
 
     name: str
@@ -69,6 +70,7 @@ class Model:
     clock: str = field(default="", repr=False)
     group: str = field(default="", repr=False)
     varying: tuple[str, ...] = field(default=(), repr=False)
+    log_base: float = field(default=math.e, repr=False)
 
     @property
     def kind(self) -> Kind:
@@ -104,6 +106,11 @@ class Model:
     @property
     def log_scale(self) -> bool:
         return self.kind.log_scale
+
+    @property
+    def log_unit(self) -> float:
+        """The natural logarithm of the response, for each unit of a log model's mean."""
+        return math.log(self.log_base)
 
     @property
     def bracketed(self) -> bool:
@@ -180,6 +187,11 @@ def bundled_model(name: str) -> Model:
     )
 
 
+def _require_small(*formulas: Formula | None) -> None:
+    if cause := next(filter(None, map(formula.excess, filter(None, formulas))), ""):
+        raise parsing.too_large(cause)
+
+
 def _own_model(
     name: str,
     response: str,
@@ -192,6 +204,7 @@ def _own_model(
     if not name or name.lower() in (key.lower() for key in strand.MODELS):
         raise InputError(f"Give your model a name of its own, not {name!r}.")
     formulas = terms if curve is None else (curve,)
+    _require_small(*formulas)
     columns = dict.fromkeys(key for part in formulas for key in formula.leaves(part, "column"))
     if response in columns:
         raise InputError(f"Model {name}: it predicts {response} from itself. Use other columns.")
@@ -297,6 +310,7 @@ def nonlinear_model(
         curve = None
     except (TypeError, AttributeError) as error:
         raise _untraceable(name, error) from error
+    _require_small(curve)
     if curve is None or len(formula.leaves(curve, "theta")) != size:
         raise InputError(
             f"Model {name}: give one prior for each θ that `mean` uses, and no more. "
@@ -312,15 +326,17 @@ def formula_model(text: str, priors: PriorsLike | None = None, *, name: str = "f
     """A model of your own, written out. A name that is no column of the table is a parameter.
 
     Args:
-        text: The response or its log, a ~, and the mean.
+        text: The response or its log, log10 or log2, a ~, and the mean.
         priors: As for `fit`. Unless the mean is linear in its parameters, each needs one.
         name: What results call it. It cannot be a bundled model's name.
 
     >>> formula_model("log(loss_mm) ~ a + b * log(years)")
     """
-    response, log_response, curve = parsing.parse(text := str(text).strip())
+    response, base, curve = parsing.parse(text := str(text).strip())
     model = _checked(_own_model(name, response, 0, curve, (), priors or {}, ()))
-    return replace(model, description=text, text=text, log_response=log_response)
+    return replace(
+        model, description=text, text=text, log_response=bool(base), log_base=base or math.e
+    )
 
 
 def _with_parameters(model: Model, names: Sequence[str]) -> Model:

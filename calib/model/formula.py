@@ -31,6 +31,8 @@ FUNCTIONS = (
 )
 ERROR_FUNCTIONS = ("erf", "erfc")
 _KEEP_TEXT = ("add", "maximum", "minimum")
+MAX_DEPTH, MAX_PARTS = 250, 100_000
+"""Deeper, and Python's stack would not hold it; larger, and each use would take minutes."""
 _LEAVES = ("theta", "column", "number", "text")
 
 
@@ -112,6 +114,17 @@ def parts(formula: Formula) -> Iterator[Formula]:
     if formula[0] not in _LEAVES:
         for inner in formula[1:]:
             yield from parts(inner)
+
+
+def excess(formula: Formula) -> str:
+    """The limit of size that a formula is past; empty if none."""
+    level, count = [formula], 0
+    for _ in range(MAX_DEPTH + 1):
+        if (count := count + len(level)) > MAX_PARTS:
+            return f"it has more than {MAX_PARTS:,} parts when written out"
+        if not (level := [inner for f in level if f[0] not in _LEAVES for inner in f[1:]]):
+            return ""
+    return f"it chains more than {MAX_DEPTH} operations"
 
 
 def leaves(formula: Formula, kind: str) -> list[Any]:

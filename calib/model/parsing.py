@@ -6,9 +6,10 @@ functions are taken over. Nothing is evaluated.
 
 import ast
 import difflib
+import itertools
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from ...common.errors import InputError
 from . import formula
@@ -36,6 +37,14 @@ _OPERATORS = {
 }
 _SYNONYMS = {"ln": "log", "abs": "absolute", "max": "maximum", "min": "minimum", "atan": "arctan"}
 _ARGUMENTS = {"maximum": 2, "minimum": 2, "where": 3}
+_LOG_BASES = {"log": math.e, "log10": 10.0, "log2": 2.0}
+_GROUP_TERM = re.compile(r"\(((?:[^()|<>=]|\([^()|]*\))+)\|\|?([\sw\d/:]+)\)")
+_R_FUNCTIONS = {
+    **dict.fromkeys(("I", "offset"), "write the term in plain brackets"),
+    **dict.fromkeys(("C", "factor"), 'give each level a term, as in b * (grade == "B")'),
+    "poly": "give each power a term, as in b * x + c * x^2",
+    **dict.fromkeys(("Surv", "censored"), "mark run-outs in the table, with a column runout"),
+}
 _EXAMPLE = '"capacity_kN ~ c0 * exp(-k * exposure_years)"'
 
 
@@ -44,6 +53,7 @@ class _Reader:
 
     def __init__(self, text: str) -> None:
         self.words: dict[str, tuple[str, str]] = {}
+        self.written: dict[str, str] = {}
         self.source = _TOKEN.sub(self._set_aside, text).replace("\n", " ")
 
     def _set_aside(self, token: re.Match[str]) -> str:
@@ -53,7 +63,25 @@ class _Reader:
         if kind in ("number", "other"):
             return "**" if token[0] == "^" else token[0].replace("−", "-")
         self.words[key := f"w{len(self.words)}"] = (kind, token[kind])
+        self.written[key] = token[0]
         return f" {key} "
+
+    def spelt(self, source: str) -> str:
+        """Some of the source, with the user's own names."""
+        return re.sub(r"w\d+", lambda key: self.written[key[0]], source).strip()
+
+    def refuse_r_syntax(self) -> None:
+        """For what means something in R and Bambi, and nothing here."""
+        if (term := _GROUP_TERM.search(self.source)) and (groups := re.findall(r"w\d+", term[2])):
+            slope = " --varying b" * ("w" in term[1])
+            raise ValueError(
+                f"groups are no part of it. Write each coefficient out, as in a + b * x, and give "
+                f"--group {self.written[groups[0]].replace('`', chr(34))} --varying a{slope}"
+                + ", with one column for the groups"
+                * (len(groups) > 1)
+            )
+        if ":" in self.source:
+            raise ValueError("write an interaction as a product, as in c * x1 * x2")
 
     def _quoted(self, node: ast.expr) -> bool:
         return isinstance(node, ast.Name) and self.words[node.id][0] in ("double", "single")
@@ -70,6 +98,8 @@ class _Reader:
 
     def _call(self, written: str, arguments: Sequence[ast.expr]) -> Formula:
         name = _SYNONYMS.get(written, written)
+        if name in _R_FUNCTIONS:
+            raise ValueError(f"{written} is no function here; {_R_FUNCTIONS[name]}")
         if name not in formula.FUNCTIONS:
             known = ", ".join(formula.FUNCTIONS)
             raise ValueError(f"{written} is no function; write * to multiply, or use {known}")
@@ -100,27 +130,90 @@ class _Reader:
         raise ValueError("it may hold only numbers, names, + - * / ^, comparisons and functions")
 
 
-def parse(text: str) -> tuple[str, bool, Formula]:
-    """The response, whether its logarithm is modelled, and the mean."""
+def too_large(cause: str) -> InputError:
+    """The refusal of a formula past a limit of size."""
+    return InputError(f"The formula is too large: {cause}. Work out parts of it as columns.")
+
+
+def parse(text: str) -> tuple[str, float | None, Formula]:
+    """The response, the base of its logarithm if that is modelled, and the mean."""
+    if len(text) > _LONGEST:
+        raise too_large(f"it is longer than {_LONGEST:,} characters")
     try:
-        if len(text) > _LONGEST:
-            raise ValueError(f"it is longer than {_LONGEST:,} characters")
         reader = _Reader(text)
+        reader.refuse_r_syntax()
         if len(sides := reader.source.split("~")) != 2:
             raise ValueError("it needs one ~ between the response and its mean")
         left, right = (reader.read(ast.parse(side.strip(), mode="eval").body) for side in sides)
-    except (SyntaxError, RecursionError, MemoryError, OverflowError):
+    except (RecursionError, MemoryError):
+        raise too_large("it nests too deeply") from None
+    except (SyntaxError, OverflowError):
         cause = "check its brackets, write * to multiply, and put `backticks` round an odd header"
     except ValueError as error:
         cause = str(error)
     else:
         match left:
             case ("column", response):
-                return response, False, right
-            case ("log", ("column", response)):
-                return response, True, right
-        cause = "its left side must be a column, or the log of one"
+                return response, None, right
+            case (name, ("column", response)) if name in _LOG_BASES:
+                return response, _LOG_BASES[name], right
+        cause = "its left side must be a column, or its log, log10 or log2"
     raise InputError(f"The formula {text[:200]!r} cannot be read: {cause}. An example: {_EXAMPLE}.")
+
+
+def _terms(node: ast.expr, sign: int = 1) -> Iterator[tuple[int, ast.expr]]:
+    """What a sum adds (1) and subtracts (−1)."""
+    match node:
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            yield from _terms(node.left, sign)
+            yield from _terms(node.right, -sign if isinstance(node.op, ast.Sub) else sign)
+        case ast.UnaryOp():
+            yield from _terms(node.operand, -sign if isinstance(node.op, ast.USub) else sign)
+        case _:
+            yield sign, node
+
+
+def _has_number_as_factor(node: ast.expr) -> bool:
+    match node:
+        case ast.BinOp(op=ast.Mult() | ast.Div()):
+            return _has_number_as_factor(node.left) or _has_number_as_factor(node.right)
+        case ast.UnaryOp():
+            return _has_number_as_factor(node.operand)
+    return isinstance(node, ast.Constant)
+
+
+def habits_from_r(text: str, parameters: Collection[str]) -> Iterator[str]:
+    """Warnings of terms that mean one thing here, and another in R's and Bambi's formulas."""
+    reader = _Reader(text)
+    terms = list(_terms(ast.parse(reader.source.split("~")[1].strip(), mode="eval").body))
+    candidates = itertools.chain("bcd", (f"b{number}" for number in itertools.count(1)))
+    free = (name for name in candidates if name not in reader.written.values())
+    bare, mended = [], ""
+    for sign, term in terms:
+        names = set(formula.leaves(reader.read(term), "column")) - {"pi"}
+        spelt = reader.spelt(ast.unparse(term))
+        spelt = f"({spelt})" if formula.is_test(reader.read(term)) else spelt
+        if names and names.isdisjoint(parameters) and not _has_number_as_factor(term):
+            bare.append(spelt)
+            spelt = f"{next(free)} * {spelt}"
+        elif spelt == "1" and sign < 0:
+            yield (
+                "The formula subtracts 1 from the mean. In R's formulas, - 1 drops the intercept: "
+                "for that, leave it out here. If the number is meant, write 1.0."
+            )
+        elif spelt == "1" and sum(each > 0 for each, _ in terms) > 1:  # 1 - b * x is no habit
+            yield (
+                "The formula fixes the intercept at 1. In R's formulas, 1 asks for an intercept: "
+                "to fit one here, write a name such as a in its place. If the number is meant, "
+                "write 1.0."
+            )
+        mended += f" {'+' if sign > 0 else '-'} {spelt}"
+    if bare:
+        yield (
+            f"The formula fixes the coefficient of {', '.join(bare)} at exactly 1, where R would "
+            f"fit it. To fit it, name it: {mended.removeprefix(' +').strip()}. If 1 is meant, "
+            f"write 1 * {bare[0]}."
+        )
 
 
 def _words(name: str) -> list[str]:

@@ -13,7 +13,7 @@ from ...common.notices import Notice, note, warning
 from ...datasets import LabTable
 from ...datasets.reading.reader import DEFAULTS
 from ...datasets.reading.table import read_as
-from . import formula
+from . import formula, run_outs
 from .columns import (
     as_text,
     column_of,
@@ -95,7 +95,11 @@ class Specimens:
     def y(self, model: Model) -> np.ndarray:
         """The response on the scale of the fit."""
         ratio = self.observed / self.unit
-        return np.log(ratio) if model.log_scale else ratio
+        return np.log(ratio) / model.log_unit if model.log_scale else ratio
+
+    def stretch(self, model: Model) -> np.ndarray:
+        """How much the response changes for each unit on the scale of the fit."""
+        return self.observed * model.log_unit if model.log_scale else self.unit
 
     def labels(self) -> np.ndarray:
         """Each specimen's name, or else its row."""
@@ -284,6 +288,20 @@ def _read_like(
     return table, [*map(note, notes), *map(warning, warnings)]
 
 
+def _bounds(
+    table: LabTable, model: Model, known: Specimens | None
+) -> tuple[np.ndarray, list[Notice]]:
+    """Each row's censoring. A column that the model reads is a condition, and marks no bound."""
+    rows, taken = table.rows, (model.response, *model.inputs, model.group, *_NOT_OTHER)
+    stated = np.array([CENSORING[side] for side in rows["censoring"]], dtype=np.int8)
+    spare = {name: column_of(rows, name) for name in named_columns(rows) if name not in taken}
+    bound, notices = run_outs.with_marks(table.source, spare, rows.index.to_numpy(), stated)
+    if known is not None:
+        spare = {name: values for name, values in known.other.items() if name not in taken}
+        notices += run_outs.fitted_as_failures(spare, known.bound)
+    return bound, notices
+
+
 def select(source: Any, model: Model, known: Specimens | None = None, **reading: Any) -> Batch:
     """Read a table and take the rows that `model` describes. No row goes without a reason.
 
@@ -300,7 +318,8 @@ def select(source: Any, model: Model, known: Specimens | None = None, **reading:
     rows = table.rows
     text, x = model.text_columns, kind.prepared(table, predictors_of(table, model, levels))
     observed = numbers_of(table, model.response)
-    bound = np.array([CENSORING[side] for side in rows["censoring"]], dtype=np.int8)
+    bound, on_bounds = _bounds(table, model, known)
+    notices += on_bounds
     unit = numbers_of(table, kind.unit_column) if kind.unit_column else np.ones(len(rows))
     reasons = dict(kind.exclusions(table, x, observed, bound))
     if model.log_response:

@@ -152,7 +152,7 @@ class Draws:
     def to_response(self, y: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
         """From the scale of the fit to the response's own; a capacity is never negative."""
         if self.model.log_scale:
-            return np.exp(y) * unit
+            return np.exp(y * self.model.log_unit) * unit
         return np.maximum(y, self.model.kind.least_mean) * unit
 
     def error_cdf(self, error: np.ndarray) -> np.ndarray:
@@ -190,8 +190,7 @@ class Draws:
         """
         mean, scale = self.mean_and_scale(specimens)
         error = (specimens.y(self.model) - mean) / scale
-        stretch = specimens.observed if self.model.log_scale else specimens.unit
-        result = self._log_density(error) - np.log(scale * stretch)
+        result = self._log_density(error) - np.log(scale * specimens.stretch(self.model))
         if (censored := specimens.bound != 0).any():
             result[:, censored] = self._log_cdf(-specimens.bound[censored] * error[:, censored])
         return result

@@ -87,7 +87,8 @@ def _statistics(
     curve, results = (draws.to_response(y, 1.0) for y in (mean, mean + scale * error))
     statistics = np.array(summarised(curve, results, levels))
     if draws.model.log_response and "nu" not in draws.values:
-        statistics[0] = np.exp(mean + scale**2 / 2).mean(axis=0)  # the mean of a lognormal
+        log_mean, log_sd = mean * draws.model.log_unit, scale * draws.model.log_unit
+        statistics[0] = np.exp(log_mean + log_sd**2 / 2).mean(axis=0)  # the mean of a lognormal
     return statistics
 
 

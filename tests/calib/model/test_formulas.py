@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from strandcal import calib
 from strandcal.calib.model import definition, priors
-from strandcal.datasets import InputError
+from strandcal.datasets import InputError, StrandcalWarning
 
 
 @pytest.fixture(scope="module")
@@ -115,6 +115,14 @@ def test_compare_counts_the_jacobian_of_a_log_response(table):
         ("loss_mm ~ " + "(" * 400 + "a" + ")" * 400, "cannot be read"),
         ("loss_mm ~ a * log(years - 5)", "infinite or undefined"),
         ("loss_mm ~ a * grade", "not a number"),
+        ("loss_mm ~ years + (1|grade)", "--group grade --varying a\\."),
+        ("loss_mm ~ (1 + log(years) || grade)", "--group grade --varying a --varying b"),
+        ("loss_mm ~ a + (1 | lab/grade)", "one column for the groups"),
+        ("loss_mm ~ a + years:grade", "as a product"),
+        ("loss_mm ~ a + C(grade)", "give each level a term"),
+        ("loss_mm ~ a" + "+pi" * 300, "^The formula is too large: it chains more than 250"),
+        ("loss_mm ~ " + "-" * 980 + "a", "^The formula is too large"),
+        ("loss_mm ~ a" + "+years" * 300, "^The formula is too large: it is longer"),
     ],
     ids=lambda value: value[:30],
 )
@@ -185,3 +193,51 @@ def test_scatter_cannot_grow_with_the_loss_of_a_line_that_has_no_value_at_time_z
     table = pd.DataFrame({"t": t, "y": 9 - np.log(t) + np.random.default_rng(0).normal(0, 0.1, 16)})
     with pytest.raises(InputError, match="no value at t = 0"):
         calib.fit(table, "y ~ a + b * log(t)", scatter="loss")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a + years + `Cover (mm)`", r"a \+ b \* years \+ c \* `Cover \(mm\)`"),
+        ("a + b * years + log(years)", r"c \* log\(years\)"),
+        ("1 + b * years", "1 asks for an intercept"),
+        ("b * years - 1", "drops the intercept"),
+    ],
+)
+def test_a_habit_from_r_is_fitted_as_written_with_a_warning(table, text, message):
+    with pytest.warns(StrandcalWarning, match=message):
+        fit(table, f"loss_mm ~ {text}", draws=100)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a + 1 * years", "1.0 + b * years", "1 - b * years", "a * ((years < 2) | (years > 9))"],
+)
+def test_a_fixed_term_that_is_plainly_meant_gets_no_warning(table, text):
+    assert fit(table, f"loss_mm ~ {text}", draws=100).attrs["caveats"] == "[]"
+
+
+def test_a_function_that_doubles_in_each_step_is_refused():
+    def mean(theta, x):
+        value = theta[0] * x["years"]
+        for _ in range(60):
+            value = value - value * 0.01
+        return value
+
+    with pytest.raises(InputError, match="more than 100,000 parts"):
+        calib.nonlinear_model("steps", response="y", mean=mean, priors={"theta1": 1})
+
+
+def test_log10_is_the_same_model_as_log_in_other_units(table, tmp_path):
+    natural = fit(table, "log(loss_mm) ~ a + b * log(years)")
+    fit(table, "log10(loss_mm) ~ a + b * log10(years)", out=(common := tmp_path / "fit.nc"))
+    slope, intercept = np.polyfit(np.log10(table["years"]), np.log10(table["loss_mm"]), 1)
+    means = calib.summary(common).parameters["mean"]
+    np.testing.assert_allclose(means[["a", "b"]], [intercept, slope])
+    assert calib.check(common).elpd == pytest.approx(calib.check(natural).elpd)
+    np.testing.assert_allclose(
+        *(calib.load(each)["log_likelihood"]["loss_mm"].mean() for each in (natural, common))
+    )
+    first, second = (calib.predict(each, table=table[:3]) for each in (natural, common))
+    for name in ("mean", "median", "predictive_low"):
+        np.testing.assert_allclose(first[name], second[name])

@@ -51,8 +51,8 @@ class Fitted:
             start = model.mean(theta, self.floored({**x, "exposure_years": np.zeros(())}))
             location = np.fmin(location, np.where(np.isfinite(start), start, np.inf))
         if model.log_scale:
-            median = np.exp(np.minimum(location, 50)) / self.muts
-            return median, scale * median
+            median = np.exp(np.minimum(location * model.log_unit, 50)) / self.muts
+            return median, scale * model.log_unit * median
         scale = model.kind.remaining_scale(location, scale)
         return np.maximum(location / self.muts, -1e6), scale / self.muts
 
@@ -68,14 +68,14 @@ class Fitted:
             tail = special.stdtrit(self.parameters["nu"][draw], special.ndtr(-np.abs(scores)))
             error = np.copysign(tail, scores)
         if self.model.log_scale:
-            sigma = self.parameters["sigma"][draw]
+            sigma = self.parameters["sigma"][draw] * self.model.log_unit
             return np.expm1(np.minimum(sigma * error, 1.0)) / sigma
         return error
 
     def score(self, draw: Any, error: np.ndarray) -> np.ndarray:
         """The inverse of `shape`."""
         if self.model.log_scale:
-            sigma = self.parameters["sigma"][draw]
+            sigma = self.parameters["sigma"][draw] * self.model.log_unit
             error = np.log1p(np.maximum(sigma * error, -0.999)) / sigma
         if "nu" in self.parameters:
             tail = special.stdtr(self.parameters["nu"][draw], -np.abs(error))

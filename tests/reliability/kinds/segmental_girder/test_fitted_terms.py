@@ -81,8 +81,9 @@ def test_a_formula_for_a_linear_model_gives_that_model_s_beta(box, tmp_path):
     assert "It does not read wet_fraction" in str(got.attrs)
 
 
-def test_a_log_formula_is_lognormal_in_a_girder(box, labs, tmp_path):
-    text = "log(capacity_kN) ~ a + b * exposure_years * wet_fraction"
+@pytest.mark.parametrize(("log", "unit"), [("log", 1), ("log10", np.log(10))])
+def test_a_log_formula_is_lognormal_in_a_girder(box, labs, tmp_path, log, unit):
+    text = f"{log}(capacity_kN) ~ a + b * exposure_years * wet_fraction"
     fit = calib.fit(labs, calib.formula_model(text), out=tmp_path / "own.nc")
     location, scale, exposure = law_of(with_role(box, tmp_path / "own.nc"), [9])
     row = pd.DataFrame({"exposure_years": [9], "wet_fraction": exposure["wet_fraction"]})
@@ -90,7 +91,7 @@ def test_a_log_formula_is_lognormal_in_a_girder(box, labs, tmp_path):
         calib.predict(fit, table=row)["median"].item(), rel=0.005
     )
     assert (scale / location).mean() == pytest.approx(
-        fit["posterior"]["sigma"].values.mean(), rel=0.01
+        unit * fit["posterior"]["sigma"].values.mean(), rel=0.01
     )
 
 
