@@ -104,8 +104,8 @@ def with_marks(
         elif count := np.count_nonzero(new := (marks != 0) & (bound == 0)):
             bound = np.where(new, marks, bound)
             text = (
-                f"Column {name} marks {count:,} of the results as bounds, such as run-outs, and they "
-                "are fitted so. If they are measured values, remove that column."
+                f"Column {name} marks {count:,} of the results as bounds, such as run-outs, and "
+                "they are fitted so. If they are measured values, remove that column."
             )
             notices.append(note(text))
     for name, cells in unread.items():

@@ -1,36 +1,34 @@
 """Reading a table of conditions to predict for: a lab table that need not have results."""
 
+import itertools
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...common.errors import InputError
-from ...datasets import LabTable, read_table
-from ...datasets.reading.reader import DEFAULTS
+from ...datasets import LabTable
 from ...datasets.reading.table import as_edited, read_as
 from ...datasets.reading.vocabulary import header_meaning
 from ..model.definition import Model
 
 Levels = Mapping[str, Collection[str]]
 
-_TIMES = ("exposure_years", "exposure_months", "exposure_days")
-
 
 def _as_written(
-    source: Any, names: list[str], response: str, reading: Mapping[str, Any]
+    source: Any, names: list[str], model: Model, reading: Mapping[str, Any]
 ) -> LabTable:
     """The table in its own columns. The reader finds the header by the first of `names` in it."""
     messages = []
-    for name in names:
+    attempts = [reading, _without_response(model, reading)] if reading.get("columns") else [reading]
+    for name, options in itertools.product(names, attempts):
         try:
-            return read_as(source, response=name, is_result=name == response, **reading)
+            return read_as(source, response=name, is_result=name == model.response, **options)
         except InputError as error:
             messages.append(str(error))
     # A fault in a column that is there says more than the lack of another.
-    message = min(messages, key=lambda text: "(the response)" in text)
+    absent = f"(--column {model.response})"
+    message = min(messages, key=lambda text: (absent in text, "(the response)" in text))
     raise InputError(message.replace("(the response)", "(the model reads it)"))
 
 
@@ -39,48 +37,37 @@ def _for_own_model(source: Any, model: Model, reading: Mapping[str, Any]) -> Lab
     numeric = [name for name in model.inputs if name not in model.text_columns]
     labels = [name for name in (*model.inputs, model.group) if name]
     if numeric or not labels:
-        return _as_written(source, [*numeric, model.response], model.response, reading)
-    return _as_written(source, labels, model.response, {**reading, "is_label": True})
+        return _as_written(source, [*numeric, model.response], model, reading)
+    return _as_written(source, labels, model, {**reading, "is_label": True})
 
 
-def _is_spare(name: str, table: LabTable) -> bool:
-    """Whether a column is a result, a default, or a header that has been read as a standard one."""
-    meaning = header_meaning(name)
-    standard = meaning.quantity.name if meaning and not meaning.loose else name
-    copied = standard != name and standard in DEFAULTS and standard not in table.filled_in
-    return copied or name in table.filled_in or name.startswith("capacity")
+def _for_bundled_model(source: Any, model: Model, reading: Mapping[str, Any]) -> LabTable:
+    """A whole lab table is read as `fit` reads it, since its headings may hold the conditions."""
+    with suppress(InputError):
+        return read_as(source, **reading)
+    table = read_as(source, is_result=False, **_without_response(model, reading))
+    of_results = [name for name in table.rows if str(name).startswith(("capacity", "censoring"))]
+    notes = tuple(note for note in table.notes if "for a lab test" not in note)
+    return replace(table, rows=table.rows.drop(columns=of_results), notes=notes)
 
 
-def _in_standard_units(plain: LabTable) -> LabTable:
-    """Its conditions, converted and checked as a lab table's are.
+def _without_response(model: Model, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The `--column` that named the results for `fit` need name nothing here."""
 
-    That reader needs results, so bounds that say nothing stand in for them.
-    """
-    rows = plain.rows.drop(columns=[name for name in plain.rows if _is_spare(str(name), plain)])
-    blank = rows.assign(capacity_kN=300 + np.arange(len(rows)) / len(rows), censoring="upper")
-    try:
-        table = read_table(blank)
-    except InputError as error:
-        raise InputError(str(error).replace("the DataFrame", plain.source)) from error
-    return replace(
-        plain,
-        rows=table.rows.drop(columns=["capacity_kN", "censoring"]),
-        notes=(*plain.notes, *(note for note in table.notes if "for a lab test" not in note)),
-        left_out=(*plain.left_out, *table.left_out),
-        filled_in=table.filled_in,
-    )
+    def is_response(name: str) -> bool:
+        meaning = header_meaning(name) if model.kind.standard_columns else None
+        return (meaning.quantity.name if meaning else name) == model.response
+
+    given = (reading.get("columns") or {}).items()
+    return {**reading, "columns": {n: header for n, header in given if not is_response(str(n))}}
 
 
 def read_conditions(source: Any, model: Model, levels: Levels, **reading: Any) -> LabTable:
     """The table in the model's columns and units. A user's own model gets no default."""
-    reading = {**reading, "levels": levels}
-    source = as_edited(source) if isinstance(source, LabTable) else source
-    if not model.kind.standard_columns:
-        table = source if isinstance(source, LabTable) else _for_own_model(source, model, reading)
-        rows = table.rows.drop(columns=list(table.filled_in), errors="ignore")
-        return replace(table, rows=rows, filled_in=())
-    if isinstance(source, LabTable):
-        return source
-    with suppress(InputError):  # a whole lab table
-        return read_as(source, **reading)
-    return _in_standard_units(_as_written(source, list(_TIMES), model.response, reading))
+    read = _for_bundled_model if model.kind.standard_columns else _for_own_model
+    reading |= {"levels": levels, "predicted": model.response}
+    table = as_edited(source) if isinstance(source, LabTable) else read(source, model, reading)
+    if model.kind.standard_columns:
+        return table
+    rows = table.rows.drop(columns=list(table.filled_in), errors="ignore")
+    return replace(table, rows=rows, filled_in=())

@@ -21,7 +21,8 @@ class OwnReader(Reader):
     def _columns(self, table: SplitGrid) -> tuple[Arrays, NDArray[Any]]:
         response = self.request.response or ""
         names, side_by_side = own_names(table.body.source, table.headings, self.request, response)
-        side_by_side = reshaping.with_unheaded_replicates(table, side_by_side, self.notices)
+        if self.request.is_result:
+            side_by_side = reshaping.with_unheaded_replicates(table, side_by_side, self.notices)
         measured = side_by_side[0]
         roles = {
             found.quantity: index
@@ -36,7 +37,11 @@ class OwnReader(Reader):
             if index not in (*side_by_side, name)
             and top.column(index).is_number().sum() * 2 > len(top.rows)
         ]
-        grid, subheadings = self._specimens(table, side_by_side, numeric, name)
+        results, conditions = side_by_side, numeric
+        if not (self.request.is_result or self.request.is_label):
+            results = [index for index, n in enumerate(names) if n == self.request.predicted]
+            conditions = [index for index in (measured, *numeric) if index not in results]
+        grid, subheadings = self._specimens(table, results, conditions, name)
         if subheadings:
             self.notices.warn(reshaping.unused_subheadings([*map(quoted, subheadings.values())]))
         grid, _, suffixes = self._stack(
@@ -80,7 +85,7 @@ class OwnReader(Reader):
         found["censoring"] = values.bounds(columns[measured])
         if not self.request.is_result:
             columns[measured].refuse(found["censoring"] != "", "is a bound. Give a value.")
-        if (index := roles.get(words.CENSORING)) is not None:
+        elif (index := roles.get(words.CENSORING)) is not None:
             refuse_errors(columns[index], ~np.isnan(found[response]))
             found["censoring"] = values.censoring(columns[index], found["censoring"])
         if (index := roles.get(words.SYNTHETIC)) is not None:

@@ -55,9 +55,11 @@ def check_strand_size(grid: Grid, headings: Sequence[Heading], notices: Notices)
                 return
 
 
-def check_gaps(columns: Mapping[str, Column], values: Values, notices: Notices) -> None:
+def check_gaps(
+    rows: NDArray[np.integer], columns: Mapping[str, Column], values: Values, notices: Notices
+) -> None:
     """Zeros that may mean "not tested", and empty cells that may mean "as above"."""
-    capacity, rows = values["capacity_kN"], columns["capacity_kN"].rows
+    capacity = values["capacity_kN"]
     if (zeros := (capacity == 0) & (values["censoring"] == "")).any():
         notices.warn(
             f"is the capacity really 0 in {rows_text(rows[zeros])}? That is read as a "

@@ -38,8 +38,10 @@ class Request:
     response: str | None
     defaults: Mapping[str, float] = field(default_factory=dict)
     """For a table without `muts_kN` or `wet_fraction`, in place of the usual ones."""
+    predicted: str = ""
+    """If the rows are cases to predict for, the column of results, which they may lack."""
     is_result: bool = True
-    """False if `response` is a condition by which to find the header, and so never a bound."""
+    """False if conditions alone find the header: `response`, or else the standard ones."""
     is_label: bool = False
     """True if that condition may be text. With no numbers to go by, the header is then the first
     row that has it, and every row below is kept."""
@@ -55,7 +57,7 @@ class Request:
             return found * (3 if self.is_label else 1 + len(mapped) + (len(keys) > 1))
         meanings = (meaning_of((cell,)) for cell in (*row, *mapped) if isinstance(cell, str))
         named = {found.quantity for found in meanings if found and found.role != OTHER_FORCE}
-        return len(named - set(words.AUXILIARY)) if CAPACITY in named else 0
+        return len(named - set(words.AUXILIARY)) if CAPACITY in named or not self.is_result else 0
 
     def split(self, grid: Grid) -> SplitGrid:
         """The grid, cut at the header that this request asks for."""

@@ -15,6 +15,7 @@ from .grid import Grid
 from .headings import SplitGrid, is_units_row
 from .limits import MARGIN_ROWS
 from .request import Request
+from .values import is_as_received
 from .vocabulary import BESIDE_SUMMARY, NAME_OR_SUMMARY, SUMMARY
 
 LeftOut = list[tuple[int, str]]
@@ -137,6 +138,18 @@ def _statistics(
     return summary
 
 
+def _cases(body: Grid, numeric: Sequence[int], labelled: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which rows state conditions to predict for. Those `labelled` as statistics need only one."""
+    stated, as_received = np.zeros((2, len(numeric), len(body.rows)), bool)
+    for at, column in enumerate(map(body.column, numeric)):
+        stated[at], as_received[at] = column.is_number(), is_as_received(column)
+    whole = stated.all(axis=0)
+    if body.codes.shape[1] > 1 or not numeric:  # else "12 months" is a case, and no sub-heading
+        for position in np.flatnonzero(whole & ((body.codes != 0).sum(axis=1) == 1)).tolist():
+            whole[position] = not only_conditions(_joined(body.row(position)))
+    return whole | as_received.any(axis=0) | (labelled & stated.any(axis=0))
+
+
 def specimen_rows(
     table: SplitGrid,
     body: Grid,
@@ -157,7 +170,8 @@ def specimen_rows(
         _refuse_extra_fields(body)
         return body, {}
     everyone = np.arange(count)
-    has_result = np.any([body.column(index).is_number() for index in measured], axis=0)
+    results = [body.column(index).is_number() for index in measured]
+    has_result = np.any([np.zeros(count, bool), *results], axis=0)
     numbers = np.column_stack([has_result, *(body.column(i).is_number() for i in numeric)])
     complete = numbers.sum(axis=1) >= min(2, numbers.shape[1])
     columns = [*measured, *numeric]
@@ -166,6 +180,14 @@ def specimen_rows(
     repeats = np.any([(table.body.codes == c).all(axis=1) for c in table.rows.codes], axis=0)
 
     remark = _starts_with(body, _REMARK, numbers.sum(axis=1) < max(numbers.shape[1], 2))
+    if request.predicted:  # a case needs no result, and may well be called min or mean
+        cases = ~has_result & _cases(body, numeric, summary) & ~repeats
+        summary, remark = summary & ~cases, remark & ~(summary & cases)
+        has_result, complete, numbers[:, 0] = (
+            has_result | cases,
+            complete | cases,
+            has_result | cases,
+        )
     whole = np.flatnonzero(complete & has_result & ~summary & ~remark)
     foot = everyone > (whole[-1] if len(whole) else count)
     # A last specimen with a mistyped or missing number is still a specimen; a sentence is not.

@@ -133,26 +133,36 @@ class StrandReader(Reader):
             layout.grid = layout.grid.with_column(index, cells, places)
             self.notices.note(f"Took {quantity.name} from {where}.")
 
-    def _lay_out(self, table: SplitGrid, choice: ColumnChoice) -> tuple[_Layout, list[int]]:
-        """One specimen a row; and the columns that were stacked into the first of them."""
-        capacities = choice.capacities()
-        measured = reshaping.with_unheaded_replicates(table, list(capacities), self.notices)
-        if not any(found.conditions for found in capacities.values()):
-            reshaping.check_replicates(table, measured, self.notices)
-        first = capacities[measured[0]]
-        layout = _Layout(table.body, list(table.headings), self._usable(table, choice))
-        numeric = [index for index, found in layout.meanings.items() if found.quantity.units]
-        layout.meanings[measured[0]] = first
-        name = layout.index(words.SPECIMEN)
-        grid, subheadings = self._specimens(table, measured, numeric, name)
+    def _add_results(
+        self, layout: _Layout, found: dict[int, Meaning], measured: list[int], breaks: list[int]
+    ) -> None:
+        """Give each capacity a row, with the conditions that its heading states."""
+        layout.meanings[measured[0]] = first = found[measured[0]]
+        name, censoring = layout.index(words.SPECIMEN), layout.index(words.CENSORING)
         conditions = [i for i, m in layout.meanings.items() if m.quantity in means.GROUPING]
         grid = means.without_group_means(
-            grid, measured, conditions, name, [*subheadings], self.notices, self.left_out
+            layout.grid, measured, conditions, name, breaks, self.notices, self.left_out
         )
-        censoring = layout.index(words.CENSORING)
-        layout.grid, which, layout.suffixes = self._stack(grid, table.headings, measured, censoring)
-        headers = [capacities.get(index, first) for index in measured]
+        layout.grid, which, layout.suffixes = self._stack(
+            grid, layout.headings, measured, censoring
+        )
+        headers = [found.get(index, first) for index in measured]
         self._add_conditions(layout, reshaping.stated_by_columns(headers, which), "the headings")
+
+    def _lay_out(self, table: SplitGrid, choice: ColumnChoice) -> tuple[_Layout, list[int]]:
+        """One specimen a row; and the columns that were stacked into the first of them."""
+        capacities, measured = {}, []
+        if self.request.is_result:
+            capacities = choice.capacities()
+            measured = reshaping.with_unheaded_replicates(table, list(capacities), self.notices)
+            if not any(found.conditions for found in capacities.values()):
+                reshaping.check_replicates(table, measured, self.notices)
+        layout = _Layout(table.body, list(table.headings), self._usable(table, choice))
+        numeric = [index for index, found in layout.meanings.items() if found.quantity.units]
+        name = layout.index(words.SPECIMEN)
+        layout.grid, subheadings = self._specimens(table, measured, numeric, name)
+        if measured:
+            self._add_results(layout, capacities, measured, [*subheadings])
         stated = reshaping.stated_by_subheadings(subheadings, layout.grid.rows, self.notices)
         self._add_conditions(layout, stated, "the sub-headings")
         exposure = layout.columns().get(words.EXPOSURE.name)
@@ -195,11 +205,16 @@ class StrandReader(Reader):
     def _columns(self, table: SplitGrid) -> tuple[Arrays, NDArray[Any]]:
         choice = ColumnChoice(table, self.notices)
         choice.gather(self.request.columns)
+        if not self.request.is_result:
+            choice.candidates.pop(words.CENSORING, None)
         layout, stacked = self._lay_out(table, choice)
         choice.note_unused(layout.meanings)
         found, decimals = self._numbers(layout, choice)
-        unit = next(m.unit for m in layout.meanings.values() if m.quantity is CAPACITY)
-        found = self._without_foot_mean(layout, found, unit)
+        unit = next((m.unit for m in layout.meanings.values() if m.quantity is CAPACITY), "")
+        if self.request.is_result:
+            found = self._without_foot_mean(layout, found, unit)
+        else:  # every case is checked as a tested specimen is
+            found[CAPACITY.name] = np.full(len(layout.grid.rows), np.inf)
         grid = layout.grid
         columns = layout.columns()
         tested = ~np.isnan(found[CAPACITY.name])
@@ -210,9 +225,10 @@ class StrandReader(Reader):
         if "muts_kN" not in (*columns, *self.request.defaults):
             plausibility.check_strand_size(grid, table.headings, self.notices)
         self._add_defaults(columns, found)
-        plausibility.check_capacity(columns[CAPACITY.name], unit, found)
+        if self.request.is_result:
+            plausibility.check_capacity(columns[CAPACITY.name], unit, found)
         plausibility.check_other_units(columns, found, self.notices)
-        plausibility.check_gaps(columns, found, self.notices)
+        plausibility.check_gaps(grid.rows, columns, found, self.notices)
 
         ordered: Arrays = {}
         reserved = [quantity.name for quantity in words.QUANTITIES]
@@ -232,7 +248,9 @@ class StrandReader(Reader):
     def _add_words(
         self, columns: dict[str, Column], found: Arrays, suffixes: NDArray[Any] | None
     ) -> None:
-        found["censoring"] = values.bounds(columns[CAPACITY.name])
+        found["censoring"] = np.full(len(found[CAPACITY.name]), "", object)
+        if CAPACITY.name in columns:
+            found["censoring"] = values.bounds(columns[CAPACITY.name])
         if "censoring" in columns:
             found["censoring"] = values.censoring(columns["censoring"], found["censoring"])
         if "specimen" in columns:

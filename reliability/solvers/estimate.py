@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -37,6 +38,9 @@ class Estimate:
 
 
 Function = Callable[..., Any]
+_COMPARED = 16
+_ROUNDING = 1e-4
+"""The share of g's own scatter by which single precision, or a solver within it, may move it."""
 
 
 def _arguments(modes: Sequence[Function], names: list[str]) -> list[list[str]]:
@@ -51,6 +55,10 @@ def _arguments(modes: Sequence[Function], names: list[str]) -> list[list[str]]:
     if unused := [name for name in names if not any(name in some for some in taken)]:
         raise InputError(f"variables: no function of g takes {unused[0]}. Check its spelling.")
     return taken
+
+
+class NotElementwise(BaseException):
+    """g at one point depends on the others. The probes, which pass over errors, let this by."""
 
 
 class LimitState(Problem):
@@ -90,6 +98,9 @@ class LimitState(Problem):
         if not self.random:
             raise InputError("variables: none is random. Give at least one distribution.")
         self.size = len(self.random)
+        self.pointwise: set[int] = set()
+        """The modes that are evaluated one point at a time."""
+        self._tolerance = np.full(self.modes, np.nan)
 
     def physical(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """The variables at the scores `u`, accurate in both tails."""
@@ -105,19 +116,54 @@ class LimitState(Problem):
             values[name][~upper] = frozen.ppf(tail[~upper])
         return values
 
-    def of_mode(self, mode: int, u: np.ndarray) -> np.ndarray:
-        """One of the limit states."""
-        self.evaluations += len(u)
-        with np.errstate(all="ignore"):
-            x = self.physical(u)
-            value = np.asarray(self._g[mode](**{name: x[name] for name in self._takes[mode]}))
-        if value.shape != (len(u),) or value.dtype.kind not in "fiu":
+    def _call(self, mode: int, x: Mapping[str, np.ndarray], points: slice) -> np.ndarray:
+        count = points.stop - points.start
+        given = {name: x[name][points].copy() for name in self._takes[mode]}  # g may change them
+        value = np.asarray(self._g[mode](**given))
+        if value.shape != (count,) or value.dtype.kind not in "fiu":
             raise InputError(
-                f"g returned {value.dtype} of shape {value.shape} for {len(u)} points. It must "
+                f"g returned {value.dtype} of shape {value.shape} for {count} points. It must "
                 "return one real number for each, at or below 0 for failure: use NumPy's "
                 "element-wise functions, such as np.minimum."
             )
         return value.astype(float)
+
+    def _compare(
+        self, mode: int, x: Mapping[str, np.ndarray], together: np.ndarray, points: Any
+    ) -> None:
+        """Raise `NotElementwise` if one of these points has another value alone."""
+        for at in points:
+            with suppress(Exception):  # a g that cannot take one point cannot be compared
+                alone = self._call(mode, x, slice(at, at + 1))[0]
+                if not np.isclose(alone, together[at], 1e-6, self._tolerance[mode], equal_nan=True):
+                    self.pointwise.add(mode)
+                    raise NotElementwise
+
+    def _compare_widely(self, mode: int) -> None:
+        """Compare points near and far, since a faulty branch of g may govern only in a tail."""
+        scores = np.random.default_rng(0).standard_normal((_COMPARED, self.size))
+        self._tolerance[mode] = 0.0
+        for spread in (1, 3):
+            with suppress(Exception):  # g need not be defined there
+                x = self.physical(spread * scores)
+                together = self._call(mode, x, slice(0, _COMPARED))
+                if spread == 1 and len(finite := together[np.isfinite(together)]):
+                    self._tolerance[mode] = _ROUNDING * np.ptp(np.quantile(finite, [0.25, 0.75]))
+                self._compare(mode, x, together, range(_COMPARED))
+
+    def of_mode(self, mode: int, u: np.ndarray) -> np.ndarray:
+        """One of the limit states. The point nearest to g = 0 is also evaluated alone."""
+        self.evaluations += len(u)
+        with np.errstate(all="ignore"):
+            x = self.physical(u)
+            if mode in self.pointwise:
+                return np.array([self._call(mode, x, slice(i, i + 1))[0] for i in range(len(u))])
+            value = self._call(mode, x, slice(0, len(u)))
+            if np.isnan(self._tolerance[mode]):
+                self._compare_widely(mode)
+            if len(u) > 1:
+                self._compare(mode, x, value, [np.nan_to_num(abs(value), nan=np.inf).argmin()])
+        return value
 
     def margin(self, u: np.ndarray, state: np.ndarray, mode: np.ndarray) -> np.ndarray:
         value = np.empty(len(u))

@@ -10,9 +10,10 @@ import numpy as np
 from scipy import special
 
 from ...common.errors import InputError
+from ...common.notices import warn, warning
 from .beta import beta_error
 from .driver import FIRST_ORDER_TOLERANCE, Search, mixture_of, quick_sample
-from .estimate import UNDEFINED, Estimate, Function, LimitState, Status
+from .estimate import UNDEFINED, Estimate, Function, LimitState, NotElementwise, Status
 from .mixture import Mixture
 from .second_order import second_order_beta
 from .sequence import sampled_curve
@@ -23,6 +24,11 @@ Method = Literal["form", "response-surface", "importance", "monte-carlo", "sorm"
 _OTHER_POINTS_SHARE = 0.1
 _SECOND_ORDER_TOLERANCE = 0.1
 _LARGEST_CORRECTION = 1.0
+_POINT_BY_POINT = (
+    "g gives a point another value alone than among others, so it is evaluated point by point, "
+    "which is slow. np.mean([a, b]) and np.min([a, b]) combine all the points: give them axis=0. "
+    "If g draws random numbers, make those variables."
+)
 
 
 def _estimate(beta: float, status: Status, message: str = "", cov: float = np.nan) -> Estimate:
@@ -110,36 +116,9 @@ def _checked_subset(estimate: Estimate, state: LimitState, seed: int) -> Estimat
     return replace(estimate, status="imprecise", message=message)
 
 
-def failure_probability(
-    g: Function | Sequence[Function],
-    variables: Mapping[str, Any],
-    method: Method = "form",
-    *,
-    seed: int = 0,
-    target_cov: float = 0.02,
-    max_evaluations: int = 2_000_000,
+def _solve(
+    state: LimitState, method: Method, seed: int, target_cov: float, budget: int
 ) -> Estimate:
-    """P(g ≤ 0) for independent variables. Read `status` before using `pf` or `beta`.
-
-    Args:
-        g: The limit state, which takes the variables as keyword arrays. A list of functions is a
-            series system, and each takes the variables that it names.
-        variables: Maps names to frozen scipy distributions, or to numbers.
-        method: "form", "response-surface", "sorm", "importance", "monte-carlo" or "subset".
-        seed: Of the random numbers. The same seed gives the same result.
-        target_cov: Sampling stops when the error of Pf, over Pf, is this small.
-        max_evaluations: Or after this many samples.
-    """
-    if method not in get_args(Method):
-        raise InputError(f"method: {method!r} is unknown. Use {', '.join(get_args(Method))}.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed: must be a whole number from 0, not {seed!r}.")
-    if not 0 < target_cov < 1:
-        raise InputError(f"target_cov: must lie between 0 and 1, not {target_cov!r}.")
-    if not 100 <= max_evaluations < np.inf:
-        raise InputError(f"max_evaluations: must be 100 or more, not {max_evaluations!r}.")
-    state, budget = LimitState(g, variables), int(max_evaluations)
-
     if method == "monte-carlo":
         estimate = _simulate(state, Mixture.plain(state.size), seed, target_cov, budget)
     elif method == "subset":
@@ -157,4 +136,42 @@ def failure_probability(
                 design_point={name: float(values[name][0]) for name in state.random},
                 alpha=dict(zip(state.random, nearest.alpha.tolist(), strict=True)),
             )
+    return estimate
+
+
+def failure_probability(
+    g: Function | Sequence[Function],
+    variables: Mapping[str, Any],
+    method: Method = "form",
+    *,
+    seed: int = 0,
+    target_cov: float = 0.02,
+    max_evaluations: int = 2_000_000,
+) -> Estimate:
+    """P(g ≤ 0) for independent variables. Read `status` before using `pf` or `beta`.
+
+    Args:
+        g: The limit state, which takes the variables as keyword arrays. A list of functions is a
+            series system, and each takes the variables that it names. One that is not
+            elementwise is evaluated point by point, with a warning.
+        variables: Maps names to frozen scipy distributions, or to numbers.
+        method: "form", "response-surface", "sorm", "importance", "monte-carlo" or "subset".
+        seed: Of the random numbers. The same seed gives the same result.
+        target_cov: Sampling stops when the error of Pf, over Pf, is this small.
+        max_evaluations: Or after this many samples.
+    """
+    if method not in get_args(Method):
+        raise InputError(f"method: {method!r} is unknown. Use {', '.join(get_args(Method))}.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed: must be a whole number from 0, not {seed!r}.")
+    if not 0 < target_cov < 1:
+        raise InputError(f"target_cov: must lie between 0 and 1, not {target_cov!r}.")
+    if not 100 <= max_evaluations < np.inf:
+        raise InputError(f"max_evaluations: must be 100 or more, not {max_evaluations!r}.")
+    state, estimate = LimitState(g, variables), None
+    while estimate is None:
+        try:
+            estimate = _solve(state, method, seed, target_cov, int(max_evaluations))
+        except NotElementwise:  # it starts again, with that mode evaluated point by point
+            warn([warning(_POINT_BY_POINT)])
     return replace(estimate, method=method, evaluations=state.evaluations)

@@ -93,3 +93,49 @@ def test_a_model_of_text_alone_needs_no_number_in_the_table(text, tmp_path):
     found = calib.predict(posterior, table=tmp_path / "new.csv")
     assert found["row"].values.tolist() == [2, 3]
     np.testing.assert_allclose(found["mean"], tests.groupby("grade")["y"].mean()[::-1], atol=0.002)
+
+
+CASES = "Case,Exposure (months),Chloride (%)\nmin,6,0.25\nmean,12,0.25\nmax,18,0.25\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (CASES, None),
+        (CASES.replace("min", "low"), {"capacity_kips": "Fmax"}),
+        (CASES.replace("(%)", "(%),Capacity (kN),Censored").replace("25\n", "25,,yes\n"), None),
+        (CASES.replace("Exposure (months)", "Age"), {"exposure_months": "Age"}),
+        (f"Span 3\n\n{CASES}Average,,\nNote: all wet,,\n", None),
+        ("Exposure time (weeks);Cl (ppm)\n26,09;2500\n52,18;2500\n78,27;2500\n", None),
+        ("Duration,Chloride\n,(%)\n6 months,0.25\n1 year,0.25\n18 months,0.25\n", None),
+        ("ID,Cl (%)\n6 months,\nA,0.25\n12 months,\nB,0.25\n18 months,\nC,0.25\n", None),
+        (
+            "Date in,Date out,Cl (%)\n"
+            + "".join(
+                f"2001-01-01,{end},0.25\n" for end in ("2001-07-03", "2002-01-01", "2002-07-03")
+            ),
+            None,
+        ),
+    ],
+)
+def test_any_lab_table_is_read_without_its_results(text, columns, tmp_path):
+    (tmp_path / "new.csv").write_text(text)
+    found = calib.predict("published:AV", table=tmp_path / "new.csv", columns=columns)
+    want = calib.predict("published:AV", years=[0.5, 1, 1.5], chloride_pct=0.25)["mean"][0]
+    np.testing.assert_allclose(found["mean"], want, rtol=5e-4)
+
+
+def test_a_labelled_row_is_a_statistic_only_if_it_has_a_result(av, av_table):
+    own = calib.fit(av_table, "capacity_kN ~ a + b * exposure_years")
+    table = pd.DataFrame(
+        {
+            "specimen": ["S1", "S2", "Mean", "min", "mean", "West span pier"],
+            "exposure_years": [1, 2, 1.5, 0.5, 1, 2],
+            "chloride_pct": 0.25,
+            "capacity_kN": [250, 240, 245, None, None, None],
+        }
+    )
+    for fit in (av, own):
+        assert calib.predict(fit, table=table)["row"].values.tolist() == [0, 1, 3, 4, 5]
+        cases = table.drop(columns="capacity_kN")
+        assert calib.predict(fit, table=cases, columns={"capacity_kN": "F"}).sizes["row"] == 6

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from strandcal.common.errors import InputError
+from strandcal.common.errors import InputError, StrandcalWarning
 from strandcal.reliability import distribution, failure_probability
 
 METHODS = ["form", "response-surface", "importance", "monte-carlo", "sorm", "subset"]
@@ -150,3 +150,33 @@ def test_an_error_in_g_reaches_its_author(method):
 def test_bad_arguments(change, message):
     with pytest.raises(InputError, match=message):
         failure_probability(**{"g": lambda x, y: 3 - x, "variables": NORMAL} | change)
+
+
+PAIR = {"r1": stats.norm(10, 1), "r2": stats.norm(10, 1), "s": stats.norm(6, 1)}
+
+
+@pytest.mark.parametrize(
+    ("g", "method", "beta"),
+    [
+        (lambda r1, r2, s: np.mean([r1, r2]) - s, "form", 4 / 1.5**0.5),
+        # Its faulty branch is masked among other points, and governs only in a tail.
+        (lambda r1, r2, s: np.minimum(np.max([r1, r2]) - s, 3), "importance", None),
+        (lambda r1, r2, s: r1 - 2.5 - s.mean(), "monte-carlo", 1.5 / 2**0.5),
+    ],
+)
+def test_a_limit_state_that_mixes_its_points_is_evaluated_point_by_point(g, method, beta):
+    if beta is None:
+        s = np.linspace(0, 16, 2001)
+        beta = -stats.norm.ppf((PAIR["s"].pdf(s) * PAIR["r1"].cdf(s) ** 2).sum() * (s[1] - s[0]))
+    with pytest.warns(StrandcalWarning, match="axis=0"):
+        found = solve(g, PAIR, method, target_cov=0.05)
+    error = 1e-3 if method == "form" else found.cov * found.pf / stats.norm.pdf(beta)
+    assert (found.status, found.beta) == ("converged", pytest.approx(beta, abs=3 * error))
+
+
+def test_rounding_and_changed_arguments_are_not_taken_for_mixing():
+    def g(r1, r2, s):
+        r1 -= s
+        return r1 + 1e-6 / len(s)
+
+    assert solve(g, PAIR, "form").beta == pytest.approx(4 / 2**0.5, abs=1e-3)
