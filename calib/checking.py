@@ -191,7 +191,7 @@ def check(
     >>> check("fit.nc", group="lab").passed
     """
     require_seed(seed)
-    outputs.require_folder(out, outputs.CHECK_FILES, force)
+    outputs.require_folder(out, outputs.CHECK_FILES, force, outputs.inputs(posterior, table))
     tree, held_out = load(posterior), table is not None
     draws, own, notes = layout.draws_of(tree), layout.specimens_of(tree), []
     if table is not None:

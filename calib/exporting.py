@@ -52,7 +52,7 @@ def export(
         raise InputError(f"{out}: give a name that ends in .csv or .json.")
     if moments and draws is not None:
         raise InputError("The moments are of the whole posterior. Leave out the number of draws.")
-    outputs.require_file(out, outputs.EXPORT, force)
+    outputs.require_file(out, outputs.EXPORT, force, outputs.inputs(posterior))
     tree = load(posterior)
     model = layout.model_of(tree)
     if moments:

@@ -1,17 +1,14 @@
 """`fit`: from a lab table to a posterior, in closed form where there is one."""
 
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from ..common import files, outputs
 from ..common.errors import InputError
+from ..common.host import one_blas_thread
 from ..common.notices import warn
 from ..common.progress import Progress, silent
 from ..datasets.reading.table import TableLike
@@ -52,11 +49,7 @@ def require_settings(
     require_seed(seed)
     if not isinstance(draws, int | np.integer) or not MIN_DRAWS <= draws <= MAX_DRAWS:
         raise InputError(f"draws: give a whole number from {MIN_DRAWS} to {MAX_DRAWS:,}.")
-    if out is not None and isinstance(table, str | os.PathLike):
-        with suppress(OSError):
-            if Path(out).samefile(table):
-                raise InputError(f"{out}: this is the lab table itself. Give another name.")
-    outputs.require_file(out, outputs.POSTERIOR, force)
+    outputs.require_file(out, outputs.POSTERIOR, force, outputs.inputs(table))
 
 
 def lineage_entry(action: str, batch: Batch) -> dict[str, Any]:
@@ -122,7 +115,7 @@ def solve(
     """The posterior of a problem, with all that is needed to fit it again."""
     model, specimens = problem.model, problem.specimens
     size = -(-int(draws) // layout.CHAINS) * layout.CHAINS
-    with threadpool_limits(1):  # threaded sums round differently
+    with one_blas_thread():  # threaded sums round differently
         if problem.has_closed_form:
             tree, drawn, fitted = _exact(problem, size, seed)
         else:

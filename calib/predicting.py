@@ -124,7 +124,7 @@ def predict(
     model = layout.model_of(tree)
     if out is not None and Path(out).suffix.lower() != ".csv":
         raise InputError(f"{out}: a prediction is written as CSV. Give a name that ends in .csv.")
-    outputs.require_file(out, outputs.PREDICTION, force)
+    outputs.require_file(out, outputs.PREDICTION, force, outputs.inputs(posterior, table))
     given = (chloride_pct, wet_fraction, rh_pct, temperature_C, grout_chloride_pct)
     conditions = dict(zip(CONDITIONS, given, strict=True))
     options = {"years": years, "force_kN": force_kN, "group": group}

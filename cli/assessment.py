@@ -96,17 +96,21 @@ def assess(
     """Assess a study: β(t), its band, and the year each target is reached."""
     from .. import report
     from ..common import outputs
-    from ..reliability.assessment import run_job, warn_of_failures
+    from ..reliability.assessment import inputs_of, run_job, warn_of_failures
     from ..reliability.results.result import own_files, result_folder, write_result
     from ..reliability.studies.job import read_job
     from ..reliability.studies.posteriors import Trees, read_source
     from ..report.comparison import read_earlier
     from ..report.writing import checks_behind
 
-    outputs.require_folder(out, outputs.RESULT_FILES | outputs.REPORT_FILE, force)
+    kinds = outputs.RESULT_FILES | outputs.REPORT_FILE
+    outputs.require_folder(out, kinds, force, outputs.inputs(study, *(posterior or ())))
     trees: Trees = {}
     job = read_job(study, posterior or (), partial(read_source, kept=trees))
-    outputs.require_folder(out, own_files(job.kind), force)
+    kinds |= own_files(job.kind)
+    outputs.require_folder(out, kinds, force, inputs_of(job))
+    del kinds["result.nc"]  # it may replace the earlier result, but no other file may
+    outputs.require_folder(out, kinds, force, outputs.inputs(earlier))
     before = read_earlier(earlier, job.kind) if earlier else None  # first: `out` may hold it
     with progress_bars() as progress:
         result = run_job(

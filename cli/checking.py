@@ -37,7 +37,8 @@ def check(
     from ..common import outputs
 
     columns = parse_columns(column)
-    outputs.require_folder(out, outputs.CHECK_FILES | outputs.REPORT_FILE, force)
+    read = outputs.inputs(posterior, table)
+    outputs.require_folder(out, outputs.CHECK_FILES | outputs.REPORT_FILE, force, read)
     with progress_bars() as progress:
         result = calib.check(
             posterior,

@@ -38,12 +38,14 @@ def _parse_priors(pairs: Iterable[str] | None) -> dict[str, str]:
     return parse_pairs(pairs, "--prior", "NAME=PRIOR", "nu=4")
 
 
-def _require_report_name(report: Path | None, out: Path | None, force: bool) -> None:
+def _require_report_name(
+    report: Path | None, out: Path | None, force: bool, *inputs: object
+) -> None:
     """Refuse a bad name before the fit, not after it."""
     if report:
         from ..report.writing import report_path
 
-        path = report_path(report, force)
+        path = report_path(report, force, inputs)
         if out and path.resolve() == out.resolve():
             raise InputError(f"{out}: --out and --report name the same file. Give two names.")
 
@@ -120,7 +122,7 @@ def fit(
 
     if (model is None) == (formula is None):
         raise InputError('Give either --model NAME, such as model4, or --formula "y ~ a + b * x".')
-    _require_report_name(report, out, force)
+    _require_report_name(report, out, force, table)
     with progress_bars() as progress:
         posterior = calib.fit(
             table,
@@ -158,7 +160,7 @@ def update(
     """Add new tests to a posterior, and show what they moved."""
     from .. import calib
 
-    _require_report_name(report, out, force)
+    _require_report_name(report, out, force, table, posterior)
     with progress_bars() as progress:
         updated = calib.update(
             posterior,

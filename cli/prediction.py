@@ -140,7 +140,7 @@ def predict(
         from ..report.page import picture_format
 
         picture_format(plot)
-        outputs.require_file(plot, outputs.PLOT, force)
+        outputs.require_file(plot, outputs.PLOT, force, outputs.inputs(posterior))
     result = calib.predict(
         posterior,
         table=table,

@@ -1,12 +1,16 @@
 """Atomic output, and the netCDF container that posterior and result files share."""
 
+import errno
 import hashlib
 import io
+import itertools
 import os
 import re
 import secrets
+import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -37,33 +41,101 @@ def legible(text: str) -> str:
     return _SURROGATE.sub(character, text)
 
 
+_IN_USE = (32, 33)
+"""Windows' errors for a file that another program has open."""
+_ACCESS_LIST = "system.posix_acl_access"
+
+
+def refusal(path: PathLike, error: OSError) -> str:
+    """Why the system would not write there, and what to do."""
+    cause = f"{path}: cannot be written ({error.strerror or error})."
+    if getattr(error, "winerror", None) in _IN_USE or error.errno == errno.EBUSY:
+        return f"{path}: is open in another program, such as Excel. Close it."
+    if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 - never raises
+        return f"{cause} If it is open in another program, close it; else check its permissions."
+    return f"{cause} Check the folder, its permissions and the free space."
+
+
 @contextmanager
 def writing(path: PathLike) -> Iterator[None]:
     """Turn the system's refusal to write there into a message."""
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). Any earlier file is "
-            "unchanged. Check the folder, its permissions and the free space."
-        ) from error
+        raise InputError(f"{refusal(path, error)} Any earlier file is unchanged.") from error
+
+
+def scratch_name(folder: Path, ending: str = "part") -> Path:
+    """A hidden name that is not in use.
+
+    `tempfile` is no help on Windows. What it makes stays its owner's alone after a move, and in a
+    folder that may not be written to it tries up to 2³¹ names.
+    """
+    return folder / f".strandcal-{secrets.token_hex(6)}.{ending}"
+
+
+def try_writing_in(folder: Path) -> None:
+    """Raise the `OSError` that writing a file in this folder would."""
+    probe = scratch_name(folder)
+    try:
+        probe.write_bytes(b"0")  # a full disk still makes empty files
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+
+
+def spare_name(path: Path) -> Path:
+    """The first of "name-new", "name-new-2", … that is free."""
+    endings = itertools.chain(["-new"], (f"-new-{number}" for number in itertools.count(2)))
+    names = (path.with_name(f"{path.stem[:50]}{ending}{path.suffix}") for ending in endings)
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def copy_permissions(old: Path, new: Path) -> None:
+    """Give a file the mode, owner, group and access list of the one that it is to replace.
+
+    On Windows a new file has those of its folder.
+    """
+    if sys.platform == "win32" or not old.is_file():
+        return
+    status = old.stat()
+    for owner in (-1, status.st_uid):  # anyone may choose among their groups; only root, the owner
+        with suppress(OSError):
+            os.chown(new, owner, status.st_gid)
+    with suppress(OSError):  # some drives have no modes
+        shutil.copymode(old, new)
+    if sys.platform == "linux":
+        with suppress(OSError):  # most files have no such list
+            os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))
 
 
 def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
-    """Write a scratch file that replaces `path` once it is whole; on failure nothing changes."""
+    """Write a scratch file that replaces `path` once it is whole; on failure `path` is unchanged.
+
+    If only the replacing is refused, the new file is kept under another name.
+    """
     target = Path(path).resolve()
-    scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+    scratch = scratch_name(target.parent)
     with writing(path):
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: this is a folder or a device. Give a file name.")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            scratch.write_bytes(content)
-            with scratch.open("rb+") as written:
-                os.fsync(written.fileno())
-            scratch.replace(target)
+            with scratch.open("xb") as file:
+                copy_permissions(target, scratch)
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            try:
+                scratch.replace(target)
+            except OSError as error:
+                kept = scratch.rename(spare_name(target))
+                raise InputError(
+                    f"{refusal(path, error)} It is unchanged, and the new file is kept as {kept}."
+                ) from error
         finally:
-            scratch.unlink(missing_ok=True)
+            with suppress(OSError):
+                scratch.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -6,6 +6,7 @@ file's code and constants, and takes everything else as arguments. A test holds 
 
 import os
 import shutil
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .files import try_writing_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,12 +38,21 @@ def _remove_unreadable_files(folder: Path, source: Path) -> None:
                 path.unlink()
 
 
+def _try_cache_folder(source: Path) -> None:
+    """Raise if the folder that numba tries first may not be written to."""
+    folder = Path(vars(numba.config)["CACHE_DIR"] or source.parent / "__pycache__")
+    folder.mkdir(parents=True, exist_ok=True)
+    try_writing_in(folder)
+
+
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit`, cached if it can be, and free of the GIL so that threads can share the work."""
     settings = {"nogil": True, "error_model": "numpy"} | options
 
     def compile_(function: Function) -> Function:
         with suppress(RuntimeError, OSError):  # no cache folder can be written
+            if sys.platform == "win32":  # numba would try `tempfile` there, almost for ever
+                _try_cache_folder(Path(function.__code__.co_filename))
             cached: Any = numba.njit(cache=True, **settings)(function)
             if cached is function:  # NUMBA_DISABLE_JIT is set
                 return function

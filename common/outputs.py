@@ -10,7 +10,6 @@ import re
 import shutil
 import signal
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,10 +18,21 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import InputError
-from .files import PathLike, format_of, writing
+from .files import (
+    PathLike,
+    copy_permissions,
+    format_of,
+    refusal,
+    scratch_name,
+    spare_name,
+    try_writing_in,
+    writing,
+)
 
 _HEAD_BYTES = 1 << 16
 _LONGEST_NAME = 255
+_SCRATCH_MODE = 0o744
+"""Others cannot open what such a folder holds. With 0o700, Windows would keep that after a move."""
 
 
 @dataclass(frozen=True)
@@ -125,8 +135,42 @@ def holds(path: Path, kind: Kind) -> bool:
         return False
 
 
-def require_file(path: PathLike | None, kind: Kind, force: bool = False) -> None:
-    """Refuse a file that cannot be written, or that holds something other than this kind."""
+Inputs = Mapping[object, str]
+"""The names of the files that a command reads, by what identifies each on its disk."""
+
+
+def _identity(path: PathLike) -> object:
+    """The same for every link to a file, and every spelling of its path."""
+    status = Path(path).stat()
+    if not status.st_ino:  # some network drives do not number their files
+        return os.path.normcase(Path(path).resolve())
+    return status.st_dev, status.st_ino
+
+
+def inputs(*sources: object) -> Inputs:
+    """Those of a command's arguments that are files."""
+    found = {}
+    for source in sources:
+        if isinstance(source, str | os.PathLike):
+            with suppress(OSError, ValueError):  # whoever reads it will say what is wrong
+                found[_identity(source)] = os.fspath(source)
+    return found
+
+
+def _try_replacing(path: Path) -> None:
+    """Raise what Windows would if another program had the file open. Nothing is changed."""
+    path.rename(path)
+    if sys.platform == "win32" or os.access(path, os.W_OK):  # elsewhere, read-only is no obstacle
+        path.open("rb+").close()
+
+
+def require_file(
+    path: PathLike | None, kind: Kind, force: bool = False, read: Inputs | None = None
+) -> None:
+    """Refuse a file that cannot be written, or that holds something other than this kind.
+
+    One that is among those `read` is refused even with `force`.
+    """
     if path is None:
         return
     with writing(path):
@@ -135,6 +179,14 @@ def require_file(path: PathLike | None, kind: Kind, force: bool = False) -> None
             raise InputError(f"{path}: the name is too long. Give a shorter one.")
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: this is a folder or a device. Give a file name.")
+        if read and target.exists() and (name := read.get(_identity(target))):
+            alias = "" if name == os.fspath(path) else f" ({name})"
+            raise InputError(
+                f"{path}: this is an input of the same command{alias}, so it was kept. Give the "
+                "output another name or folder, or rename the input."
+            )
+        if target.is_file():
+            _try_replacing(target)  # first, as a file that is open may not be readable either
         if target.exists() and target.stat().st_size and not force and not holds(target, kind):
             raise InputError(
                 f"{path}: exists, and is not {kind.name} that strandcal wrote, so it was kept. "
@@ -143,15 +195,19 @@ def require_file(path: PathLike | None, kind: Kind, force: bool = False) -> None
         nearest = next(folder for folder in target.parents if folder.exists())
         if not nearest.is_dir():
             raise InputError(f"{path}: cannot be written, as {nearest} is a file, not a folder.")
-        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
-            probe.write(b"0")  # a full disk still makes empty files
+        try_writing_in(nearest)
 
 
-def require_folder(folder: PathLike | None, kinds: Mapping[str, Kind], force: bool = False) -> None:
+def require_folder(
+    folder: PathLike | None,
+    kinds: Mapping[str, Kind],
+    force: bool = False,
+    read: Inputs | None = None,
+) -> None:
     """`require_file` for each name that the folder is to get."""
     if folder is not None:
         for name, kind in kinds.items():
-            require_file(Path(folder, name), kind, force)
+            require_file(Path(folder, name), kind, force, read)
 
 
 def _try_lock(folder: Path, held: ExitStack) -> bool:
@@ -222,12 +278,47 @@ def report_beside(name: str) -> Callable[[Path], list[Path]]:
 
 
 def _move_in(stage: Path, folder: Path, outdated: Iterable[Path]) -> None:
-    """The old files go before the new ones come, so not even a power cut leaves some of each."""
-    names = sorted(path.name for path in stage.iterdir())
-    for path in (*outdated, *(folder / name for name in names[1:])):
-        path.unlink(missing_ok=True)
-    for name in names:
-        (stage / name).replace(folder / name)
+    """The old files move aside before the new ones come, and back if any move is refused.
+
+    So not even a power cut leaves some of each in the folder, or loses one.
+    """
+    new, aside = sorted(stage.iterdir()), scratch_name(folder, "earlier")
+    old = dict.fromkeys([*outdated, *(folder / path.name for path in new)])
+    moves = [(path, aside / path.name) for path in old if path.is_symlink() or path.is_file()]
+    moves += [(path, folder / path.name) for path in new]
+    for path in new:
+        copy_permissions(folder / path.name, path)
+    aside.mkdir(_SCRATCH_MODE)
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, target in moves:
+            done.append((source, source.replace(target)))
+    except BaseException as error:
+        fate = "The earlier files are unchanged."
+        try:
+            for source, target in reversed(done):
+                target.replace(source)
+        except OSError:
+            fate = f"Some files could not be moved back: the earlier ones are in {aside}."
+        with suppress(OSError):
+            aside.rmdir()  # only if it is empty
+        if not isinstance(error, OSError):
+            raise
+        refused = folder / moves[len(done)][0].name
+        raise InputError(f"{refusal(refused, error)} {fate}") from error
+    shutil.rmtree(aside, ignore_errors=True)
+
+
+def _keep(stage: Path, folder: Path) -> str:
+    """Give finished files that could not move in a folder of their own, and say where."""
+    kept = spare_name(folder / "run")
+    try:
+        stage.rename(kept)
+    except OSError:
+        kept = stage
+    with suppress(OSError):
+        shutil.copymode(folder, kept)
+    return f"This run's files are kept in {kept}."
 
 
 @contextmanager
@@ -238,20 +329,25 @@ def staged(
 
     `outdated` finds the files there that describe the earlier run, and must go with it.
     """
-    folder = Path(folder)
+    folder, is_kept = Path(folder), False
     with writing(folder):
         is_new = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".", suffix=".part", dir=folder))
-        stage = folder / stage.name
+        (stage := scratch_name(folder)).mkdir(_SCRATCH_MODE)
     try:
-        yield stage
-        with locked(folder), writing(folder), _uninterrupted():
-            _move_in(stage, folder, outdated(folder))
-    except InputError as error:
-        raise InputError(str(error).replace(str(stage), str(folder))) from error.__cause__
+        try:
+            yield stage
+        except InputError as error:
+            raise InputError(str(error).replace(str(stage), str(folder))) from error.__cause__
+        try:
+            with locked(folder), writing(folder), _uninterrupted():
+                _move_in(stage, folder, outdated(folder))
+        except InputError as error:
+            is_kept = True
+            raise InputError(f"{error} {_keep(stage, folder)}") from error.__cause__
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        if not is_kept:
+            shutil.rmtree(stage, ignore_errors=True)
         if is_new:
             with suppress(OSError):
                 folder.rmdir()  # only if it is empty

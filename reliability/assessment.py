@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -40,6 +41,12 @@ def with_analysis(job: Job, options: Mapping[str, Any]) -> Job:
         return study.model_copy(update={"analysis": analysis})
 
     return replace(job, cases=[(label, changed(study)) for label, study in job.cases])
+
+
+def inputs_of(job: Job) -> outputs.Inputs:
+    """The files that a job was read from."""
+    named = [Path(job.name).parent / n.replace("\\", "/") for n in (*job.sources, *job.attachments)]
+    return outputs.inputs(job.name, *named, *(source.name for source in job.overrides))
 
 
 def _require_feasible(job: Job) -> None:
@@ -143,9 +150,10 @@ def assess(
     """
     if isinstance(posteriors, str | os.PathLike | xr.DataTree):
         posteriors = [posteriors]
-    outputs.require_folder(out, outputs.RESULT_FILES, force)
+    posteriors = list(posteriors)
+    outputs.require_folder(out, outputs.RESULT_FILES, force, outputs.inputs(study, *posteriors))
     job = read_job(study, posteriors)
-    outputs.require_folder(out, own_files(job.kind), force)
+    outputs.require_folder(out, outputs.RESULT_FILES | own_files(job.kind), force, inputs_of(job))
     result = run_job(
         job,
         seed=seed,

@@ -12,6 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from ..common.errors import InputError, StrandcalError, StrandcalWarning
+from ..common.host import SharedSetting
 from .installation import identity
 
 Key = TypeVar("Key")
@@ -50,6 +51,7 @@ def _advice() -> str:
     return f"This machine has {identity()}. Install the same on every worker, and restart them."
 
 
+@SharedSetting
 @contextmanager
 def _quiet() -> Iterator[None]:
     """dask logs a traceback for each thing that a lost connection breaks."""

@@ -5,6 +5,7 @@ import json
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -16,13 +17,13 @@ import xarray as xr
 from ..common import files, outputs
 from ..common.errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
 from ..common.progress import Progress, silent
-from .assessment import run_job
+from .assessment import inputs_of, run_job
 from .cluster import ClusterLost, on_cluster
 from .installation import identity
 from .ranking import Row, mixed_targets, ranked, row_of
 from .results.result import RESULT_FILES, result_folder, write_result
 from .studies.job import Job, read_job
-from .studies.posteriors import read_source
+from .studies.posteriors import Source, read_source
 
 _RECORD, _RANKING = "batch.json", "ranking.csv"
 NOT_ASSESSED = "not assessed"
@@ -59,11 +60,20 @@ def _earlier_row(folder: Path, fingerprint: str) -> Row | None:
         return None
 
 
-def _require_folder(folder: Path, force: bool) -> None:
+def _inputs(paths: list[Path], reader: Callable[[Any, Path], Source]) -> outputs.Inputs:
+    """The files of all the studies, since one bridge's folder may hold another's log."""
+    found = dict(outputs.inputs(*paths))
+    for path in paths:
+        with suppress(Exception):  # its own row will say what is wrong
+            found |= inputs_of(read_job(path, reader=reader))
+    return found
+
+
+def _require_folder(folder: Path, force: bool, read: outputs.Inputs) -> None:
     kinds = RESULT_FILES | {_RECORD: outputs.BATCH_RECORD}
     if outputs.holds(folder / _RECORD, outputs.BATCH_RECORD):
         del kinds["result.nc"]  # the record shows it to be ours, however damaged it is
-    outputs.require_folder(folder, kinds, force)
+    outputs.require_folder(folder, kinds, force, read)
 
 
 def _keep(result: xr.DataTree, folder: Path, fingerprint: str) -> Row:
@@ -102,6 +112,8 @@ class _Run:
     settings: dict[str, Any]
     force: bool
     progress: Progress
+    reader: Callable[[Any, Path], Source]
+    read: outputs.Inputs
     rows: dict[Path, Row] = field(default_factory=dict)
 
     def finish(self, path: Path, row: Row, reused: bool = False) -> None:
@@ -111,15 +123,15 @@ class _Run:
 
     def pending(self) -> Iterator[tuple[tuple[Path, str], Job]]:
         """The jobs to do. A bridge that is up to date, or cannot be done, is finished at once."""
-        reader, owners = cache(read_source), {}
+        owners = {}
         for path in self.paths:
             try:
                 if (owner := owners.setdefault(path.stem, path)) != path:
                     raise InputError(f"{path}: would share its folder with {owner}. Rename one.")
-                job = read_job(path, reader=reader)
+                job = read_job(path, reader=self.reader)
                 fingerprint = _fingerprint(job, self.settings)
                 if not (row := _earlier_row(self.out / path.stem, fingerprint)):
-                    _require_folder(self.out / path.stem, self.force)
+                    _require_folder(self.out / path.stem, self.force, self.read)
             except Exception as error:
                 self.finish(path, _failed(error))
                 continue
@@ -132,7 +144,8 @@ class _Run:
         try:
             if isinstance(result, Exception):
                 raise result
-            (self.out / _RANKING).unlink(missing_ok=True)  # it ranks the results of another run
+            with suppress(OSError):  # if it is open, writing the new one will say so
+                (self.out / _RANKING).unlink()  # it ranks the results of another run
             row = _keep(result, self.out / path.stem, fingerprint)
         except Exception as error:
             row = _failed(error)
@@ -177,8 +190,10 @@ def batch(
         progress: Called with a label, the steps done and the steps in all.
     """
     settings = {"seed": seed, "allow_untrusted": allow_untrusted}
-    run = _Run(_studies(folder), Path(out), settings, force, progress)
-    outputs.require_file(run.out / _RANKING, outputs.RANKING, force)
+    paths, reader = _studies(folder), cache(read_source)
+    read = _inputs(paths, reader) if force else {}  # else only strandcal's own outputs are replaced
+    run = _Run(paths, Path(out), settings, force, progress, reader, read)
+    outputs.require_file(run.out / _RANKING, outputs.RANKING, force, read)
     with outputs.locked(out, patience_s=0):
         progress("Assessing bridges", 0, len(run.paths))
         run.assess(scheduler)

@@ -2,13 +2,14 @@
 
 import base64
 import io
-import warnings
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..common import files
+from ..common import files, host
 from ..common.errors import InputError
 from .style import WIDE, Size, printable
 
@@ -26,6 +27,9 @@ _LOOK: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "strandcal",
 }
+_NO_GLYPH = "Glyph .* missing from|Matplotlib currently does not"
+_DRAWING = threading.RLock()
+"""matplotlib's settings are those of the whole process."""
 
 
 def _set_margins(ax: "Axes") -> None:
@@ -49,9 +53,9 @@ def picture(draw: Callable[["Axes"], Any], size: Size, form: str) -> bytes:
 
     content = io.BytesIO()
     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
-    with style.context(["default", _LOOK]), warnings.catch_warnings():
-        if form == "svg":  # its text is set by the browser, which has more fonts
-            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+    # An SVG's text is set by the browser, which has more fonts.
+    fonts = host.ignoring(_NO_GLYPH) if form == "svg" else nullcontext()
+    with _DRAWING, style.context(["default", _LOOK]), fonts:
         figure = Figure(figsize=size)
         draw(ax := figure.add_subplot())
         _set_margins(ax)

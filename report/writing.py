@@ -18,7 +18,7 @@ from .fit_plots import FitLike, checked
 _MOST_CHECKED_ROWS = 3000  # beyond it, a check would take longer than the assessment
 
 
-def report_path(out: files.PathLike, force: bool = False) -> Path:
+def report_path(out: files.PathLike, force: bool = False, inputs: Iterable[object] = ()) -> Path:
     """The file that `out` means, if it can be written. Without `force`, only over a report."""
     with files.writing(out):
         path = Path(out, outputs.REPORT_NAME) if Path(out).is_dir() else Path(out)
@@ -26,7 +26,7 @@ def report_path(out: files.PathLike, force: bool = False) -> Path:
         raise InputError(
             f"{out}: give the report a name that ends in .html, or a folder that exists."
         )
-    outputs.require_file(path, outputs.REPORT, force)
+    outputs.require_file(path, outputs.REPORT, force, outputs.inputs(*inputs))
     return path
 
 
@@ -97,8 +97,8 @@ def write_report(
             named with the limits of the answer.
         force: Whether to replace a file that is not a report.
     """
-    path = report_path(out, force)
     fits = [fits] if isinstance(fits, str | Path | xr.DataTree | Check) else list(fits)
+    path = report_path(out, force, [subject, earlier, *fits])
     tree = subject.posterior if isinstance(subject, Check) else _opened(subject)
     if tree.attrs["strandcal_format"] == "result":
         from .comparison import read_earlier

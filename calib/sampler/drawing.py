@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ...common.host import one_blas_thread
 from ...common.progress import silent
 from ..model import closed_form
 from ..model.closed_form import LeastSquares
@@ -30,7 +30,7 @@ def refit(problem: Problem, specimens: Specimens, size: int = 4000) -> tuple[Dra
     problem = replace(problem, specimens=specimens)
     if problem.earlier is None:
         require_determined(problem, "the rest")
-    with threadpool_limits(1):
+    with one_blas_thread():
         if problem.has_closed_form:
             return exact_fit(problem, size, 0)[1], True
         from .convergence import sample

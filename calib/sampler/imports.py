@@ -4,10 +4,11 @@ import atexit
 import os
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from ...common.host import ignoring
 
 
 def _writable(folder: str) -> bool:
@@ -38,6 +39,5 @@ def provide_cache_folders() -> None:
 def importing() -> Iterator[None]:
     """For the import of whatever imports ArviZ."""
     provide_cache_folders()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    with ignoring(r"\s*ArviZ is undergoing", FutureWarning):
         yield

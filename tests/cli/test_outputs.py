@@ -199,3 +199,48 @@ def test_a_user_s_steel_table_is_in_the_way_of_a_girder_alone(cli, box_text):
     assert cli("assess", "girder.toml", "--out", ".").status == 2
     assert cli("assess", RELEASED / "stress-corrosion.toml", "--out", ".").status == 0
     assert Path("steel.csv").read_text() == "grade,price\n"
+
+
+@pytest.mark.parametrize("link", [None, os.link, os.symlink])
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("fit INPUT --model PV --out out/lab.nc", "lab.nc"),
+        ("fit INPUT --model PV --report out/lab.html", "lab.html"),
+        ("update published:PV INPUT --out out/lab.nc", "lab.nc"),
+        ("update INPUT lab.csv --report out/fit.html", "fit.html"),
+        ("predict published:PV --table INPUT --out out/cases.csv", "cases.csv"),
+        ("predict INPUT --plot out/fit.png", "fit.png"),
+        ("export INPUT --out out/fit.csv", "fit.csv"),
+        ("check published:PV --table INPUT --out out", "specimens.csv"),
+        ("assess INPUT --out out", "result.csv"),
+        ("assess wire.toml --posterior INPUT --out out", "result.nc"),
+        ("assess wire.toml --earlier INPUT --out out", "report.html"),
+    ],
+)
+def test_not_even_force_replaces_an_input(cli, command, name, link):
+    files.write_text(f"out/{name}", LAB)
+    if link:
+        link(f"out/{name}", "alias")
+    ran = cli(
+        *command.replace("INPUT", "alias" if link else f"out/../out/{name}").split(), "--force"
+    )
+    assert (ran.status, "is an input of the same command" in ran.err) == (2, True), ran.err
+    assert contents("out") == {name: LAB.encode()}
+
+
+def test_a_log_is_not_replaced_by_its_own_result_or_by_another_bridges(cli, box_text):
+    files.write_text("wire/steel.csv", log := "tendon,year,broken_strands\nwet external,0,0\n")
+    Path("box.toml").write_text(f'findings = "wire/steel.csv"\n{box_text}', encoding="utf-8")
+    assert "is an input" in cli("assess", "box.toml", "--out", "wire", "--force").err
+    with pytest.raises(InputError, match="is an input"):
+        reliability.assess("box.toml", out="wire", force=True)
+
+    def stop(label, done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    Path("box.toml").rename("z.toml")
+    with pytest.raises(KeyboardInterrupt):  # after the wire, so that the girder takes no time
+        reliability.batch(".", ".", force=True, progress=stop)
+    assert contents("wire") == {"steel.csv": log.encode()}

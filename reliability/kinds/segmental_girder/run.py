@@ -1,8 +1,8 @@
 """Assess one case of a segmental-girder study."""
 
 from ....common.errors import InputError
+from ....common.host import one_blas_thread
 from ....common.notices import failure, note
-from ...mechanics.threads import one_blas_thread
 from ...results.outcome import Outcome
 from ...studies.context import Context
 from .answers import alternatives, comparisons, curves, drawings, findings
