@@ -231,7 +231,8 @@ def test_not_even_force_replaces_an_input(cli, command, name, link):
 
 def test_a_log_is_not_replaced_by_its_own_result_or_by_another_bridges(cli, box_text):
     files.write_text("wire/steel.csv", log := "tendon,year,broken_strands\nwet external,0,0\n")
-    Path("box.toml").write_text(f'findings = "wire/steel.csv"\n{box_text}', encoding="utf-8")
+    single = box_text.replace("count = 3", "count = 1")
+    Path("box.toml").write_text(f'findings = "wire/steel.csv"\n{single}', encoding="utf-8")
     assert "is an input" in cli("assess", "box.toml", "--out", "wire", "--force").err
     with pytest.raises(InputError, match="is an input"):
         reliability.assess("box.toml", out="wire", force=True)
