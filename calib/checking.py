@@ -218,7 +218,7 @@ def check(
     else:
         fitted = exact.fitted(model.design(data.x, len(data))) + model.fixed_part(data.x)
     tests, groups = _tests(data, predictors, groupings, fitted)
-    p_values, replicates = replication.run_tests(draws, data, tests, rng, progress)
+    p_values, replicates = replication.run_tests(draws, data, tests, rng, progress, held_out)
     if held_out:
         scores = scoring.score(draws, data, held_out=True, progress=progress)
     else:

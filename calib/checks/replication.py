@@ -2,7 +2,8 @@
 
 Each statistic is of residuals from the posterior mean, in units of the median σ. A censored
 specimen's residual is drawn from beyond its bound. For the fitted specimens the p-values are
-conservative (Gelman et al. 1996); for held-out ones they are exact.
+conservative (Gelman et al. 1996); for held-out ones they are exact. `group_effects` has what the
+fitted specimens need besides if they are in groups.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ import pandas as pd
 from ...common.progress import Progress, silent
 from ..model.specimens import Specimens
 from ..posterior.draws import Draws, blocks
+from .group_effects import GroupEffects
 
 REPLICATES = 4000
 EVERYTHING = "all"
@@ -156,25 +158,35 @@ def run_tests(
     tests: Sequence[Test],
     rng: np.random.Generator,
     progress: Progress = silent,
+    held_out: bool = True,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """A row for each test with its p-value, and the replicated statistics: tests × replicates."""
     centre, width = draws.fitted(data), draws.typical_scale(data)
     nu = np.median(draws.values["nu"]) if "nu" in draws.values else None
 
-    def scores(y: np.ndarray) -> np.ndarray:
-        z = (y - centre) / width
-        # Brought close to normal, so that a Student-t error's moments exist.
-        return z if nu is None else np.sign(z) * np.sqrt(nu * np.log1p(z * z / nu))
+    groups = GroupEffects(draws, data, width, rng) if draws.effects and not held_out else None
+    ranks = np.argsort(np.argsort(centre, kind="stable"))
+
+    def statistics(y: np.ndarray) -> list[np.ndarray]:
+        residuals = (y - centre) / width
+        z = residuals = groups.refitted(residuals) if groups else residuals
+        if nu is not None:  # brought close to normal, so that a Student-t error's moments exist
+            z = np.sign(z) * np.sqrt(nu * np.log1p(z * z / nu))
+        ranked = z
+        if groups:  # each table has predictions of its own, which take the places of the fit's
+            order = np.argsort(y - residuals * width, axis=1)
+            ranked = np.take_along_axis(z, order[:, ranks], axis=1)
+        return [test.compute(ranked if test.group == PREDICTED else z) for test in tests]
 
     observed, replicated = np.empty((2, len(tests), REPLICATES))
     chosen = np.arange(REPLICATES) * len(draws) // REPLICATES
     for part in blocks(REPLICATES, len(data)):
         some = draws[chosen[part]]
         mean, scale = some.mean_and_scale(data)
-        real = scores(_completed(some, data, mean, scale, rng))
-        simulated = scores(mean + scale * some.noise(len(data), rng))
-        for i, test in enumerate(tests):
-            observed[i, part], replicated[i, part] = test.compute(real), test.compute(simulated)
+        observed[:, part] = statistics(_completed(some, data, mean, scale, rng))
+        if groups:
+            mean = mean + width * groups.exchange(some, rng)
+        replicated[:, part] = statistics(mean + scale * some.noise(len(data), rng))
         progress("Simulating replicate tests", part.stop, REPLICATES)
     above = (1 + (replicated >= observed).sum(axis=1)) / (1 + REPLICATES)
     below = (1 + (replicated <= observed).sum(axis=1)) / (1 + REPLICATES)
