@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -46,11 +46,11 @@ def ignoring(message: str, category: type[Warning] = Warning) -> Iterator[None]:
     """
     pattern = f"{message}(?#{secrets.token_hex(4)})"  # so that it equals no other filter
     warnings.filterwarnings("ignore", pattern, category)
-    first: Any = warnings.filters
+    lists: list[Any] = [warnings.filters]
     try:
         yield
     finally:
-        for filters in (first, warnings.filters):
+        for filters in (*lists, cast(Any, warnings.filters)):
             for entry in [f for f in filters if getattr(f[1], "pattern", "") == pattern]:
                 with suppress(ValueError):
                     filters.remove(entry)

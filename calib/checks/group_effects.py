@@ -8,8 +8,6 @@ one linear smoother estimates and removes the effects in the data and in the rep
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..model.kinds import GROUP_FACTOR
 from ..model.specimens import Specimens
@@ -41,6 +39,9 @@ class GroupEffects:
     def __init__(
         self, draws: Draws, data: Specimens, width: np.ndarray, rng: np.random.Generator
     ) -> None:
+        from scipy import sparse  # slow to import, and most checks need none of it
+        from scipy.sparse.linalg import splu
+
         some, count = draws.thinned(_SLOPE_DRAWS), len(draws.groups)
         sizes = np.abs(_new_effects(draws.thinned(1000), rng)).reshape(
             -1, len(draws.effects), count

@@ -143,7 +143,7 @@ def _cases(body: Grid, numeric: Sequence[int], labelled: NDArray[np.bool_]) -> N
     stated, as_received = np.zeros((2, len(numeric), len(body.rows)), bool)
     for at, column in enumerate(map(body.column, numeric)):
         stated[at], as_received[at] = column.is_number(), is_as_received(column)
-    whole = stated.all(axis=0)
+    whole = np.asarray(stated.all(axis=0))
     if body.codes.shape[1] > 1 or not numeric:  # else "12 months" is a case, and no sub-heading
         for position in np.flatnonzero(whole & ((body.codes != 0).sum(axis=1) == 1)).tolist():
             whole[position] = not only_conditions(_joined(body.row(position)))
