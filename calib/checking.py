@@ -191,7 +191,7 @@ def check(
     >>> check("fit.nc", group="lab").passed
     """
     require_seed(seed)
-    outputs.require_folder(out, outputs.CHECK_FILES, force)
+    outputs.require_folder(out, outputs.CHECK_FILES, force, outputs.inputs(posterior, table))
     tree, held_out = load(posterior), table is not None
     draws, own, notes = layout.draws_of(tree), layout.specimens_of(tree), []
     if table is not None:
@@ -218,7 +218,7 @@ def check(
     else:
         fitted = exact.fitted(model.design(data.x, len(data))) + model.fixed_part(data.x)
     tests, groups = _tests(data, predictors, groupings, fitted)
-    p_values, replicates = replication.run_tests(draws, data, tests, rng, progress)
+    p_values, replicates = replication.run_tests(draws, data, tests, rng, progress, held_out)
     if held_out:
         scores = scoring.score(draws, data, held_out=True, progress=progress)
     else:
