@@ -1,6 +1,6 @@
 """Diagnostics, time and memory of `fit` on synthetic tables of several sizes.
 
-    python benchmarks/fitting.py [--seeds 5] [diagnostics] [processes] [scaling]
+    python benchmarks/fitting.py [--seeds 5] [diagnostics] [processes] [scaling] [design]
 
 Whole processes are timed beside a closed-form fit, once their caches are filled, in as many rounds
 as there are seeds. The exit status is 1 if a fit fails its diagnostics.
@@ -18,8 +18,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from strandcal import calib, datasets
+from strandcal.models import strand
 
 SIZES = (60, 120, None, 1000, 2500)  # None is the bundled size
 
@@ -101,8 +103,49 @@ def scaling(_):
     return True
 
 
+def _capacities(posterior, row):
+    theta = calib.export(posterior).iloc[:, :5].to_numpy().T
+    return strand.model4_mean(theta, row)
+
+
+def design(seeds):
+    """100 options beside one fit, and three of them against real refits on simulated tests."""
+    table = datasets.synthetic_table("model4")
+    bridge = {"exposure_years": 30.0, "chloride_pct": 0.018, "wet_fraction": 0.17}
+    years, chloride = np.meshgrid(np.linspace(0.5, 5, 10), np.geomspace(0.006, 1.8, 10))
+    options = pd.DataFrame({"exposure_years": years.ravel(), "chloride_pct": chloride.ravel()})
+    options, seconds = options.assign(wet_fraction=0.5, specimens=10), []
+    for _ in range(seeds + 1):
+        times = [time.process_time()]
+        posterior = calib.fit(table, "model4")
+        for budget in (None, 100):
+            times.append(time.process_time())
+            ranking = calib.design(posterior, options, pd.DataFrame([bridge]), budget=budget)
+        seconds.append(np.diff([*times, time.process_time()]))
+    fit, alone, mixed = np.median(seconds[1:], axis=0)
+    print(f"100 options take {alone / fit:.2f} fits of {fit:.1f} s; with a mix, {mixed / fit:.2f}.")
+    print("years  chloride  sd_ratio  by refits")
+    rng, now, count = np.random.default_rng(0), _capacities(posterior, bridge).var(), 8 * seeds
+    for _, test in ranking.iloc[[0, 50, 80]].iterrows():
+        means, sigma = _capacities(posterior, test), calib.export(posterior)["sigma"]
+        rows, ratios = pd.DataFrame([test[list(bridge)]] * 10).reset_index(drop=True), []
+        for draw in np.argsort(means)[(np.arange(count) * 2 + 1) * len(means) // (2 * count)]:
+            results = np.maximum(260.7 * rng.normal(means[draw], sigma[draw], 10), 0)
+            batch = rows.assign(capacity_kN=results, void_type="BV")
+            ratios.append(
+                _capacities(calib.update(posterior, batch, draws=800), bridge).var() / now
+            )
+        ratio = np.mean(ratios) ** 0.5
+        print(
+            f"{test['exposure_years']:5.1f}{test['chloride_pct']:10.3f}{test['sd_ratio']:10.3f}"
+            f"{ratio:7.3f} ± {np.std(ratios) / count**0.5 / (2 * ratio):.3f}",
+            flush=True,
+        )
+    return True
+
+
 def main():
-    parts = {part.__name__: part for part in (diagnostics, processes, scaling)}
+    parts = {part.__name__: part for part in (diagnostics, processes, scaling, design)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=5)

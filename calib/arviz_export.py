@@ -58,7 +58,8 @@ def _groups(tree: xr.DataTree, rng: np.random.Generator) -> dict[str, xr.Dataset
     }.items():
         group = layout.over_draws({response: values}, chains)
         groups[name] = group.assign_coords(draw=groups["posterior"]["draw"].values)
-    if (prior := _prior(layout.problem_of(tree, data), rng)) is not None:
+    prior = None if layout.is_imported(tree) else _prior(layout.problem_of(tree, data), rng)
+    if prior is not None:
         simulated = _simulated(prior.thinned(len(draws)), data, rng)
         groups["prior"] = layout.posterior_group(prior.thinned(len(draws)), 1)
         groups["prior_predictive"] = layout.over_draws({response: simulated}, 1)

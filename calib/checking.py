@@ -205,7 +205,8 @@ def check(
         )
     else:
         data = own
-    model, problem = draws.model, None if own is None else layout.problem_of(tree, own)
+    model = draws.model
+    problem = None if own is None or layout.is_imported(tree) else layout.problem_of(tree, own)
     doubled = sensitivity.power_scaling(problem, draws)
     bounded = sensitivity.limited_by_bounds(problem, draws)
     asked = [group] if isinstance(group, str) else list(group or ())

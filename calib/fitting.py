@@ -101,6 +101,7 @@ def _sampled(
         trusted=not run.diagnosis,
         diagnosis=run.diagnosis,
         diagnostics=run.diagnostics,
+        notes=run.notes,
         versions=files.versions("xarray", "pymc", "pytensor", "nutpie", "numba"),
     )
     tree["sample_stats"] = xr.DataTree(layout.over_draws(run.statistics, layout.CHAINS))
@@ -127,7 +128,7 @@ def solve(
             tree, drawn, fitted = _sampled(problem, size, seed, progress)
     layout.add_specimens(tree, drawn, specimens)
     of_tables = [note for entry in lineage for note in entry.get("notes", ())]
-    notes = [*notes, *of_tables, *notes_on(problem)]
+    notes = [*notes, *of_tables, *notes_on(problem), *layout.stored(tree, "notes")]
     if "log_likelihood" not in tree.children:
         notes.append("The log-likelihood is too large to store; check and compare recompute it.")
     tested = specimens[specimens.on_stressed_curve] if problem.joint else specimens

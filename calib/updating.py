@@ -103,8 +103,14 @@ def _changes(old: xr.DataTree, new: xr.DataTree) -> dict[str, dict[str, float | 
 
 
 def _origin_notes(tree: xr.DataTree) -> list[str]:
-    """What a posterior that started from a paper rests on."""
+    """What a posterior that started from a paper, or from imported draws, rests on."""
     first, model = layout.stored(tree, "lineage")[0], layout.model_of(tree)
+    if first["action"] == "import":
+        return [
+            "strandcal cannot know the priors behind the imported draws, or any other change to "
+            "their model. So it set them aside, and fitted all the specimens under the "
+            "priors given to `update`, or else its defaults."
+        ]
     if first["action"] != "published":
         return []
     if (earlier := layout.least_squares_of(tree, "published_least_squares")) is not None:
@@ -153,10 +159,23 @@ def update(
     old = load(posterior)
     model, lineage = layout.model_of(old), layout.stored(old, "lineage")
     counted = layout.specimens_of(old)
+    if counted is None and layout.is_imported(old):
+        raise InputError(
+            f"{name_of(posterior)} was made outside strandcal, which knows neither its priors nor "
+            "its specimens. Give `from_arviz` its table, or add the tests where it was made."
+        )
     if not lineage or (counted is None and lineage[-1]["action"] != "published"):
         raise InputError(f"{name_of(posterior)}: its specimens were removed, so fit it again.")
     given = layout.stored(old, "given_priors")
     given |= checked_priors(replace(model, priors={}), priors, old.attrs["error"])
+    if layout.is_imported(old):
+        given = checked_priors(model, None, old.attrs["error"]) | given
+        own = not (model.linear or model.kind.coordinates)
+        if own and (lacking := [name for name in model.parameters if name not in given]):
+            raise InputError(
+                f"{name_of(posterior)} was made outside strandcal, which cannot know its priors. "
+                f'Give them, as in --prior "{lacking[0]}=normal(MEAN, SD)", for {", ".join(lacking)}.'
+            )
     batch = select(table, model, counted, sheet=sheet, columns=columns)
     require_finite_terms(model, batch.specimens, batch.table.source)
     batch = without_repeats(counted, batch, model, lineage)
@@ -176,7 +195,7 @@ def update(
     if not isinstance(posterior, xr.DataTree):
         entry["updated_from"] = name_of(posterior)
     origin = _origin_notes(old)
-    problem = replace(layout.problem_of(old, pool(counted, new)), given=given)
+    problem = replace(layout.problem_of(old, pool(counted, new), any_priors=True), given=given)
     if given.keys() & model.kind.held_fixed():
         problem = replace(problem, unstressed="bracket")
     require_variation(problem, batch.table.source)
@@ -192,7 +211,8 @@ def update(
     layout.set_attributes(tree, lineage=[*lineage, entry | {"changes": _changes(old, tree)}])
     if out is not None:
         save(tree, out, force=force)
-    first = origin[:1] if counted is None and problem.earlier is None else []
+    stand_in = layout.is_imported(old) or (counted is None and problem.earlier is None)
+    first = origin[:1] if stand_in else []
     if repeats := batch.left_out.get(ALREADY_COUNTED):
         first.append(f"{batch.table.source}: left out {rows_text(repeats)}, {ALREADY_COUNTED}.")
     conflict = [warning(prediction["conflict"])] if prediction["conflict"] else []

@@ -20,6 +20,7 @@ _COMMANDS = {
     "compare": "checking",
     "predict": "prediction",
     "export": "prediction",
+    "design": "design",
     "assess": "assessment",
     "batch": "inventory",
 }

@@ -51,6 +51,8 @@ def test_tutorial(cli):
     assert "What changed" in Path("after/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:::(pymc|pytensor|nutpie|numba|arviz)")
 def test_posteriors(cli):
     pytest.importorskip("openturns")
     run_page("docs/posteriors.md", cli)

@@ -48,6 +48,8 @@ class Symbol(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, inputs: Any, _: Any) -> "Symbol":
         if function in (np.ones_like, np.zeros_like):
             return Symbol("number", float(function is np.ones_like))
+        if function is np.broadcast_arrays:
+            return inputs
         if function is np.clip:
             return _apply("minimum", (_apply("maximum", inputs[:2]), inputs[2]))
         return _apply(function.__name__, inputs)

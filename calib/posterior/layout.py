@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...common import files
+from ...common.errors import InputError
 from ...models import strand
 from ..model import formula
 from ..model.closed_form import LeastSquares
@@ -21,6 +22,8 @@ from .draws import Draws, blocks
 FORMAT_VERSION = 2
 """The newest. A posterior that the first format can hold is written in that."""
 CHAINS = 4
+IMPORTED = "imported"
+"""The `method` of draws that were made elsewhere."""
 MAX_STORED_LIKELIHOOD = 10_000_000
 """Rows × draws: 40 MB. `check` and `compare` do not need the group, and work in blocks."""
 
@@ -142,6 +145,11 @@ def add_specimens(tree: xr.DataTree, draws: Draws, specimens: Specimens) -> None
         tree["log_likelihood"] = xr.DataTree(over_draws({response: pointwise}, chains))
 
 
+def is_imported(tree: xr.DataTree) -> bool:
+    """Whether its draws were made elsewhere, under priors that it does not hold."""
+    return tree.attrs.get("method") == IMPORTED
+
+
 def variation_of(tree: xr.DataTree) -> dict[str, Any]:
     """Its growing scatter and groups. In format 1, an attribute of that name is the user's own."""
     return {} if tree.attrs.get("format_version") == 1 else stored(tree, "variation")
@@ -219,8 +227,16 @@ def least_squares_of(tree: xr.DataTree, key: str = "least_squares") -> LeastSqua
     return None if found is None else LeastSquares.from_json(found)
 
 
-def problem_of(tree: xr.DataTree, specimens: Specimens) -> Problem:
-    """The posterior's model, priors and error, set to these specimens."""
+def problem_of(tree: xr.DataTree, specimens: Specimens, any_priors: bool = False) -> Problem:
+    """The posterior's model, priors and error, set to these specimens.
+
+    Imported draws have no known priors. With `any_priors`, they get the defaults.
+    """
+    if is_imported(tree) and not any_priors:
+        raise InputError(
+            f"The draws of model {tree.attrs['model']} were made outside strandcal, which does not "
+            "know their priors and so cannot fit them again. Give a result of `fit`."
+        )
     earlier = least_squares_of(tree, "published_least_squares")
     given = stored(tree, "given_priors")
     present = tree["posterior"].data_vars

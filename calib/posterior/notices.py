@@ -10,6 +10,7 @@ from ...models import strand
 from ..model import wording
 from ..model.extrapolation import LOG_CHLORIDE_MODELS
 from ..model.priors import parse
+from .layout import is_imported
 
 _BARE_BRACKET = (
     "This joint fit takes the bare bracket as the curve of unstressed specimens. That makes the "
@@ -20,6 +21,15 @@ _NO_CHLORIDE = (
     "Some exposed specimens have no chloride, and were fitted at a stand-in of "
     f"{strand.AS_RECEIVED_CHLORIDE_PCT:g}%, which can decide much of the curve. Enter the "
     "water's real chloride, and fit the table again."
+)
+_IMPORTED = (
+    "The draws were made outside strandcal, which does not know their priors, and so can neither "
+    "test their influence nor fit them again."
+)
+_NO_TABLE = (
+    "They came without their table, so they were not tested against it, any use of them may "
+    f"extrapolate, and the tests are taken to have had a MUTS of {strand.MUTS_KN:g} kN and a wet "
+    f"fraction of {strand.LAB_WET_FRACTION:g}."
 )
 
 
@@ -55,10 +65,17 @@ def warnings_of(posterior: xr.DataTree) -> list[str]:
     return found
 
 
+def import_notes(posterior: xr.DataTree) -> list[str]:
+    """What is not known of draws that were made elsewhere."""
+    tableless = f" {_NO_TABLE}" * ("observed_data" not in posterior.children)
+    return [_IMPORTED + tableless] * is_imported(posterior)
+
+
 def warnings_and_notes(posterior: xr.DataTree) -> list[str]:
-    """Those, and a note if its data are synthetic or its parameters are point values."""
+    """Those, and a note if its data are synthetic, or its parameters point values or imported."""
     notes = {"synthetic": wording.SYNTHETIC, "point_values": wording.POINT_VALUES}
-    return [*warnings_of(posterior), *(text for key, text in notes.items() if posterior.attrs[key])]
+    found = [text for key, text in notes.items() if posterior.attrs[key]]
+    return [*warnings_of(posterior), *found, *import_notes(posterior)]
 
 
 def notices_of(posterior: xr.DataTree, name: str = "This fit") -> list[Notice]:

@@ -26,7 +26,7 @@ class Summary(wording.Printable):
     Args:
         model: Its name.
         description: One line about it.
-        method: "closed form" (the figures are exact), "NUTS" or "published".
+        method: "closed form" (the figures are exact), "NUTS", "published" or "imported".
         parameters: mean, sd, q05, median, q95 and mean_se (sampling error) of each θ, sigma and
             sigma².
         coordinates: The same for the identifiable coordinates of Models 2 to 4; else no rows.
@@ -91,7 +91,7 @@ class Summary(wording.Printable):
         error = ", Student-t error" if self.error == "student-t" else ""
         lines = [f"Model {self.model} ({self.description}): {self.method}{error}"]
         for entry in self.lineage:
-            if entry["action"] == "published":
+            if "rows_used" not in entry:
                 lines.append(f"From {entry['source']}.")
             else:
                 lines += wording.rows_used(entry["source"], entry["rows_used"], entry["left_out"])

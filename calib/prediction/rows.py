@@ -161,7 +161,7 @@ def for_rows(
         *beyond_tests(tree, x, from_age_0=True).values(),
         *unseen_levels(model, known, x).values(),
     ]
-    untested = model.name == "model2" and not layout.stored(tree, "tested_ranges")
+    untested = known is None and (model.name == "model2" or layout.is_imported(tree))
     variables = {name: ("row", values) for name, values in zip(STATISTICS, figures, strict=True)}
     variables["extrapolated"] = ("row", np.any([blank | untested, *outside], axis=0))
     result = xr.Dataset(variables, {"row": rows.index.to_numpy(), **_table_columns(rows, model)})

@@ -6,19 +6,24 @@ A tape is JSON, and holds no code and no data of any table. The folder may be de
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 
 from ...common import files
 from ...common.errors import InputError
-from .imports import importing, provide_cache_folders
-from .tape import Shape, Tape
+from .imports import provide_cache_folders
+from .inputs import Shape
+from .tape import Tape
 
 _SOURCES = (
-    *("sampler/density.py", "sampler/tape.py", "model/coordinates.py", "model/definition.py"),
-    *("model/formula.py", "model/kinds.py", "model/variation.py"),
+    *(f"sampler/{name}.py" for name in ("density", "inputs", "kernel", "recording", "tape")),
+    *(
+        f"model/{name}.py"
+        for name in ("coordinates", "definition", "formula", "kinds", "variation")
+    ),
 )
+_in_memory: dict[Shape, Tape] = {}
 
 
 def _digest(content: object) -> str:
@@ -43,17 +48,14 @@ def _read(path: Path) -> Tape | None:
     return None
 
 
-@lru_cache(maxsize=64)
-def tape_of(shape: Shape) -> Tape:
-    """From the cache if it is whole there, and else from PyMC."""
+def tape_of(shape: Shape, record: Callable[[], Tape]) -> Tape:
+    """From the cache if it is whole there, and else from `record`."""
+    if shape in _in_memory:
+        return _in_memory[shape]
     provide_cache_folders()
-    if (found := _read(path := path_of(shape))) is not None:
-        return found
-    with importing():
-        from .density import build
-
-    built = build(shape)
-    stored = {"sha256": _digest([path.name, vars(built)]), "tape": vars(built)}
-    with suppress(InputError):  # a cache that cannot be written costs only time
-        files.write_text(path, json.dumps(stored))
-    return built
+    if (found := _read(path := path_of(shape))) is None:
+        found = record()
+        stored = {"sha256": _digest([path.name, vars(found)]), "tape": vars(found)}
+        with suppress(InputError):  # a cache that cannot be written costs only time
+            files.write_text(path, json.dumps(stored))
+    return _in_memory.setdefault(shape, found)

@@ -32,6 +32,7 @@ class Run:
     diagnostics: dict[str, Any]
     diagnosis: str
     """Empty if the diagnostics pass."""
+    notes: list[str]
 
 
 def _r_hat_and_ess(chains: np.ndarray) -> dict[str, float]:
@@ -50,9 +51,13 @@ def _r_hat_and_ess(chains: np.ndarray) -> dict[str, float]:
     return {"r_hat": np.inf if np.isnan(r_hat) else r_hat} | sizes
 
 
-def measure(values: Mapping[str, np.ndarray], divergences: int) -> dict[str, Any]:
+def measure(
+    values: Mapping[str, np.ndarray], divergences: int, chains: int = CHAINS
+) -> dict[str, Any]:
     """R̂ and effective sample sizes of each variable, and the worst."""
-    each = {name: _r_hat_and_ess(draws.reshape(CHAINS, -1)) for name, draws in values.items()}
+    if chains == 1:  # R̂ needs two
+        values, chains = {name: draws[len(draws) % 2 :] for name, draws in values.items()}, 2
+    each = {name: _r_hat_and_ess(draws.reshape(chains, -1)) for name, draws in values.items()}
     return {
         "r_hat": max(found["r_hat"] for found in each.values()),
         "ess_bulk": min(found["ess_bulk"] for found in each.values()),
@@ -62,9 +67,9 @@ def measure(values: Mapping[str, np.ndarray], divergences: int) -> dict[str, Any
     }
 
 
-def diagnose(diagnostics: Mapping[str, Any], draws: int) -> str:
-    """What is wrong with a run and what to try, in plain words; empty if nothing is."""
-    each, faults, advice = diagnostics["parameters"], [], []
+def faults_of(diagnostics: Mapping[str, Any]) -> list[str]:
+    """Each test that a run fails, in plain words."""
+    each, faults = diagnostics["parameters"], []
     if not diagnostics["r_hat"] < MAX_R_HAT:
         name = max(each, key=lambda name: each[name]["r_hat"])
         faults.append(
@@ -77,10 +82,16 @@ def diagnose(diagnostics: Mapping[str, Any], draws: int) -> str:
             f"its draws of {name} are worth only {diagnostics['ess_bulk']:,.0f} independent ones "
             f"({MIN_ESS:,} are needed)"
         )
-    if faults:
-        advice.append(f"more draws (--draws {max(4 * draws, 4 * MIN_ESS)})")
     if divergences := diagnostics["divergences"]:
         faults.append(f"{divergences:,} of its steps diverged, so it may have missed some values")
+    return faults
+
+
+def diagnose(diagnostics: Mapping[str, Any], draws: int) -> str:
+    """What is wrong with a run and what to try, in plain words; empty if nothing is."""
+    faults, divergences, advice = faults_of(diagnostics), diagnostics["divergences"], []
+    if len(faults) > bool(divergences):
+        advice.append(f"more draws (--draws {max(4 * draws, 4 * MIN_ESS)})")
     if divergences or draws >= 2 * MIN_ESS:
         advice += [
             "strandcal check, to find mistyped results",
@@ -114,7 +125,7 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
     from . import nuts
 
     progress(label, 1, steps)
-    evaluator = nuts.evaluator_for(problem, space)
+    evaluator, notes = nuts.evaluator_for(problem, space)
     seeds = np.random.default_rng(seed).integers(1, 2**31, len(_ATTEMPTS)).tolist()
     attempt = 0
     while True:
@@ -146,4 +157,4 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
     kept = {name: values[:, ::thinning].ravel() for name, values in statistics.items()}
     settings = {"attempts": attempt, "tune": tune, "target_accept": target, "thinning": thinning}
     kept["diverging"] = diverging.sum(axis=1) > 0
-    return Run(draws, kept, diagnostics | settings, diagnosis)
+    return Run(draws, kept, diagnostics | settings, diagnosis, notes)

@@ -1,10 +1,11 @@
-"""The one module that imports PyMC: it defines the posterior density, and records it as a tape.
+"""The PyMC model of a problem: the one definition of its priors and likelihood.
 
-Every number reaches the graph as a named input, so one tape serves any table and any priors.
-`whitening` explains the changes of variable, and `nuts` fills the inputs.
+`to_pymc` hands it to the user, and `recording` makes the tape from it.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ from pytensor import tensor
 
 from ..model import formula, variation
 from ..model.definition import Model, bundled_model
+from ..model.formula import Formula
 from ..model.kinds import GROUP_FACTOR
-from . import tape
-from .tape import POINT, Shape, Tape
+from .inputs import FIXED, FLAT, LOG_FLAT, Data, Shape
 
 pt: Any = tensor  # its operators are untyped
 
@@ -44,91 +45,69 @@ def operation(name: str) -> Any:
     return lambda *inputs: function(*(np.float64(v) if isinstance(v, float) else v for v in inputs))
 
 
-class _Inputs(dict[Any, Any]):
-    """Has a vector for every name that it is asked for."""
+class Parametrisation:
+    """How the variables and the mean are written, which never changes the posterior.
 
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
+    Here nothing is transformed, since the sampler makes its own changes of variable.
+    """
 
-    def __missing__(self, name: Any) -> Any:
-        make = pt.lvector if name == "index" else pt.dvector
-        return self.setdefault(name, make(f"{self.prefix}.{name}"))
+    def parameter(self, name: str, family: str, arguments: Mapping[str, Any]) -> Any:
+        """A parameter with that prior."""
+        if family == LOG_FLAT:
+            return pm.Deterministic(name, pt.exp(pm.Flat(f"{name}.log")))
+        make = pm.Flat if family == FLAT else getattr(pm, family)
+        return make(name, **arguments, default_transform=None)
 
+    def effect(self, name: str, family: Any, sd: Any, values: Mapping[str, Any]) -> Any:
+        """Each group's effect, of that family. `values` are the parameters."""
+        return family(name, 0.0, sd, dims="group", default_transform=None)
 
-class _Parameters:
-    """The parameters on their priors' scales, and the log Jacobian of the way to them."""
-
-    def __init__(self, point: Any) -> None:
-        self.space = space = _Inputs("space")
-        u, one, two = point[space["index"]], space["one_bound"], space["two_bounds"]
-        bent = (1 - one - two) * u + one * pt.softplus(u) + two * pt.sigmoid(u)
-        self.scaled = space["offset"] + space["stretch"] * bent
-        bends = -(one + two) * pt.softplus(-u) - two * pt.softplus(u)
-        self.density = (bends - 0.5 * space["idle"] * u**2).sum()
-
-    @property
-    def values(self) -> Any:
-        return pt.switch(self.space["log"], pt.exp(self.scaled), self.scaled)
-
-    def multiply(self, log_factors: Any) -> None:
-        log = self.space["log"]
-        self.scaled = pt.switch(log, self.scaled + log_factors, self.scaled * pt.exp(log_factors))
-        self.density += ((1 - log) * log_factors).sum()
-
-    def leave_anchor(self, exponent: int) -> None:
-        """From q to the rates of Models 2 to 4."""
-        anchor, values = self.space["anchor"], self.values
-        depth = (anchor * values).sum() / values[exponent] + 1e-12  # 0 if there is no anchor
-        shrink = pt.log(-pt.expm1(-depth) / depth)
-        self.multiply(pt.neq(anchor, 0) * shrink)
-        self.density -= shrink + depth
-
-    def group_effect(self, point: Any, name: str, spread: int) -> Any:
-        """Each group's effect, normal about 0. The groups' average leaves the parameters."""
-        given, sd = _Inputs(name), self.values[spread]
-        usual, shifted, share = (given[key][0] for key in ("usual_sd", "shifted", "share"))
-        information, centre = given["information"], given["centre"]
-        width = pt.sqrt((information + usual**-2.0) / (information + sd**-2.0))
-        effect = width * (point[given["index"]] - centre) + width**2 * centre
-        average = share * effect.sum()
-        gain = pt.switch(shifted, sd / usual / (share * width.sum()), 1.0)
-        effect += (gain - 1) * average
-        self.density += pt.log(width).sum() + pt.log(gain)
-        self.density += pt.sum(pm.logp(pm.Normal.dist(0, sd), effect))
-        shift = -shifted * gain * average * given["moves"]
-        if name == GROUP_FACTOR:
-            self.multiply(shift)
-            return pt.exp(effect)
-        self.scaled += shift
-        return effect
-
-    def log_prior(self) -> Any:
-        """Up to a constant; the bounds are in the change of variables."""
-        prior, scaled = _Inputs("prior"), self.scaled
-        centre, width, shape = prior["centre"], prior["width"], prior["shape"]
-        normal = pm.logp(pm.Normal.dist(centre, width), scaled)
-        student = pm.logp(pm.StudentT.dist(nu=shape, mu=centre, sigma=width), scaled)
-        gamma = pm.logp(pm.Gamma.dist(shape, shape * pt.exp(-centre)), pt.exp(scaled)) + scaled
-        each = pt.switch(prior["student"], student, pt.switch(prior["gamma"], gamma, normal))
-        return pt.switch(prior["flat"], 0.0, each).sum()
+    def mean(self, curve: Formula, theta: Sequence[Any], x: Mapping[str, Any]) -> Any:
+        return formula.evaluate(curve, theta, x, operation)
 
 
-def _model(shape: Shape) -> Model:
+def _may_be_infinite(part: Formula) -> bool:
+    """Whether it is a function of the columns alone that has a logarithm or a quotient."""
+    used = {name for name, *_ in formula.parts(part)}
+    return "theta" not in used and bool(used & {"log", "log2", "log10", "divide", "power"})
+
+
+class FiniteSlopes(Parametrisation):
+    """For a gradient by PyTensor, to which 0 × ∞ is NaN, as in √max(t − θ, 0) at t = 0.
+
+    Where a slope would be infinite or undefined and cannot matter, it is cut off.
+    """
+
+    def mean(self, curve: Formula, theta: Sequence[Any], x: Mapping[str, Any]) -> Any:
+        name, *parts = curve
+        if name == "theta" or not formula.leaves(curve, "theta"):
+            return super().mean(curve, theta, x)
+        if name == "where":
+            test, *branches = parts
+            chosen = pt.neq(self.mean(test, theta, x), 0)
+            masked = (
+                [pt.switch(rows, value, 1.0) for value in theta] for rows in (chosen, ~chosen)
+            )
+            return operation(name)(chosen, *map(self.mean, branches, masked, (x, x)))
+        values = [self.mean(part, theta, x) for part in parts]
+        for i, part in enumerate(parts):
+            other, steep = parts[i - 1], None
+            if i == 0 and name in ("power", "sqrt", "log", "log2", "log10"):
+                steep = None if other[0] == "number" and other[1] >= 1 else pt.eq(values[0], 0)
+            elif i == 0 and name == "divide" and formula.leaves(other, "column"):
+                steep = pt.eq(values[1], 0)
+            elif name == "multiply" and _may_be_infinite(other):
+                steep = pt.isinf(values[i - 1])
+            if steep is not None and formula.leaves(part, "theta") and not formula.is_test(part):
+                values[i] = pt.switch(steep, pt.sign(values[i]), values[i])
+        return operation(name)(*values)
+
+
+def model_of(shape: Shape) -> Model:
     """As much of the model as `variation` asks about."""
     own = Model("", "", "", (), len(shape.parameters), names=shape.parameters)
     model = bundled_model(shape.model) if shape.model else own
     return replace(model, group="group" if shape.grouped else "", varying=shape.varying)
-
-
-def _error(shape: Shape, model: Model, values: Any, effects: Any, rows: _Inputs) -> tuple[Any, Any]:
-    """ε and σ of some rows."""
-    of_rows = {name: effect[rows["index"]] for name, effect in effects.items()}
-    theta = variation.row_theta(model, values, rows["stressed"], of_rows)
-    mean, z = formula.evaluate(shape.mean, theta, rows, operation), rows["z"]
-    if shape.start is not None:
-        z = formula.evaluate(shape.start, theta, rows, operation) - mean
-    sigma = variation.row_sigma(values, rows["stressed"], z)
-    return (rows["y"] - mean) / sigma, sigma
 
 
 def _student_log_cdf(nu: Any, error: Any) -> Any:
@@ -137,34 +116,79 @@ def _student_log_cdf(nu: Any, error: Any) -> Any:
     return pt.switch(error < 0, pt.log(tail), pt.log1p(-tail))
 
 
-def _log_likelihood(shape: Shape, model: Model, values: Any, effects: Any) -> Any:
-    measured, bounded, nu = _Inputs("measured"), _Inputs("bounded"), values.get("nu")
-    unit: Any = pm.Normal.dist() if nu is None else pm.StudentT.dist(nu=nu, sigma=1.0)
-    error, sigma = _error(shape, model, values, effects, measured)
-    each = measured["count"] * (pm.logp(unit, error) - pt.log(sigma))
-    if nu is None:
-        each -= 0.5 * measured["squares"] / sigma**2
-    beyond = -bounded["side"] * _error(shape, model, values, effects, bounded)[0]
-    chance = pm.logcdf(unit, beyond) if nu is None else _student_log_cdf(nu, beyond)
-    return each.sum() + (bounded["count"] * chance).sum()
+def _log_likelihood(log: bool, value: Any, mean: Any, scale: Any, side: Any, *nu: Any) -> Any:
+    """A result's log density, or the log probability of its bound."""
+    y = pt.log(value) if log else value
+    law = pm.StudentT.dist(nu=nu[0], sigma=1.0) if nu else pm.Normal.dist()
+    error, measured = (y - mean) / scale, pt.eq(side, 0)
+    density = pm.logp(law, error) - pt.log(scale) - (y if log else 0)
+    beyond = pt.switch(measured, 1.0, -side * error)
+    chance = _student_log_cdf(nu[0], beyond) if nu else pm.logcdf(law, beyond)
+    return pt.switch(measured, density, chance)
 
 
-def build(shape: Shape) -> Tape:
-    """Its outputs: `parameters`, each group effect, `log_likelihood` and `log_density`."""
-    model, point = _model(shape), pt.dvector(POINT)
-    parameters = _Parameters(point)
-    if "exponent" in (coordinates := model.kind.coordinates):
-        parameters.leave_anchor(coordinates.index("exponent"))
-    effects = {
-        name: parameters.group_effect(point, name, shape.sampled.index(spread))
-        for name, spread in model.effects.items()
-    }
-    vector = parameters.values
-    values = {name: vector[i] for i, name in enumerate(shape.sampled)}
-    if coordinates:
-        theta = model.kind.to_theta([vector[i] for i in range(model.size)])
-        values |= zip(model.parameters, theta, strict=True)
-    likelihood = _log_likelihood(shape, model, values, effects)
-    density = parameters.density + parameters.log_prior() + likelihood
-    outputs = {"log_likelihood": likelihood, "log_density": density}
-    return tape.record({"parameters": vector} | effects | outputs)
+def _new_results(log: bool, mean: Any, scale: Any, _: Any, *nu_and_size: Any) -> Any:
+    """They are not censored."""
+    *nu, size = nu_and_size
+    law: Any = partial(pm.StudentT.dist, nu[0]) if nu else pm.Normal.dist
+    results = law(mu=mean, sigma=scale, size=size)
+    return pt.exp(results) if log else results
+
+
+def _observe(shape: Shape, mean: Any, scale: Any, nu: list[Any], data: Mapping[str, Any]) -> None:
+    """The results, in the response's own unit."""
+    unit, log, name = data["unit"], shape.log_scale, shape.response
+    mean, scale = (mean + pt.log(unit), scale) if log else (mean * unit, scale * unit)
+    common: dict[str, Any] = {"observed": data[shape.observed], "dims": "row"}
+    if shape.censored or (log and nu):
+        parameters = (mean, scale, data.get("censoring", 0.0), *nu)
+        logp, dist = partial(_log_likelihood, log), partial(_new_results, log)
+        pm.CustomDist(name, *parameters, logp=logp, dist=dist, **common)
+    else:
+        family: Any = pm.StudentT if nu else pm.LogNormal if log else pm.Normal
+        family(name, *nu, mu=mean, sigma=scale, **common)
+
+
+def _observe_published(theta: Sequence[Any], sigma: Any, data: Mapping[str, Any]) -> None:
+    """Specimens known by Rθ̂, where RᵀR = GᵀG, and by their residual sum of squares."""
+    fitted = sum(value * data[f"published_term{i + 1}"] for i, value in enumerate(theta))
+    pm.Normal("published_fit", fitted, sigma, observed=data["published_fit_observed"])
+    half = data["published_dof"] / 2
+    pm.Gamma("published_rss", half, 0.5 / sigma**2, observed=data["published_rss_observed"])
+
+
+def define(
+    shape: Shape, rows: Data, numbers: Data, groups: Sequence[str], how: Parametrisation
+) -> tuple[pm.Model, Any]:
+    """The model, and the error's scale in each row, on the scale of the fit."""
+    model = model_of(shape)
+    coords = {"row": np.arange(len(rows["unit"]))} | ({"group": groups} if groups else {})
+    with pm.Model(coords=coords, model=None) as built:
+        data = {
+            name: pm.Data(name, value, dims="row" if name in rows else None)
+            for name, value in (rows | numbers).items()
+        }
+        values = {}
+        for name, family, keys in shape.priors:
+            arguments = {key: data[f"{name}_prior_{key}"] for key in keys}
+            if family == FIXED:
+                values[name] = pm.Deterministic(name, arguments["value"])
+            else:
+                values[name] = how.parameter(name, family, arguments)
+        effects = {}
+        for name, spread in model.effects.items():
+            family = pm.LogNormal if name == GROUP_FACTOR else pm.Normal
+            effects[name] = how.effect(name, family, values[spread], values)[data["group_index"]]
+        if coordinates := model.kind.coordinates:
+            theta = model.kind.to_theta([values[name] for name in coordinates])
+            for name, value in zip(model.parameters, theta, strict=True):
+                values[name] = values[name] if name in values else pm.Deterministic(name, value)
+        theta = variation.row_theta(model, values, data.get("stressed"), effects)
+        mean, z = how.mean(shape.mean, theta, data), data.get(shape.scatter)
+        if shape.start is not None:
+            z = how.mean(shape.start, theta, data) - mean
+        scale = variation.row_sigma(values, data.get("stressed"), z)
+        _observe(shape, mean, scale, [values["nu"]] if "nu" in values else [], data)
+        if shape.published:
+            _observe_published(theta, values["sigma"], data)
+    return built, scale

@@ -11,16 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...common.kernels import kernel
-from .tape import POINT, Tape
+from .tape import OPERATIONS, POINT, Tape
 
-OPERATIONS = (
-    *("add", "sub", "mul", "spread", "sum", "take", "truediv", "neg", "reciprocal", "pow", "sqrt"),
-    *("exp", "expm1", "log", "log1p", "log2", "log10", "abs", "sign", "maximum", "minimum"),
-    *("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "softplus", "sigmoid"),
-    *("erf", "erfc", "erfcx", "gammaln", "betainc"),
-    *("switch", "gt", "ge", "lt", "le", "eq", "neq", "and", "or"),
-)
-"""PyTensor's names, in lower case. `spread` repeats a scalar along a vector."""
 ADD, SUB, MUL, SPREAD, SUM, TAKE, TRUEDIV, NEG, RECIPROCAL, POW, SQRT = range(11)
 EXP, EXPM1, LOG, LOG1P, LOG2, LOG10, ABS, SIGN, MAXIMUM, MINIMUM = range(11, 21)
 SIN, COS, TAN, ARCTAN, SINH, COSH, TANH, SOFTPLUS, SIGMOID = range(21, 30)

@@ -4,28 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..model.formula import Formula
-
 POINT = "point"
 """The input that the sampler moves, and that gradients are taken for."""
+OPERATIONS = (
+    *("add", "sub", "mul", "spread", "sum", "take", "truediv", "neg", "reciprocal", "pow", "sqrt"),
+    *("exp", "expm1", "log", "log1p", "log2", "log10", "abs", "sign", "maximum", "minimum"),
+    *("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "softplus", "sigmoid"),
+    *("erf", "erfc", "erfcx", "gammaln", "betainc"),
+    *("switch", "gt", "ge", "lt", "le", "eq", "neq", "and", "or"),
+)
+"""PyTensor's names, in lower case. `spread` repeats a scalar along a vector."""
 
 
-@dataclass(frozen=True)
-class Shape:
-    """All that the graph's structure depends on. Every number reaches it as an input."""
-
-    model: str
-    """A bundled model's name, or empty."""
-    mean: Formula
-    """In terms of θ and numbered features."""
-    start: Formula | None
-    """The mean at time 0, if the scatter grows with the loss."""
-    parameters: tuple[str, ...]
-    """The model's θ."""
-    sampled: tuple[str, ...]
-    """Whatever has a prior, in order."""
-    varying: tuple[str, ...]
-    grouped: bool
+class RecordingError(Exception):
+    """Says why a density has no tape."""
 
 
 @dataclass(frozen=True)
@@ -42,42 +34,73 @@ class Tape:
 class _Recorder:
     """Walks a PyTensor graph. A step that occurs twice is recorded once."""
 
-    def __init__(self) -> None:
-        self.steps: dict[tuple[Any, ...], int] = {}
+    def __init__(self, known: Mapping[str, float]) -> None:
+        self.steps: list[tuple[Any, ...]] = []
+        self._known = known
+        self._places: dict[tuple[Any, ...], int] = {}
         self._seen: dict[Any, int] = {}
 
     def _step(self, *step: Any) -> int:
-        return self.steps.setdefault(step, len(self.steps))
+        if step[0] not in ("input", "constant", *OPERATIONS):
+            raise RecordingError(f"it does not know PyTensor's operation {step[0]}")
+        if step not in self._places:
+            self._places[step] = len(self.steps)
+            self.steps.append(step)
+        return self._places[step]
+
+    def _constant(self, place: int) -> float | None:
+        return self.steps[place][1] if self.steps[place][0] == "constant" else None
 
     def _elementwise(self, name: str, inputs: list[int]) -> int:
+        """A few identities keep the tape short."""
+        first, last = self._constant(inputs[0]), self._constant(inputs[-1])
         if name in ("add", "mul"):  # PyTensor's take any number of inputs
-            total, *others = inputs
+            neutral = float(name == "mul")
+            total, *others = [i for i in inputs if self._constant(i) != neutral] or inputs[:1]
             for other in others:
                 total = self._step(name, total, other)
             return total
-        if name == "sqr" or (name == "pow" and inputs[1] == self.steps.get(("constant", 2.0))):
+        if name == "sqr" or (name, last) == ("pow", 2):
             return self._step("mul", inputs[0], inputs[0])
-        if name == "pow" and inputs[1] == self.steps.get(("constant", 0.5)):
+        if (name, last) == ("pow", 0.5):
             return self._step("sqrt", inputs[0])
-        return inputs[0] if name in ("cast", "identity") else self._step(name, *inputs)
+        if name in ("cast", "identity") or (name, last) in (("sub", 0), ("truediv", 1)):
+            return inputs[0]
+        if name == "log" and self.steps[inputs[0]][0] == "exp":
+            return self.steps[inputs[0]][1]
+        if (name, first) == ("log", 1) or (name == "eq" and None not in (first, last)):
+            return self._step("constant", float(name == "eq" and first == last))
+        return self._step(name, *inputs)
 
     def _record(self, variable: Any) -> int:
         if variable.owner is None:
             if hasattr(variable, "data"):
+                if variable.data.size != 1:
+                    raise RecordingError("it does not know arrays of constants")
                 return self._step("constant", float(variable.data.item()))
+            if variable.name in self._known:
+                return self._step("constant", self._known[variable.name])
             return self._step("input", variable.name)
         operation, inputs = variable.owner.op, variable.owner.inputs
-        match type(operation).__name__:
-            case "DimShuffle" | "CheckParameterValue":  # the parameters are valid by construction
+        match kind := type(operation).__name__:
+            # The kernel broadcasts by itself, and the parameters are valid by construction.
+            case "DimShuffle" | "Alloc" | "ViewOp" | "CheckParameterValue":
                 return self.record(inputs[0])
             case "Elemwise":
                 name = type(operation.scalar_op).__name__.lower()
+                if (
+                    name == "switch"
+                    and (test := self._constant(self.record(inputs[0]))) is not None
+                ):
+                    return self.record(inputs[1 if test else 2])
+                if name == "second" and not variable.ndim:
+                    return self.record(inputs[1])
                 return self._elementwise(name, [*map(self.record, inputs)])
             case "Sum":
                 return self._step("sum", self.record(inputs[0]))
             case "Subtensor" | "AdvancedSubtensor" | "AdvancedSubtensor1":
                 return self._step("take", *map(self.record, inputs))
-        raise NotImplementedError(f"PyMC's graph holds {operation}, which strandcal cannot record")
+        raise RecordingError(f"it does not know PyTensor's operation {kind}")
 
     def record(self, variable: Any) -> int:
         if variable not in self._seen:
@@ -85,8 +108,11 @@ class _Recorder:
         return self._seen[variable]
 
 
-def record(outputs: Mapping[str, Any]) -> Tape:
-    """The tape of some PyTensor variables. What the first of them need comes first."""
-    recorder = _Recorder()
+def record(outputs: Mapping[str, Any], known: Mapping[str, float] | None = None) -> Tape:
+    """The tape of some PyTensor variables. What the first of them need comes first.
+
+    `known` are inputs that have one value throughout.
+    """
+    recorder = _Recorder(known or {})
     places = {name: recorder.record(variable) for name, variable in outputs.items()}
     return Tape([list(step) for step in recorder.steps], places)

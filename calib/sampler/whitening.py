@@ -36,7 +36,7 @@ class Whitening:
     origin: np.ndarray
     factor: np.ndarray
     inputs: dict[str, Any]
-    """The numbers of those four steps, under the names that `density` gives them."""
+    """The numbers of those four steps, under the names that `recording` gives them."""
     second_mode: SecondMode | None = None
     """A second mode, which this space does not reach."""
 

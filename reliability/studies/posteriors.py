@@ -13,7 +13,7 @@ from scipy import special
 from ... import calib
 from ...calib.model.definition import Model
 from ...calib.posterior import layout
-from ...calib.posterior.notices import warnings_of
+from ...calib.posterior.notices import import_notes, warnings_of
 from ...common import files
 
 Trees = dict[str, xr.DataTree]
@@ -108,7 +108,7 @@ def _as_new_group(tree: xr.DataTree) -> dict[str, np.ndarray]:
 
 
 def _source(name: str, tree: xr.DataTree, file_hash: str | None = None) -> Source:
-    model, limits = layout.model_of(tree), warnings_of(tree)
+    model, limits = layout.model_of(tree), warnings_of(tree) + import_notes(tree)
     parameters = {
         str(name): np.asarray(values.transpose("chain", "draw"), float).ravel()
         for name, values in tree["posterior"].data_vars.items()

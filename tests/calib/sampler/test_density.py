@@ -11,11 +11,11 @@ from scipy import special, stats
 
 from strandcal import calib, datasets
 from strandcal.calib.model import coordinates, definition, formula, problem, specimens, variation
-from strandcal.calib.sampler import cache, imports, kernel, nuts, tape, whitening
+from strandcal.calib.sampler import cache, imports, inputs, kernel, nuts, tape, whitening
 from strandcal.models import strand
 
 with imports.importing():
-    from strandcal.calib.sampler import density
+    from strandcal.calib.sampler import density, recording
 
 
 def slopes(function, z, step=1e-6):
@@ -94,7 +94,8 @@ def mixed():
 
 def at_a_point(fit):
     space = whitening.whiten(fit)
-    evaluator = nuts.evaluator_for(fit, space)
+    evaluator, notes = nuts.evaluator_for(fit, space)
+    assert notes == []
     z = np.random.default_rng(1).normal(0, 0.5, len(space.origin))
     point = space.unbounded(z)[None]
     values = dict(zip(fit.priors, evaluator.values("parameters", point)[0], strict=True))
@@ -137,7 +138,7 @@ def test_the_changes_of_variable_leave_the_priors_as_they_are(mixed):
     for priors in (given, given | {"rate_chloride": "normal(0, 0.2)"}):
         fit = problem_of(mixed, "model4", priors, unstressed="bracket", group="lab")
         space = whitening.whiten(fit)
-        evaluator, size, remainders = nuts.evaluator_for(fit, space), len(space.origin), []
+        evaluator, size, remainders = nuts.evaluator_for(fit, space)[0], len(space.origin), []
 
         def natural(z, space=space, evaluator=evaluator):
             points = space.unbounded(np.atleast_2d(z))
@@ -177,18 +178,74 @@ def test_a_law_that_is_steep_at_time_zero_has_finite_slopes(law):
 def test_a_damaged_cache_is_rebuilt_and_a_whole_one_is_read(mixed, tmp_path, monkeypatch):
     for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
         monkeypatch.setenv(name, str(tmp_path))
-    shape, fetch = nuts._shape(problem_of(mixed, "AV"))[0], cache.tape_of.__wrapped__
+    fit = problem_of(mixed, "AV")
+    shape, space = inputs.in_features(fit)[0], whitening.whiten(fit)
+
+    def fetch(shape):
+        monkeypatch.setattr(cache, "_in_memory", {})
+        nuts.evaluator_for(fit, space)
+        return cache._in_memory[shape]
+
     built, path = fetch(shape), cache.path_of(shape)
+    monkeypatch.setattr(recording, "record", lambda *_: built)
     whole = path.read_text()
     assert json.loads(whole)["tape"]["steps"] == built.steps
     for damaged in (whole[:100], "", "[]", whole.replace('"add"', '"sub"', 1)):
         path.write_text(damaged)
         assert fetch(shape) == built
         assert path.read_text() == whole
-    monkeypatch.setattr(density, "build", None)
+    monkeypatch.setattr(recording, "record", None)
     assert fetch(shape) == built
     monkeypatch.setattr(cache.files, "versions", lambda *names: {"pymc": "99"})
     assert cache.path_of(shape) != path
+
+
+@pytest.fixture
+def line(tmp_path, monkeypatch):
+    """A table for a threshold law, and nothing in the cache."""
+    for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setattr(cache, "_in_memory", {})
+    t = np.repeat([0.0, 1, 2, 4, 8], 4)
+    y = 260 - 20 * np.maximum(t - 1.5, 0) ** 0.5 + np.random.default_rng(0).normal(size=20)
+    return pd.DataFrame({"t": t, "y": y})
+
+
+LAW, WIDE = "y ~ a - b * sqrt(max(t - c, 0))", dict.fromkeys("abc", "halfnormal(300)")
+
+
+@pytest.mark.parametrize("fault", ["operation", "value", "gradient", "replicates"])
+def test_a_tape_that_is_not_pymcs_density_is_never_used(line, monkeypatch, tmp_path, fault):
+    if fault == "operation":
+        monkeypatch.setattr(tape, "OPERATIONS", [n for n in tape.OPERATIONS if n != "maximum"])
+    elif fault == "value":  # as if PyTensor had given the name another meaning
+        swapped = [{"sqrt": "log1p", "log1p": "sqrt"}.get(n, n) for n in tape.OPERATIONS]
+        monkeypatch.setattr(kernel, "OPERATIONS", swapped)
+    elif fault == "gradient":
+        true = kernel._with_gradient
+        monkeypatch.setattr(kernel, "_with_gradient", lambda *a: (true(*a)[0], 1.01 * true(*a)[1]))
+    else:
+        merged = inputs.merged
+        monkeypatch.setattr(inputs, "merged", lambda *a: merged(*a) | {"measured.squares": 0.0})
+    monkeypatch.setattr(recording, "Compiled", lambda *_: "PyMC")
+    fit = problem_of(line, LAW, WIDE)
+    evaluator, (note,) = nuts.evaluator_for(fit, whitening.whiten(fit))
+    assert evaluator == "PyMC"
+    assert ("operation maximum" if fault == "operation" else "does not agree") in note
+    assert not list(tmp_path.rglob("*.json"))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:PyTensor could not link")
+def test_without_a_tape_pymc_gives_the_same_posterior_with_a_note(line, monkeypatch):
+    with monkeypatch.context() as patched:
+        patched.setattr(tape, "OPERATIONS", [n for n in tape.OPERATIONS if n != "maximum"])
+        slow = calib.summary(calib.fit(line, LAW, priors=WIDE))
+    fast = calib.summary(calib.fit(line, LAW, priors=WIDE, seed=1))
+    assert slow.trusted
+    assert ["PyMC itself" in str(fit) for fit in (slow, fast)] == [True, False]
+    got, want = slow.parameters, fast.parameters
+    assert (abs(got["mean"] - want["mean"]) < 4 * np.hypot(got["mean_se"], want["mean_se"])).all()
 
 
 @pytest.mark.slow

@@ -1,0 +1,211 @@
+"""The model written so that `pm.sample` does well on it with its default settings.
+
+A posterior's draws say where the chains start and how each variable is transformed, which changes
+no density. PyMC's `initval` would not serve: `compute_log_likelihood` and `do` refuse a model that
+has one. So each prior is a `CustomDist` of itself, whose support point is the posterior's median.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.transforms import Transform
+
+from ..model.kinds import GROUP_FACTOR
+from ..model.problem import Problem
+from ..posterior.draws import Draws
+from .approximation import approximate
+from .density import FiniteSlopes, pt
+from .inputs import FLAT, LOG_FLAT
+
+
+def _spread(draws: np.ndarray) -> float:
+    """An SD that far draws do not decide."""
+    return float(np.subtract(*np.quantile(draws, [0.84, 0.16]))) / 2 or 1.0
+
+
+def _regression(design: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Least squares, whatever the columns' units."""
+    scales = np.abs(design).max(axis=0) + 1e-300
+    return np.linalg.lstsq(design / scales, y, rcond=None)[0] / scales
+
+
+def _parameters(inputs: Any) -> list[Any]:
+    """Those of a distribution, without its size and its random generator."""
+    return [value for value in inputs if getattr(value, "dtype", "").startswith("float")]
+
+
+def _variable(
+    name: str, law: Any, parameters: Any, start: Any, transform: Transform, **more: Any
+) -> Any:
+    """A variable with the distribution `law(*parameters, size=…)`, whose chains begin at `start`."""
+    return pm.CustomDist(
+        name,
+        *parameters,
+        dist=lambda *given: law(*given[:-1], size=given[-1]),
+        logp=lambda value, *given: pm.logp(law(*given, size=None), value),
+        support_point=lambda variable, *_: pt.ones_like(variable) * start,
+        default_transform=transform,
+        **more,
+    )
+
+
+def _unbounded(value: Any, limits: Mapping[str, Any], log: Any) -> Any:
+    above = log(value - limits["lower"]) if "lower" in limits else 0.0
+    below = log(limits["upper"] - value) if "upper" in limits else 0.0
+    return above - below if limits else value
+
+
+class _Standardised(Transform):
+    """To the real line, and there to an SD of 1 about a centre."""
+
+    name = "standardised"
+
+    def __init__(self, bounds: Mapping[str, int | None], centre: float | None, sd: float) -> None:
+        """A bound is the prior's argument at that place, or else 0. With no centre, that is the
+        variable's last parameter."""
+        self.bounds, self.centre, self.sd = bounds, centre, sd
+
+    def _centre(self, inputs: Any) -> Any:
+        return _parameters(inputs)[-1] if self.centre is None else self.centre
+
+    def _limits(self, inputs: Any) -> dict[str, Any]:
+        given = _parameters(inputs)
+        return {key: 0.0 if at is None else given[at] for key, at in self.bounds.items()}
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return (_unbounded(value, self._limits(inputs), pt.log) - self._centre(inputs)) / self.sd
+
+    def _back(self, value: Any, inputs: Any) -> tuple[Any, Any]:
+        """The variable, and its log slope along the real line."""
+        free = self._centre(inputs) + self.sd * value
+        match self._limits(inputs):
+            case {"lower": lower, "upper": upper}:
+                slope = pt.log(upper - lower) - pt.softplus(free) - pt.softplus(-free)
+                return lower + (upper - lower) * pt.sigmoid(free), slope
+            case {"lower": lower}:
+                return lower + pt.exp(free), free
+            case {"upper": upper}:
+                return upper - pt.exp(-free), -free
+        return free, pt.zeros_like(free)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self._back(value, inputs)[0]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return self._back(value, inputs)[1] + np.log(self.sd)
+
+
+class _GivenTheRest(Transform):
+    """Standardises each group's effect by its normal posterior, given the spread between groups
+    and the parameters. Whether its own rows fix it or say nothing, there is then no funnel."""
+
+    name = "standardised"
+
+    def __init__(self, log: bool, information: np.ndarray, coefficients: np.ndarray) -> None:
+        self.log, self.information, self.coefficients = log, information, coefficients
+
+    def _mean_and_sd(self, inputs: Any) -> tuple[Any, Any]:
+        _, sd, *terms = _parameters(inputs)
+        weighted = sum((t * c for t, c in zip(terms, self.coefficients[1:], strict=True)), 0.0)
+        precision = self.information + sd**-2.0
+        return (self.coefficients[0] + weighted) / precision, precision**-0.5
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._mean_and_sd(inputs)
+        return ((pt.log(value) if self.log else value) - mean) / sd
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._mean_and_sd(inputs)
+        return pt.exp(mean + sd * value) if self.log else mean + sd * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._mean_and_sd(inputs)
+        return pt.log(sd) + (mean + sd * value if self.log else pt.zeros_like(value))
+
+
+class AroundDraws(FiniteSlopes):
+    """For the problem that gave these draws."""
+
+    def __init__(self, problem: Problem, draws: Draws) -> None:
+        self.problem, self.draws, self.values = problem, draws, draws.with_coordinates()
+        self.flat = [name for name, prior in problem.priors.items() if not prior.proper]
+        self._whitened: Any = None
+        self._terms: list[tuple[Any, np.ndarray]] = []
+        """A linear mean's parameters so far, and their draws."""
+
+    def _flat(self, name: str) -> Any:
+        """A flat prior stays flat under a linear map, so they all come from one white vector."""
+        priors, at = self.problem.priors, self.flat.index(name)
+        scaled = np.array(
+            [np.log(self.values[n]) if priors[n].log else self.values[n] for n in self.flat]
+        )
+        centre = np.median(scaled, axis=1)
+        root = np.linalg.qr(scaled.T - centre, mode="r").T / len(self.draws) ** 0.5
+        if self._whitened is None:
+            self._whitened = pm.Flat("whitened", shape=len(self.flat))
+        value = centre[at] + (root[at] * self._whitened).sum()
+        return pm.Deterministic(name, pt.exp(value) if priors[name].log else value)
+
+    def parameter(self, name: str, family: str, arguments: Mapping[str, Any]) -> Any:
+        if family in (FLAT, LOG_FLAT):
+            return self._flat(name)
+        prior, keys, draws = self.problem.priors[name], list(arguments), self.values[name]
+        bounds: dict[str, Any] = {k: keys.index(k) for k in ("lower", "upper") if k in keys}
+        if prior.positive and not bounds:
+            bounds["lower"] = None
+        limits = {"lower": 0 if prior.log else prior.low, "upper": prior.high}
+        inside = np.clip(draws, *np.nextafter([*limits.values()], np.median(draws)))
+        free = _unbounded(inside, {key: limits[key] for key in bounds}, np.log)
+        centre, parameters = np.median(free), [*arguments.values()]
+        # A nonlinear mean gains nothing by this: longer steps would diverge in its tails.
+        of_mean = self.problem.model.linear and name in self.problem.coordinates
+        if of_mean and self._terms:
+            terms, drawn = zip(*self._terms, strict=True)
+            design = np.column_stack([np.ones(len(free)), *drawn])
+            coefficients = _regression(design, free)
+            parameters.append(coefficients[0] + (coefficients[1:] * pt.stack(terms)).sum())
+            centre, free = None, free - design @ coefficients
+
+        def law(*given: Any, size: Any) -> Any:
+            return getattr(pm, family).dist(**dict(zip(keys, given, strict=False)), size=size)
+
+        transform = _Standardised(bounds, centre, _spread(free))
+        value = _variable(name, law, parameters, np.median(draws), transform, class_name=family)
+        self._terms += [(value, draws)] * of_mean
+        return value
+
+    def effect(self, name: str, family: Any, sd: Any, values: Mapping[str, Any]) -> Any:
+        problem, model, log = self.problem, self.problem.model, name == GROUP_FACTOR
+        information = approximate(problem).information[list(model.effects).index(name)]
+        free = [n for n in problem.coordinates if not problem.priors[n].fixed]
+        terms, drawn = [values[n] for n in free], [self.values[n] for n in free]
+        if rates := [
+            n for i, n in enumerate(problem.coordinates) if i in model.rates and n in free
+        ]:
+            # The tests fix the product of a rate and a factor.
+            surest = max(
+                rates, key=lambda n: abs(np.median(self.values[n])) / _spread(self.values[n])
+            )
+            if len(set(np.sign(self.values[surest]))) == 1:
+                terms.append(pt.log(pt.abs(values[surest])))
+                drawn.append(np.log(np.abs(self.values[surest])))
+        effects = np.log(self.draws.effects[name]) if log else self.draws.effects[name]
+        precision = information + self.draws.column(model.effects[name]) ** -2.0
+        design = np.column_stack([np.ones(len(effects)), *drawn])
+        coefficients = np.column_stack(
+            [
+                _regression(design / weight[:, None], effect * weight)
+                for effect, weight in zip(effects.T, precision.T**0.5, strict=True)
+            ]
+        )
+        return _variable(
+            name,
+            lambda mu, sd, *_, size: family.dist(mu, sd, size=size),
+            [np.float64(0), sd, *terms],
+            np.median(self.draws.effects[name], axis=0),
+            _GivenTheRest(log, information, coefficients),
+            class_name=family.__name__,
+            dims="group",
+        )

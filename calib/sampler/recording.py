@@ -1,0 +1,221 @@
+"""PyMC's model as a density over the sampler's point: recorded as a tape, or compiled by PyMC.
+
+`whitening` explains the changes of variable, and gives their numbers.
+"""
+
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pytensor
+from pytensor.compile.mode import Mode
+from pytensor.graph.replace import clone_replace
+
+from ..model.kinds import GROUP_FACTOR
+from . import density, inputs, tape
+from .density import FiniteSlopes, Parametrisation, pt
+from .inputs import Data, Shape
+from .kernel import Evaluator
+from .tape import POINT, RecordingError, Tape
+from .whitening import Whitening
+
+_CHECKED_ROWS = 12
+_CHECKED_POINTS = 3
+
+
+class _Inputs(dict[Any, Any]):
+    """Has a vector for every name that it is asked for, and keeps them all in `known`."""
+
+    def __init__(self, prefix: str, known: dict[str, Any]) -> None:
+        self.prefix, self.known = prefix, known
+
+    def __missing__(self, key: str) -> Any:
+        make, name = pt.lvector if key == "index" else pt.dvector, f"{self.prefix}.{key}"
+        return self.known.setdefault(name, make(name))
+
+
+class _Parameters:
+    """The parameters on their priors' scales, and the log Jacobian of the way to them."""
+
+    def __init__(self) -> None:
+        self.point, self.inputs = pt.dvector(POINT), {}
+        self.space = space = _Inputs("space", self.inputs)
+        u, one, two = self.point[space["index"]], space["one_bound"], space["two_bounds"]
+        bent = (1 - one - two) * u + one * pt.softplus(u) + two * pt.sigmoid(u)
+        self.scaled = space["offset"] + space["stretch"] * bent
+        bends = -(one + two) * pt.softplus(-u) - two * pt.softplus(u)
+        self.jacobian = (bends - 0.5 * space["idle"] * u**2).sum()
+
+    @property
+    def values(self) -> Any:
+        return pt.switch(self.space["log"], pt.exp(self.scaled), self.scaled)
+
+    def multiply(self, log_factors: Any) -> None:
+        log = self.space["log"]
+        self.scaled = pt.switch(log, self.scaled + log_factors, self.scaled * pt.exp(log_factors))
+        self.jacobian += ((1 - log) * log_factors).sum()
+
+    def leave_anchor(self, exponent: int) -> None:
+        """From q to the rates of Models 2 to 4."""
+        anchor, values = self.space["anchor"], self.values
+        depth = (anchor * values).sum() / values[exponent] + 1e-12  # 0 if there is no anchor
+        shrink = pt.log(-pt.expm1(-depth) / depth)
+        self.multiply(pt.neq(anchor, 0) * shrink)
+        self.jacobian -= shrink + depth
+
+    def group_effect(self, name: str, spread: int) -> Any:
+        """Each group's effect. The groups' average leaves the parameters."""
+        given, sd = _Inputs(name, self.inputs), self.values[spread]
+        usual, shifted, share = (given[key][0] for key in ("usual_sd", "shifted", "share"))
+        information, centre = given["information"], given["centre"]
+        width = pt.sqrt((information + usual**-2.0) / (information + sd**-2.0))
+        effect = width * (self.point[given["index"]] - centre) + width**2 * centre
+        average = share * effect.sum()
+        gain = pt.switch(shifted, sd / usual / (share * width.sum()), 1.0)
+        effect += (gain - 1) * average
+        self.jacobian += pt.log(width).sum() + pt.log(gain)
+        shift = -shifted * gain * average * given["moves"]
+        if name == GROUP_FACTOR:
+            self.multiply(shift)
+            self.jacobian += effect.sum()
+            return pt.exp(effect)
+        self.scaled += shift
+        return effect
+
+
+class _Graph:
+    """The terms of the model's log density, with its variables as functions of the point."""
+
+    def __init__(
+        self, shape: Shape, rows: Data, numbers: Data, groups: int, how: Parametrisation
+    ) -> None:
+        self.shape, self.rows = shape, rows
+        self.model, scale = density.define(shape, rows, numbers, [*map(str, range(groups))], how)
+        described, names = density.model_of(shape), [name for name, *_ in shape.priors]
+        self.parameters = parameters = _Parameters()
+        if "exponent" in described.kind.coordinates:
+            parameters.leave_anchor(names.index("exponent"))
+        variables = {
+            name: parameters.group_effect(name, names.index(spread))
+            for name, spread in described.effects.items()
+        }
+        vector, scaled, jacobian = parameters.values, parameters.scaled, parameters.jacobian
+        self.outputs = {"parameters": vector} | variables
+        for i, (name, family, _) in enumerate(shape.priors):
+            logarithmic = family in ("LogNormal", "Gamma")
+            variables[name] = pt.exp(scaled[i]) if logarithmic else scaled[i]
+            variables[f"{name}.log"] = scaled[i]
+            jacobian += scaled[i] if logarithmic else 0
+        results = self.model[shape.response]
+        others = [v for v in self.model.basic_RVs if v is not results]
+        terms = self.model.logp([results, *others], sum=False)
+        terms += self.model.replace_rvs_by_values([scale])
+        new = {value: variables[value.name] for value in self.model.value_vars}
+        self.each_row, *terms, self.scale = clone_replace(terms, new)
+        self.rest = sum((term.sum() if term.ndim else term for term in terms), jacobian)
+
+    def compiled(self, space: Whitening, mode: Any = None) -> Callable[[np.ndarray], Any]:
+        """PyMC's log density at a point, over all its rows, with its gradient."""
+        total = self.with_numbers(self.each_row.sum() + self.rest, space)
+        point = self.parameters.point
+        outputs = [total, pytensor.grad(total, point)]
+        return pytensor.function([point], outputs, mode=mode)
+
+    def with_numbers(self, graph: Any, space: Whitening) -> Any:
+        """The graph in that space."""
+        new = {
+            variable: pytensor.shared(np.ravel(space.inputs[name]).astype(variable.dtype))
+            for name, variable in self.parameters.inputs.items()
+        }
+        return clone_replace(graph, new)
+
+    def _over(self, kind: str, graphs: list[Any]) -> list[Any]:
+        """Those graphs, for the rows of `inputs.merged` that are of that kind."""
+        new = {self.model[name]: self.model[name].type(f"{kind}.{name}") for name in self.rows}
+        return clone_replace(graphs, new)
+
+    def recorded(self) -> Tape:
+        """Its outputs: `parameters`, each group effect, `log_likelihood` and `log_density`."""
+        each, scale = self._over("measured", [self.each_row, self.scale])
+        each = pt.dvector("measured.count") * each
+        if not self.shape.student:
+            each -= 0.5 * pt.dvector("measured.squares") / scale**2
+        likelihood = each.sum()
+        if self.shape.censored:
+            (each,) = self._over("bounded", [self.each_row])
+            likelihood += (pt.dvector("bounded.count") * each).sum()
+        totals = {"log_likelihood": likelihood, "log_density": likelihood + self.rest}
+        known = {"measured.unit": 1.0, "bounded.unit": 1.0, "measured.censoring": 0.0}
+        return tape.record(self.outputs | totals, known)
+
+
+def _few(shape: Shape, rows: Data) -> Data:
+    """Some rows of each kind, and a replicate with another result."""
+    side, chosen = rows.get("censoring", 0 * rows["unit"]), []
+    for kind in np.unique(side):
+        alike = np.flatnonzero(side == kind)
+        chosen += [*alike[:: 1 + len(alike) * (4 if kind else 1) // _CHECKED_ROWS], alike[0]]
+    few = {name: values[chosen] for name, values in rows.items()}
+    few[shape.observed] = few[shape.observed] * np.linspace(1, 1.01, len(chosen))
+    return few
+
+
+def record(shape: Shape, rows: Data, numbers: Data, groups: int, space: Whitening) -> Tape:
+    """The model's tape, once it has given PyMC's own log density, but for a constant, and gradient.
+
+    Raises `RecordingError` otherwise.
+    """
+    rows, size = _few(shape, rows), len(space.origin)
+    graph = _Graph(shape, rows, numbers, groups, Parametrisation())
+    recorded = graph.recorded()
+    given = inputs.merged(shape, rows) | numbers | space.inputs
+    try:
+        evaluator = Evaluator(recorded, given, size)
+    except (LookupError, ValueError, TypeError) as error:
+        raise RecordingError(f"its copy of the density cannot be run ({error!r})") from error
+    ours = evaluator.with_gradient("log_density", np.zeros(size), np.eye(size))
+    theirs, gaps = graph.compiled(space, Mode("py", None)), []
+    for z in np.random.default_rng(0).uniform(-1, 1, (_CHECKED_POINTS, size)):
+        with np.errstate(all="ignore"):
+            for _ in range(20):  # nearer to the centre, if the density has no value there
+                expected, slopes = theirs(point := space.unbounded(z))
+                if np.isfinite(expected):
+                    break
+                z /= -2
+        value, gradient = ours(point)
+        gaps.append(value - expected)
+        known = np.isfinite(slopes)  # PyTensor has none where 0 meets ∞
+        misses, slopes = (np.where(known, g, 0) @ space.factor for g in (gradient - slopes, slopes))
+        same_slopes = np.abs(misses).max() <= 1e-4 * (1 + np.abs(slopes).max())
+        if not (same_slopes and np.ptp(gaps) <= 1e-6 * (1 + abs(expected))):
+            raise RecordingError("its copy of the density does not agree with PyMC's")
+    return recorded
+
+
+class Compiled:
+    """Serves as an `Evaluator` where there is no tape. PyMC's back end computes everything."""
+
+    work = 0
+    """Its functions serve one thread at a time."""
+
+    def __init__(self, shape: Shape, rows: Data, numbers: Data, groups: int, space: Whitening):
+        graph = _Graph(shape, rows, numbers, groups, FiniteSlopes())
+        self._density, self._lock = graph.compiled(space), threading.Lock()
+        self._outputs: Mapping[str, Any] = {
+            name: pytensor.function([graph.parameters.point], graph.with_numbers(output, space))
+            for name, output in graph.outputs.items()
+        }
+
+    def with_gradient(
+        self, _: str, origin: np.ndarray, factor: np.ndarray
+    ) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+        def at(z: np.ndarray) -> tuple[float, np.ndarray]:
+            with self._lock, np.errstate(all="ignore"):
+                value, gradient = self._density(origin + factor @ z)
+                return float(value), gradient @ factor
+
+        return at
+
+    def values(self, output: str, points: np.ndarray) -> np.ndarray:
+        return np.array([self._outputs[output](point) for point in points])
