@@ -131,9 +131,13 @@ def design(seeds):
         rows, ratios = pd.DataFrame([test[list(bridge)]] * 10).reset_index(drop=True), []
         for draw in np.argsort(means)[(np.arange(count) * 2 + 1) * len(means) // (2 * count)]:
             results = np.maximum(260.7 * rng.normal(means[draw], sigma[draw], 10), 0)
-            batch = rows.assign(capacity_kN=results, void_type="BV")
+            batch = rows.assign(capacity_kN=results, void_type="BV", muts_kN=260.7)
             ratios.append(
-                _capacities(calib.update(posterior, batch, draws=800), bridge).var() / now
+                _capacities(
+                    calib.fit(pd.concat([table, batch], ignore_index=True), "model4", draws=800),
+                    bridge,
+                ).var()
+                / now
             )
         ratio = np.mean(ratios) ** 0.5
         print(

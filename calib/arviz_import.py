@@ -35,7 +35,7 @@ _CHECKED_DRAWS = 200
 
 
 def _require_declared(found: ForeignDraws, model: Model) -> None:
-    """Refuse draws with groups or growing scatter that the model lacks: its bands would be wrong."""
+    """Refuse draws with groups or growing scatter that the model lacks."""
     options = {"scatter": "scatter=", GROUP_FACTOR: "group=", "group_log_sd": "group="}
     options |= {f"{name}_offset": "group= and varying=" for name in model.parameters}
     declared = {*model.parameters, *model.effects, *model.effects.values()}

@@ -31,7 +31,7 @@ from .posterior.storage import PosteriorLike, load, name_of
 from .prediction.conditions import read_conditions
 
 _MOST_OPTIONS, _MOST_TARGETS, _MOST_RUNS = 2000, 200, 1e6
-_DRAWS, _NEW_GROUPS = 4000, 64
+_DRAWS, _NEW_GROUPS, _STARTS = 4000, 64, 30
 _RESULTS, _MIXED_RESULTS = 64, 512
 """How many results are simulated for one option, and for a mix."""
 _LEAST_EFFECTIVE = 25
@@ -244,14 +244,19 @@ def _exchanges(
 
 
 def _best_mix(linear: _Linear, costs: np.ndarray, budget: float) -> np.ndarray:
-    """How often to run each option: a greedy choice, improved by exchanges until none helps."""
+    """How often to run each option: the best of some greedy choices, improved by exchanges."""
     budget *= 1 + 1e-12  # three of 0.1 are within 0.3
-    runs = _filled(linear, np.zeros(len(costs)), costs, budget)
+    places, none = np.arange(len(costs)), np.zeros(len(costs))
+    firsts = [j for j in np.argsort(-linear.gains(none, 1.0)) if costs[j] <= budget][:_STARTS]
+    starts = (
+        _filled(linear, runs, costs, budget)
+        for runs in [none, *(1.0 * (places == j) for j in firsts)]
+    )
+    best = min(starts, key=linear.ratio)
     while True:
-        best = min(_exchanges(linear, runs, costs, budget), key=linear.ratio)
+        runs, best = best, min([best, *_exchanges(linear, best, costs, budget)], key=linear.ratio)
         if linear.ratio(best) > linear.ratio(runs) * (1 - 1e-4):
-            return min(runs, best, key=linear.ratio)
-        runs = best
+            return best
 
 
 def _require_budget(budget: Any, costs: np.ndarray) -> None:

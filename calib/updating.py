@@ -174,7 +174,8 @@ def update(
         if own and (lacking := [name for name in model.parameters if name not in given]):
             raise InputError(
                 f"{name_of(posterior)} was made outside strandcal, which cannot know its priors. "
-                f'Give them, as in --prior "{lacking[0]}=normal(MEAN, SD)", for {", ".join(lacking)}.'
+                f'Give them, as in --prior "{lacking[0]}=normal(MEAN, SD)", for '
+                f"{', '.join(lacking)}."
             )
     batch = select(table, model, counted, sheet=sheet, columns=columns)
     require_finite_terms(model, batch.specimens, batch.table.source)

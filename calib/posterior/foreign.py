@@ -138,7 +138,8 @@ class ForeignDraws:
         """The variables that were not asked for, but for PyMC's transformed ones."""
         if idle := set(self.names) - self._asked:
             raise InputError(
-                f"names: the model has no variable {min(idle)}. It has {', '.join(sorted(self._asked))}."
+                f"names: the model has no variable {min(idle)}. It has "
+                f"{', '.join(sorted(self._asked))}."
             )
         used = {self.names.get(name, name) for name in self._asked}
         used |= {element[1] for name in used if (element := _ELEMENT.fullmatch(name))}

@@ -39,7 +39,7 @@ def _parameters(inputs: Any) -> list[Any]:
 def _variable(
     name: str, law: Any, parameters: Any, start: Any, transform: Transform, **more: Any
 ) -> Any:
-    """A variable with the distribution `law(*parameters, size=…)`, whose chains begin at `start`."""
+    """A variable that follows `law(*parameters, size=…)`, and whose chains begin at `start`."""
     return pm.CustomDist(
         name,
         *parameters,

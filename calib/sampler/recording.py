@@ -167,15 +167,16 @@ def record(shape: Shape, rows: Data, numbers: Data, groups: int, space: Whitenin
     Raises `RecordingError` otherwise.
     """
     rows, size = _few(shape, rows), len(space.origin)
-    graph = _Graph(shape, rows, numbers, groups, Parametrisation())
-    recorded = graph.recorded()
+    with pytensor.config.change_flags(traceback__limit=0):  # they take a quarter of the time
+        graph = _Graph(shape, rows, numbers, groups, Parametrisation())
+        recorded, theirs = graph.recorded(), graph.compiled(space, Mode("py", None))
     given = inputs.merged(shape, rows) | numbers | space.inputs
     try:
         evaluator = Evaluator(recorded, given, size)
     except (LookupError, ValueError, TypeError) as error:
         raise RecordingError(f"its copy of the density cannot be run ({error!r})") from error
     ours = evaluator.with_gradient("log_density", np.zeros(size), np.eye(size))
-    theirs, gaps = graph.compiled(space, Mode("py", None)), []
+    gaps = []
     for z in np.random.default_rng(0).uniform(-1, 1, (_CHECKED_POINTS, size)):
         with np.errstate(all="ignore"):
             for _ in range(20):  # nearer to the centre, if the density has no value there
@@ -199,7 +200,9 @@ class Compiled:
     work = 0
     """Its functions serve one thread at a time."""
 
-    def __init__(self, shape: Shape, rows: Data, numbers: Data, groups: int, space: Whitening):
+    def __init__(
+        self, shape: Shape, rows: Data, numbers: Data, groups: int, space: Whitening
+    ) -> None:
         graph = _Graph(shape, rows, numbers, groups, FiniteSlopes())
         self._density, self._lock = graph.compiled(space), threading.Lock()
         self._outputs: Mapping[str, Any] = {

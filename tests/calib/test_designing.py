@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strandcal import calib
+from strandcal import calib, datasets
 from strandcal.datasets import InputError
 from strandcal.models import strand
 
@@ -93,12 +93,22 @@ def test_the_ratio_is_that_of_real_refits_on_simulated_tests(model4):
 
     test = pd.DataFrame({"exposure_years": [7.0], "chloride_pct": 0.018, "wet_fraction": 0.5})
     promised = calib.design(model4, test.assign(specimens=6), BRIDGE)["sd_ratio"].item() ** 2
+    table = datasets.read_table(datasets.example_path("synthetic-model4")).rows
     means, rng, ratios = capacity(model4, test)[:, 0], np.random.default_rng(0), []
     sigma, now = calib.export(model4)["sigma"], capacity(model4, BRIDGE).var()
     for draw in np.argsort(means)[200::400]:
         results = np.maximum(260.7 * rng.normal(means[draw], sigma[draw], 6), 0)
-        batch = test.loc[[0] * 6].assign(capacity_kN=results, void_type="BV").reset_index(drop=True)
-        ratios.append(capacity(calib.update(model4, batch, draws=400), BRIDGE).var() / now)
+        batch = (
+            test.loc[[0] * 6]
+            .assign(capacity_kN=results, void_type="BV", muts_kN=260.7)
+            .reset_index(drop=True)
+        )
+        ratios.append(
+            capacity(
+                calib.fit(pd.concat([table, batch], ignore_index=True), "model4", draws=400), BRIDGE
+            ).var()
+            / now
+        )
     assert promised < 0.6
     assert promised == pytest.approx(np.mean(ratios), abs=3 * np.std(ratios) / len(ratios) ** 0.5)
 

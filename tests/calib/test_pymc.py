@@ -242,7 +242,7 @@ def test_each_groups_effect_is_found_by_its_label():
     )
     back = calib.from_arviz(turned, "y ~ a + b * year", table=table, **how)
     assert back["posterior"].equals(fit["posterior"])
-    with pytest.raises(InputError, match="variable a_offset. Give group= and varying="):
+    with pytest.raises(InputError, match=r"variable a_offset\. Give group= and varying="):
         calib.from_arviz(turned, "y ~ a + b * year", table=table)
     with pytest.raises(InputError, match="Label its last dimension"):
         calib.from_arviz(
