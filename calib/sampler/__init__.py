@@ -1,6 +1,6 @@
 """Sampling a posterior with NUTS, the No-U-Turn Sampler. Start at `convergence.sample`.
 
-1. `least_squares` and `modes` find the posterior's mode, for a normal `approximation`.
+1. `least_squares`, `modes` and `other_modes` find the modes, for a normal `approximation`.
 2. `whitening` uses that to change variables, so that the posterior is near a standard normal.
 3. `density` defines the PyMC model, from `inputs`. `recording` puts it in that space, as a `tape`
    of operations that is checked against PyMC. `cache` keeps that, and `kernel` evaluates it with

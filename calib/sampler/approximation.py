@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.priors import Prior
 from ..model.problem import Problem
-from . import modes
+from . import modes, other_modes
 from .least_squares import Search, covariance_root, median_of
 
 _REFINEMENTS = 5
@@ -27,7 +27,9 @@ class Approximation:
     """Of each effect, between the groups."""
     information: np.ndarray
     """What its own rows say about each effect of each group, as 1/variance."""
-    second_mode: modes.SecondMode | None = None
+    second_modes: tuple[modes.SecondMode | other_modes.OtherMode, ...] = ()
+    stepped: str = ""
+    """A parameter with which the mean jumps."""
 
 
 def _with_prior(prior: Prior, value: float, sd: float) -> tuple[float, float]:
@@ -63,9 +65,15 @@ def approximate(problem: Problem) -> Approximation:
                 found = zip(spread_priors, squares.reshape(-1, groups).mean(axis=1), strict=True)
                 spreads = np.array([_spread(prior, v**0.5, groups) for prior, v in found])
         sigma, count = search.sigma(point)
-        mode = second_mode = None
+        mode, others, stepped = None, [], ""
+        if not (model.linear or model.kind.coordinates) and search.size:
+            stepped = other_modes.stepped_parameter(search, point)
+            found = other_modes.modes_from_the_prior(search, point, spreads)
+            others = [other_modes.OtherMode.of(search, other) for other in found]
+            mode = found[0] if found else None
         if problem.error == "student-t" and len(point):
-            mode, second_mode = modes.dominant(search, point, spreads)
+            robust, second = modes.dominant(search, mode.point if mode else point, spreads)
+            mode, others = robust or mode, [*others, *filter(None, [second])]
     usual = {"nu": (8.0, 4.0)}
     if mode is not None:
         estimates = {name: np.multiply(e, mode.sigma / sigma) for name, e in estimates.items()}
@@ -85,4 +93,4 @@ def approximate(problem: Problem) -> Approximation:
         if name not in search.names and not prior.fixed:
             guess = (usual | estimates).get(name, (sigma, sigma / (2 * count) ** 0.5))
             centre[i], root[i, i] = _with_prior(prior, *guess)
-    return Approximation(centre, root, sigma, spreads, information, second_mode)
+    return Approximation(centre, root, sigma, spreads, information, tuple(others), stepped)

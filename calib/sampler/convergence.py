@@ -148,12 +148,18 @@ def sample(problem: Problem, size: int, seed: int, progress: Progress) -> Run:
         diverging = statistics["diverging"].reshape(size, thinning)  # thinning hides none
         diagnostics = measure(moving, int(diverging.sum()))
         diagnosis = diagnose(diagnostics, size)
-        if not diagnosis or attempt == len(_ATTEMPTS) or size < MIN_ESS:
+        if not diagnosis or attempt == len(_ATTEMPTS) or size < MIN_ESS or space.stepped:
             break
         space = space.fitted_to(z)
     progress(label, steps + attempt - 1, steps + attempt - 1)
-    if space.second_mode:
-        diagnosis = space.second_mode.diagnosis(problem, draws) or diagnosis
+    missed = (mode.diagnosis(problem, draws) for mode in space.second_modes)
+    diagnosis = next(filter(None, missed), diagnosis)
+    if diagnosis and (name := space.stepped):
+        diagnosis = (
+            f"The mean jumps as {name} moves, and the sampler can follow only slopes. Round the "
+            f"step off, as in a + (b - a) / (1 + exp(({name} - t) / WIDTH)), or hold {name} fixed "
+            "at a few values (--prior) and compare the fits."
+        )
     kept = {name: values[:, ::thinning].ravel() for name, values in statistics.items()}
     settings = {"attempts": attempt, "tune": tune, "target_accept": target, "thinning": thinning}
     kept["diverging"] = diverging.sum(axis=1) > 0

@@ -64,7 +64,8 @@ class Search:
         centre, width = self._normal_priors(spreads)
         return -0.5 * float((((point - centre) / width) ** 2).sum())
 
-    def _theta(self, point: np.ndarray, rows: Any) -> list[Any]:
+    def theta(self, point: np.ndarray, rows: Any) -> list[Any]:
+        """θ for those rows."""
         problem, model = self.problem, self.problem.model
         scaled = np.array([prior.centre for prior in self.priors])
         scaled[self.free] = point[: self.size]
@@ -81,7 +82,7 @@ class Search:
     def residuals(self, point: np.ndarray, rows: Any = _ALL) -> np.ndarray:
         """Observed less predicted, over each row's scale."""
         x = {name: column[rows] for name, column in self.problem.specimens.x.items()}
-        mean = self.problem.model.mean(self._theta(point, rows), x)
+        mean = self.problem.model.mean(self.theta(point, rows), x)
         return (self.y[rows] - mean) / self.scale[rows]
 
     def errors(self, point: np.ndarray, rows: Any = _ALL) -> np.ndarray:
@@ -89,7 +90,7 @@ class Search:
         errors = self.residuals(point, rows)
         errors = np.where(self.problem.specimens.bound[rows] * errors < 0, 0.0, errors)
         if (earlier := self.problem.earlier) is not None:
-            theta = self._theta(point, rows)
+            theta = self.theta(point, rows)
             errors = np.concatenate([errors, earlier.root @ (earlier.estimate - theta)])
         return errors
 
@@ -147,6 +148,7 @@ class Search:
         rows: Any = _ALL,
         spreads: Any = (),
         of: Errors | None = None,
+        most: int = 200,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The minimum near `point`, and the Jacobian there. `of` takes the place of `errors`."""
         errors = of or partial(self.errors, rows=rows)
@@ -164,7 +166,7 @@ class Search:
             return np.vstack([self.slopes(errors, point, spreads) / sigma, np.diag(1 / width)])
 
         how: Any = slopes if len(unbounded) else "3-point"
-        most = 15 if len(unbounded) else 200
+        most = 15 if len(unbounded) else most
         found = optimize.least_squares(misfit, point, how, bounds, x_scale="jac", max_nfev=most)
         return found.x, found.jac
 
@@ -192,7 +194,7 @@ class Search:
 
     def fit_scatter(self, point: np.ndarray) -> dict[str, tuple[float, float]]:
         """Set the rows' scales by their errors, and give the mean and SD of sigma and scatter."""
-        model, data, theta = self.problem.model, self.problem.specimens, self._theta(point, _ALL)
+        model, data, theta = self.problem.model, self.problem.specimens, self.theta(point, _ALL)
         z = variation.scatter_variable(model, theta, data.x, model.mean(theta, data.x))
         if not np.isfinite(z).all():
             raise InputError(

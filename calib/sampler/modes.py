@@ -18,11 +18,13 @@ from .least_squares import Search, covariance_root
 
 _DISTINCT = 4.0
 """Two curves are distinct if they differ by this many σ at some specimen."""
-_LEAST_SHARE = 0.02
+LEAST_SHARE = 0.02
 """The least share of the posterior that a second mode must hold."""
 _LAPLACE_ERROR = 3.0
 """The factor by which the odds between two modes may be off."""
 _ITERATIONS = 3
+_NORMAL = Prior("", 1e6, 0.0)
+"""The ν of a normal error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ def _error_distribution(
     problem, side = search.problem, search.problem.specimens.bound
     prior = LOG_FLAT if problem.model.scatter else problem.priors["sigma"]
     sigmas, of_sigma = _grid(prior, widest / 1000, 2 * widest, 80)
-    nus, of_nu = _grid(problem.priors["nu"], 0.3, 100, 14)
+    nus, of_nu = _grid(problem.priors.get("nu", _NORMAL), 0.3, 100, 14)
     log_density = of_nu[:, None] + of_sigma
     scores = search.residuals(point) / sigmas[:, None]
     measured, within_bound = scores[:, side == 0], (-side * scores)[:, side != 0]
@@ -98,7 +100,7 @@ def _deviances(search: Search, sigma: float, nu: float, point: np.ndarray) -> np
     return np.where(side == 0, measured, bounded)
 
 
-def _local_mode(search: Search, point: np.ndarray, spreads: np.ndarray, widest: float) -> Mode:
+def local_mode(search: Search, point: np.ndarray, spreads: np.ndarray, widest: float) -> Mode:
     """The mode near `point`. The curve and the error's distribution are fitted in turn."""
     jacobian = np.empty(0)
     for _ in range(_ITERATIONS):
@@ -108,7 +110,7 @@ def _local_mode(search: Search, point: np.ndarray, spreads: np.ndarray, widest: 
     sigma, nu, log_likelihood = _error_distribution(search, point, widest)
     log_volume = np.linalg.slogdet(covariance_root(jacobian))[1]
     log_mass = log_likelihood + search.log_prior(point, spreads) + log_volume
-    log_mass = np.nan_to_num(log_mass, nan=-np.inf)
+    log_mass = log_mass if np.isfinite(log_mass) else -np.inf
     return Mode(point, jacobian, search.residuals(point), sigma, nu, log_mass)
 
 
@@ -141,12 +143,12 @@ def dominant(
             curves.append(curve)
     if len(starts) == 1:
         return None, None
-    modes = [_local_mode(search, start, spreads, widest) for start in starts]
+    modes = [local_mode(search, start, spreads, widest) for start in starts]
     best, *others = sorted(modes, key=lambda mode: -mode.log_mass)
     for other in others:
         gap = np.abs(other.residuals - best.residuals)
         if gap.max() > _DISTINCT * best.sigma and other.log_mass > best.log_mass + np.log(
-            _LEAST_SHARE
+            LEAST_SHARE
         ):
             row = int(gap.argmax())
             midway = search.y[row] - search.scale[row] * (other.residuals + best.residuals)[row] / 2

@@ -101,6 +101,7 @@ def run(
         cores=thread_count(evaluator),
         seed=seed,
         target_accept=target_accept,
+        maxdepth=5 if space.stepped else 10,  # at a jump, the steps shrink without end
         save_warmup=False,
         progress_bar=False,
         blocking=False,  # a blocking call would answer Ctrl-C with a partial result

@@ -27,6 +27,7 @@ from ..model.kinds import GROUP_FACTOR
 from ..model.problem import Problem
 from .approximation import Approximation, approximate
 from .modes import SecondMode
+from .other_modes import OtherMode
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,10 @@ class Whitening:
     factor: np.ndarray
     inputs: dict[str, Any]
     """The numbers of those four steps, under the names that `recording` gives them."""
-    second_mode: SecondMode | None = None
-    """A second mode, which this space does not reach."""
+    second_modes: tuple[SecondMode | OtherMode, ...] = ()
+    """Modes that this space may not reach."""
+    stepped: str = ""
+    """A parameter with which the mean jumps."""
 
     def unbounded(self, z: np.ndarray) -> np.ndarray:
         return self.origin + z @ self.factor.T
@@ -191,4 +194,4 @@ def whiten(problem: Problem) -> Whitening:
         "anchor": anchor,
     }
     inputs |= {f"space.{key}": value for key, value in space.items()}
-    return Whitening(origin, factor, inputs, found.second_mode)
+    return Whitening(origin, factor, inputs, found.second_modes, found.stepped)

@@ -1,4 +1,4 @@
-"""A Student-t error, with far specimens that a line can either pass through or disown."""
+"""Second modes: of a line that can pass through far specimens or disown them, and of a curve."""
 
 import numpy as np
 import pandas as pd
@@ -52,9 +52,9 @@ def test_two_modes_that_both_matter_are_not_trusted():
 def test_the_odds_between_two_modes_are_those_of_a_grid(count):
     table, given = line_with([60], count), {"nu": str(NU), "sigma": str(SIGMA)}
     model = for_table(calib.formula_model("y ~ a + b * t"), list(table), given, "")
-    second_mode = approximate(
+    (second_mode,) = approximate(
         Problem(model, select(table, model).specimens, given, "student-t")
-    ).second_mode
+    ).second_modes
     slopes, weights = slope_by_grid(table)
     assert second_mode.log_odds == pytest.approx(
         special.logit(weights[slopes > -7].sum()), abs=np.log(2)
@@ -72,3 +72,37 @@ def test_far_bounds_count_by_their_tail_probability():
     assert weights[b > -7].sum() > 0.99
     slope = calib.summary(fit(table.assign(censoring=np.where(far, "upper", "")))).parameters
     assert slope["mean"]["b"] == pytest.approx(weights @ b, abs=4 * slope["mean_se"]["b"])
+
+
+DIP = "y ~ c - d * exp(-(x - m) ** 2 / 0.5)"
+DIP_PRIORS = {"c": 260, "d": 20, "m": "uniform(0, 10)", "sigma": 3}
+
+
+@pytest.mark.parametrize(("left", "right"), [(20, 20), (20, 15), (15, 20)])
+def test_a_distant_mode_of_a_curve_is_sampled_or_the_fit_is_not_trusted(left, right):
+    x, m = np.linspace(0, 10, 61), np.linspace(0, 10, 2001)
+
+    def dip(at):
+        return np.exp(-((x - at) ** 2) / 0.5)
+
+    table = pd.DataFrame({"x": x, "y": 260 - left * dip(2.5) - right * dip(7.5)})
+    errors = (table["y"].to_numpy() - 260 + 20 * dip(m[:, None])) / 3
+    weights = special.softmax(-0.5 * (errors**2).sum(axis=1))
+    if 0.1 < weights[m > 5].sum() < 0.9:
+        with pytest.warns(StrandcalWarning, match="Another curve fits about as well"):
+            assert not calib.fit(table, DIP, priors=DIP_PRIORS).attrs["trusted"]
+    else:
+        found = calib.summary(calib.fit(table, DIP, priors=DIP_PRIORS)).parameters.loc["m"]
+        assert found["mean"] == pytest.approx(weights @ m, abs=4 * found["mean_se"])
+
+
+def test_a_step_in_a_parameter_is_refused_after_one_short_run():
+    t = np.linspace(0, 10, 41)
+    y = np.where(t < 6.1, 260, 230) + np.random.default_rng(0).normal(0, 3, 41)
+    priors = {"a": "normal(250, 30)", "b": "normal(250, 30)", "t0": "uniform(0, 10)"}
+    with pytest.warns(StrandcalWarning, match="The mean jumps as t0 moves"):
+        step = calib.fit(
+            pd.DataFrame({"t": t, "y": y}), "y ~ where(t < t0, a, b)", priors=priors, draws=1000
+        )
+    assert calib.summary(step).diagnostics["attempts"] == 1
+    assert step["sample_stats"]["n_steps"].max() < 64
