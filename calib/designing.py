@@ -49,7 +49,7 @@ class _Rows:
     stressed: np.ndarray
     groups: np.ndarray | None
 
-    def require(self, holds: np.ndarray, cause: str) -> None:
+    def require(self, holds: Any, cause: str) -> None:
         if not holds.all():
             rows = rows_text(self.table.rows.index[~holds].tolist())
             raise InputError(f"{self.table.source}, {rows}: {cause}.")
@@ -298,9 +298,7 @@ def _as_given(options: TableLike, tests: _Rows) -> pd.DataFrame:
         given = options
     else:
         table = read_as(options, response="specimens", is_result=False)
-        added = [
-            n for n in ("specimen", "censoring") if n in table.rows and not table.rows[n].any()
-        ]
+        added = [n for n in ("specimen", "censoring") if n in table.rows and not any(table.rows[n])]
         given = table.rows.drop(columns=[*table.filled_in, *added]).loc[tests.table.rows.index]
     return given.drop(columns=["sd_ratio", "floor", "runs"], errors="ignore")
 
@@ -380,6 +378,6 @@ def design(
             "an upper bound there."
         )
     ranking = ranking.sort_values("sd_ratio", kind="stable")
-    ranking.attrs = about | {"notes": [*notes, *warnings_and_notes(tree)]}
+    ranking.attrs = {**about, "notes": [*notes, *warnings_and_notes(tree)]}
     warn(notices_of(tree, name_of(posterior)))
     return ranking

@@ -146,7 +146,8 @@ def in_columns(problem: Problem) -> tuple[Shape, Data, Data]:
         return bool(text) and not formula.leaves(part, "theta")
 
     if (mean := model.curve) is None:
-        terms = model.terms or map(formula.record, model.kind.regressors(formula.Columns()))
+        symbols: Any = formula.Columns()
+        terms = model.terms or map(formula.record, model.kind.regressors(symbols))
         mean = _linear(list(terms), [model.offset] if model.offset else [])
     at_zero = {("column", model.clock): ("number", 0.0)}
     start = numeric(formula.replacing(mean, at_zero)) if model.clock else None

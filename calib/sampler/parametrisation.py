@@ -142,7 +142,7 @@ class AroundDraws(FiniteSlopes):
             [np.log(self.values[n]) if priors[n].log else self.values[n] for n in self.flat]
         )
         centre = np.median(scaled, axis=1)
-        root = np.linalg.qr(scaled.T - centre, mode="r").T / len(self.draws) ** 0.5
+        root = np.linalg.qr(scaled.T - centre).R.T / len(self.draws) ** 0.5
         if self._whitened is None:
             self._whitened = pm.Flat("whitened", shape=len(self.flat))
         value = centre[at] + (root[at] * self._whitened).sum()

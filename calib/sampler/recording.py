@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import pytensor
+import pytensor as untyped
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 
@@ -19,6 +19,8 @@ from .inputs import Data, Shape
 from .kernel import Evaluator
 from .tape import POINT, RecordingError, Tape
 from .whitening import Whitening
+
+pytensor: Any = untyped
 
 _CHECKED_ROWS = 12
 _CHECKED_POINTS = 3
@@ -109,10 +111,11 @@ class _Graph:
             jacobian += scaled[i] if logarithmic else 0
         results = self.model[shape.response]
         others = [v for v in self.model.basic_RVs if v is not results]
-        terms = self.model.logp([results, *others], sum=False)
+        terms: Any = self.model.logp([results, *others], sum=False)
         terms += self.model.replace_rvs_by_values([scale])
         new = {value: variables[value.name] for value in self.model.value_vars}
-        self.each_row, *terms, self.scale = clone_replace(terms, new)
+        moved: Any = clone_replace(terms, new)
+        self.each_row, *terms, self.scale = moved
         self.rest = sum((term.sum() if term.ndim else term for term in terms), jacobian)
 
     def compiled(self, space: Whitening, mode: Any = None) -> Callable[[np.ndarray], Any]:
@@ -169,7 +172,7 @@ def record(shape: Shape, rows: Data, numbers: Data, groups: int, space: Whitenin
     rows, size = _few(shape, rows), len(space.origin)
     with pytensor.config.change_flags(traceback__limit=0):  # they take a quarter of the time
         graph = _Graph(shape, rows, numbers, groups, Parametrisation())
-        recorded, theirs = graph.recorded(), graph.compiled(space, Mode("py", None))
+        recorded, theirs = graph.recorded(), graph.compiled(space, Mode("py", "None"))
     given = inputs.merged(shape, rows) | numbers | space.inputs
     try:
         evaluator = Evaluator(recorded, given, size)
@@ -179,12 +182,10 @@ def record(shape: Shape, rows: Data, numbers: Data, groups: int, space: Whitenin
     gaps = []
     for z in np.random.default_rng(0).uniform(-1, 1, (_CHECKED_POINTS, size)):
         with np.errstate(all="ignore"):
-            for _ in range(20):  # nearer to the centre, if the density has no value there
-                expected, slopes = theirs(point := space.unbounded(z))
-                if np.isfinite(expected):
-                    break
-                z /= -2
-        value, gradient = ours(point)
+            expected, slopes = theirs(space.unbounded(z))
+            while not np.isfinite(expected) and np.abs(z).max() > 1e-6:  # nearer to the centre
+                expected, slopes = theirs(space.unbounded(z := z / -2))
+        value, gradient = ours(space.unbounded(z))
         gaps.append(value - expected)
         known = np.isfinite(slopes)  # PyTensor has none where 0 meets ∞
         misses, slopes = (np.where(known, g, 0) @ space.factor for g in (gradient - slopes, slopes))
