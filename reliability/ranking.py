@@ -89,6 +89,9 @@ def row_of(result: xr.DataTree) -> Row:
     row["verdict"] = "" if stored["sweep"] else " ".join(stored["verdict"] + stored["plan"])
     notices = notices_of(result)
     warnings = texts(notices, Level.WARNING)
+    if not stored["sweep"]:  # a bridge that gets no rank has these too
+        first = root.isel(target=0) if root.sizes.get("target") else root
+        row |= {name: float(first[name]) for name in _MARGINS if name in root}
     if "no_forecast" in root:
         beta = float(root["beta"].sel(time=root["now"]).min())
         row |= {"beta_today": beta, "beta_today_text": beta_text(beta), "year_text": "no forecast"}

@@ -36,7 +36,7 @@ def _plot_options(case: Case, ax: "Axes") -> None:
     actions, looks = _rows(case, "actions", _DRAWN), _rows(case, "looks", _DRAWN)
     best, bars = actions[0]["expected_cost"], []
     for row in actions:
-        name = "do nothing" if row["action"] == "none" else f"replace {row['action']}"
+        name = "do nothing" if row["action"] == "none" else f"replace {row['in_words']}"
         risk = row["expected_cost"] - row["replacement_cost"]
         bars.append((name, [row["replacement_cost"], risk, 0]))
     for row in looks:
@@ -74,6 +74,12 @@ def _amount(value: float, error: float) -> Headline:
     return Headline("", money(value).replace("-", "−"), f"± {money(error, 2)}")
 
 
+def _beta(beta: float, error: float) -> Headline:
+    """One with no error is an upper bound."""
+    text = beta_text(beta, -int(np.isnan(error))).replace("-", "−")
+    return Headline("", text, f"± {error:.2f}" * (error >= 0.005))
+
+
 def blocks(case: Case) -> Iterator[Block]:
     """One picture, and the figures behind it."""
     actions, looks = _rows(case, "actions", _LISTED), _rows(case, "looks", _LISTED)
@@ -85,9 +91,9 @@ def blocks(case: Case) -> Iterator[Block]:
         ["Replace", "Expected cost", f"β in year {until}"],
         [
             [
-                row["action"],
+                row["in_words"],
                 _amount(row["expected_cost"], row["expected_cost_se"]),
-                beta_text(row["beta"]),
+                _beta(row["beta"], row["beta_se"]),
             ]
             for row in actions
         ],

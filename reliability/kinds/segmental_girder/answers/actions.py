@@ -4,9 +4,9 @@ Given the bridge's unknowns the spans are independent, and costs add up. So each
 best set, before a look and after it.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ Action = tuple[int, ...]
 _FEW_SETS = 64
 _MOST_GROUPS = 20
 _NEGLIGIBLE = 0.01  # of a replacement's cost
+_LIKELY = 0.1  # above this Pf, one new tendon may gain little where several gain much
 _GIRDERS, _LEAST_GIRDERS, _STRANDS_IN_ALL = 12_000, 1000, 5_000_000
 
 
@@ -45,7 +46,16 @@ class Risk(NamedTuple):
     """For each of its `failures`, each girder's part."""
     by_replicate: np.ndarray
     """Summed over the sections."""
-    of_weakest_section: float
+    of_weakest_section: np.ndarray
+    """By replicate."""
+
+
+class Replacement(NamedTuple):
+    """One tendon to replace."""
+
+    span: int
+    """Its span's place in the study."""
+    name: str
 
 
 class SpanActions:
@@ -81,8 +91,9 @@ class SpanActions:
             weights = [each.weights(replaced) for each in self.failures]
             pairs = zip(self.failures, weights, strict=True)
             parts = np.array([replicates_of(each.samples, each.rows) @ own for each, own in pairs])
-            by_section = parts.sum(axis=1).reshape(-1, len(self.span.section_names)).sum(axis=0)
-            self.risks[action] = Risk(weights, parts.sum(axis=0), float(by_section.max()))
+            by_section = parts.reshape(-1, len(self.span.section_names), REPLICATES).sum(axis=0)
+            weakest = by_section[by_section.sum(axis=1).argmax()]
+            self.risks[action] = Risk(weights, parts.sum(axis=0), weakest)
         return self.risks[action]
 
     def cost(self, action: Action) -> float:
@@ -101,27 +112,34 @@ class SpanActions:
             if 0 <= action[group] + step <= self.span.tendons[group].count:
                 yield (*action[:group], action[group] + step, *action[group + 1 :])
 
+    def _improved(self, action: Action, groups: Sequence[int], step: int) -> Action:
+        """With the best tendon added, or taken away, for as long as that pays."""
+        better = min([action, *self._changed(action, groups, step)], key=self.cost)
+        while better != action:
+            action = better
+            better = min([action, *self._changed(action, groups, step)], key=self.cost)
+        return action
+
     def _search(self) -> bool:
         """Try all sets of the tendons that matter, if they are few; else add the best in turn.
 
-        A tendon gains most as the first to be replaced. If that is next to nothing, it is left.
+        While failure is rare, a tendon gains most as the first to be replaced. If that is next to
+        nothing, it is left. Where failure is likely, the search also starts from replacing all.
         """
+        is_likely = self._risk(self.nothing).by_replicate.sum() > _LIKELY
         gains = np.array([self.gain(group) for group in self.span.names()])
-        matters = gains > (_NEGLIGIBLE - 1) * self.plan.replacement_cost
+        matters = is_likely | (gains > (_NEGLIGIBLE - 1) * self.plan.replacement_cost)
         groups = [int(group) for group in np.argsort(-gains) if matters[group]]
-        counts = [range(1 + t.count * (g in groups)) for g, t in enumerate(self.span.tendons)]
-        if np.prod([float(len(each)) for each in counts]) <= _FEW_SETS:
-            for action in product(*counts):
+        most = [tendon.count * (g in groups) for g, tendon in enumerate(self.span.tendons)]
+        if np.prod(1.0 + np.array(most)) <= _FEW_SETS:
+            for action in product(*(range(1 + count) for count in most)):
                 self._risk(action)
             return True
-        best, groups = self.nothing, groups[:_MOST_GROUPS]
-        while True:
-            better = min([best, *self._changed(best, groups, 1)], key=self.cost)
-            if better == best:
-                break
-            best = better
-        for action in self._changed(best, groups, -1):  # in case a look clears one of them
-            self._risk(action)
+        groups = groups[:_MOST_GROUPS]
+        best = self._improved(self.nothing, groups, 1)
+        if is_likely:
+            best = min(best, self._improved(tuple(most), groups, -1), key=self.cost)
+        self._improved(best, groups, -1)  # also tries one less, in case a look clears it
         return False
 
     def members(self, group: str) -> list[str]:
@@ -130,14 +148,21 @@ class SpanActions:
         own = (tendon for tendon in self.span.as_typed.present if groups[tendon.name] == group)
         return [tendon.name for tendon in own for _ in range(tendon.count)]
 
-    def names(self, action: Action, spans: Sequence[int], spared: str = "") -> list[str]:
-        """The tendons that it replaces in each of these spans: the first of each group, but the
-        last of the group that is `spared`."""
-        own = []
+    def replacements(
+        self, action: Action, spans: Sequence[int], seen: str = "", keeps_seen: bool = False
+    ) -> list[Replacement]:
+        """In each of these spans, the first tendons of each group.
+
+        The first of the group `seen` has been looked at. If it is kept, the last are taken.
+        """
+        names = []
         for group, count in zip(self.span.names(), action, strict=True):
-            own += self.members(group)[:: -1 if group == spared else 1][:count]
-        labels = self.span.span_names
-        return [name + f" of span {labels[n]}" * (len(labels) > 1) for n in spans for name in own]
+            first, *others = self.members(group)
+            if group == seen and first in others:
+                others = [name + " (not looked at)" * (name == first) for name in others]
+                first += " (the one looked at)"
+            names += (others[::-1] if group == seen and keeps_seen else [first, *others])[:count]
+        return [Replacement(number, name) for number in spans for name in names]
 
     def failure_costs(self) -> tuple[float, float]:
         """The range of `failure_cost` in which the best set stays the best."""
@@ -151,14 +176,34 @@ class SpanActions:
         return low, high
 
 
-def label(names: Sequence[str]) -> str:
-    """Of an action, in a result."""
+def label(replaced: Sequence[Replacement], spans: Sequence[str]) -> str:
+    """Of an action, in a result. `spans` has the names of all the bridge's."""
+    names = (name + f" of span {spans[span]}" * (len(spans) > 1) for span, name in replaced)
     return " + ".join(names) or "none"
 
 
-def in_words(names: Sequence[str]) -> str:
-    """Of an action, in a sentence."""
-    parts = [f"{count} of {name}" if count > 1 else name for name, count in Counter(names).items()]
-    if len(parts) > 5:
-        return f"{len(names)} tendons ({', '.join(parts[:3])} and so on)"
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "nothing"
+def _and(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _spans_in_words(numbers: Sequence[int], spans: Sequence[str]) -> str:
+    """Such as "each of spans 1, 2 and 4 to 30"."""
+    parts = []
+    for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        names = [spans[number] for _, number in run]
+        parts += [f"{names[0]} to {names[-1]}"] if len(names) > 2 else names
+    return f"{'each of spans' if len(numbers) > 1 else 'span'} {_and(parts)}"
+
+
+def in_words(replaced: Sequence[Replacement], spans: Sequence[str]) -> str:
+    """Of an action, in a sentence. Spans that get the same tendons are named together."""
+    by_span, by_words = defaultdict(Counter), defaultdict(list)
+    for span, name in replaced:
+        by_span[span][name] += 1
+    for span, counts in sorted(by_span.items()):
+        by_words[_and([f"{n} of " * (n > 1) + name for name, n in counts.items()])].append(span)
+    parts = (
+        words + f" in {_spans_in_words(numbers, spans)}" * (len(spans) > 1)
+        for words, numbers in by_words.items()
+    )
+    return ", and ".join(parts) or "nothing"

@@ -5,7 +5,6 @@ after an outcome is chosen on 15 replicates and scored on the 16th, in turn, so 
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +15,9 @@ from ..updating import outcomes
 from ..updating.outcomes import Condition
 from ..updating.posterior import Samples, Tendons
 from ..updating.quadrature import pick
-from .actions import Action, SpanActions, error_of_sum, replicates_of
+from .actions import Action, Replacement, SpanActions, error_of_sum, replicates_of
 
 _TENDONS_DRAWN = 16_000
-_RARE = 0.002  # an outcome so unlikely is described with its neighbours
 
 
 class Target(NamedTuple):
@@ -38,7 +36,9 @@ class Valued(NamedTuple):
     value_se: float
     chances: np.ndarray
     """Of each outcome."""
-    replaced: list[tuple[str, ...]]
+    savings: np.ndarray
+    """What each outcome adds to the value."""
+    replaced: list[tuple[Replacement, ...]]
     """After each outcome."""
 
 
@@ -66,10 +66,12 @@ class _Part(NamedTuple):
 
     span: SpanActions
     numbers: Sequence[int]
-    options: list[tuple[Action, str]]
-    """Each an action, with the group whose first tendon it spares, if any."""
+    options: list[tuple[Action, bool]]
+    """Each an action, with whether it keeps the tendon that was looked at, and takes others."""
     pf: np.ndarray
     """Of one of them, jointly with the outcome: over replicate, option and outcome."""
+    seen: str = ""
+    """The group that is looked at, if it is in these spans."""
 
 
 def _joint(span: SpanActions, actions: Sequence[Action], shown: Sequence[np.ndarray]) -> np.ndarray:
@@ -83,8 +85,8 @@ def _joint(span: SpanActions, actions: Sequence[Action], shown: Sequence[np.ndar
 
 
 def _decided(part: _Part, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What each replicate saves by acting on the outcome, and the option chosen on them all."""
-    plan, today = part.span.plan, part.options.index((part.span.best, ""))
+    """Over replicate and outcome, what acting on it saves; and the option chosen after each."""
+    plan, today = part.span.plan, part.options.index((part.span.best, False))
     tendons = np.array([sum(action) for action, _ in part.options])[:, None]
     costs = plan.replacement_cost * tendons * chances[:, None] + plan.failure_cost * part.pf
     savings = costs[:, [today]] - costs
@@ -93,105 +95,81 @@ def _decided(part: _Part, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.where(total.max(axis=-2) > 0, total.argmax(axis=-2), today)
 
     held_out = np.take_along_axis(savings, best(savings.sum(axis=0) - savings)[:, None], 1)
-    return len(part.numbers) * held_out.sum(axis=(1, 2)), best(savings.sum(axis=0))
+    return len(part.numbers) * held_out[:, 0], best(savings.sum(axis=0))
+
+
+def _foreseen(
+    look: PlannedLook, seen: Sequence[_Seen]
+) -> tuple[np.ndarray, dict[bool, np.ndarray]]:
+    """The outcomes' chances: over replicates, and for each kind of section loss over samples."""
+    chances, by_sample = np.zeros(()), {}
+    for samples, rows, condition in seen:
+        shown, count = outcomes.chances(look, condition), len(samples.index)
+        weights = samples.probability * samples.weights[rows] * count / len(rows)
+        chances = chances + (replicates_of(samples, rows) * weights) @ shown
+        by_sample[samples.localised] = shown.reshape(count, -1, shown.shape[1]).mean(axis=1)
+    return chances, by_sample
+
+
+def _other_spans(
+    target: Target, spans: Sequence[SpanActions], by_sample: dict[bool, np.ndarray]
+) -> Iterator[_Part]:
+    """The look tells of these only through the bridge's unknowns."""
+    for span in spans:
+        if numbers := span.span.layout[0].numbers[span is target.span :]:
+            shown = [by_sample[each.samples.localised][each.rows] for each in span.failures]
+            options = [(action, False) for action in span.risks]
+            yield _Part(span, numbers, options, _joint(span, list(span.risks), shown))
+
+
+def _own_span(
+    target: Target,
+    look: PlannedLook,
+    in_failures: Sequence[Sequence[Condition]],
+    by_sample: dict[bool, np.ndarray],
+) -> _Part:
+    """`in_failures` has the group's first and last tendon in the failing girders of each section
+    that it crosses. An action replaces the first ones, so a look at the last is at one that stays.
+    """
+    span, options, pf = target.span, [], []
+    place = list(span.span.names()).index(target.group)
+    some = [action for action in span.risks if 0 < action[place] < span.span.tendons[place].count]
+    for keeps, actions in ((False, list(span.risks)), (True, some)):
+        if actions:
+            shown = [
+                outcomes.chances(look, own[keeps])
+                if own
+                else by_sample[each.samples.localised][each.rows]
+                for own, each in zip(in_failures, span.failures, strict=True)
+            ]
+            options += [(action, keeps) for action in actions]
+            pf.append(_joint(span, actions, shown))
+    return _Part(span, span.span.layout[0].numbers[:1], options, np.hstack(pf), target.group)
 
 
 def values_at(
     target: Target, spans: Sequence[SpanActions], posterior: Sequence[Samples], seed: int
 ) -> Iterator[Valued]:
     """Of each of the plan's looks."""
-    own, rng = target.span, np.random.default_rng([seed, 13])
+    rng, now = np.random.default_rng([seed, 13]), target.span.span.analysis.now
     seen = [_draw(samples, target, rng) for samples in posterior]
-    now, place = own.span.analysis.now, list(own.span.names()).index(target.group)
     in_failures = [
         [Condition.of(blocks, member, each.samples.localised, rng) for member in (0, -1)]
         if (blocks := each.strands_of(target.group, now))
-        else None
-        for each in own.failures
+        else []
+        for each in target.span.failures
     ]
-    # The first tendons of a group are the ones replaced, so its last is one that stays.
-    sparing = [a for a in own.risks if 0 < a[place] < own.span.tendons[place].count]
-
-    for look in own.plan.looks:
-        chances, by_sample = np.zeros(()), {}
-        for samples, rows, condition in seen:
-            shown = outcomes.chances(look, condition)
-            weights = samples.probability * samples.weights[rows] * len(samples.index) / len(rows)
-            chances = chances + (replicates_of(samples, rows) * weights) @ shown
-            by_sample[samples.localised] = shown.reshape(
-                len(samples.index), -1, shown.shape[1]
-            ).mean(1)
-
-        parts = []
-        for span in spans:
-            actions, numbers = list(span.risks), span.span.layout[0].numbers
-            options = [(action, "") for action in actions]
-            apart = [by_sample[each.samples.localised][each.rows] for each in span.failures]
-            if others := numbers[1:] if span is own else numbers:
-                parts.append(_Part(span, others, options, _joint(span, actions, apart)))
-            if span is own:
-                first, last = (
-                    [
-                        outcomes.chances(look, c[end]) if c else x
-                        for c, x in zip(in_failures, apart, strict=True)
-                    ]
-                    for end in (0, 1)
-                )
-                pf = [
-                    _joint(own, actions, first),
-                    *([_joint(own, sparing, last)] if sparing else []),
-                ]
-                options = options + [(action, target.group) for action in sparing]
-                parts.append(_Part(own, numbers[:1], options, np.concatenate(pf, axis=1)))
-
-        savings, replaced = np.zeros(len(chances)), [() for _ in chances.T]
-        for part in parts:
+    for look in target.span.plan.looks:
+        chances, by_sample = _foreseen(look, seen)
+        savings, replaced = np.zeros(chances.shape), [() for _ in chances.T]
+        own = _own_span(target, look, in_failures, by_sample)
+        for part in (own, *_other_spans(target, spans, by_sample)):
             saved, chosen = _decided(part, chances)
-            names = {
-                i: part.span.names(part.options[i][0], part.numbers, part.options[i][1])
-                for i in set(chosen)
-            }
             savings += saved
-            replaced = [(*so_far, *names[i]) for so_far, i in zip(replaced, chosen, strict=True)]
-        value = max(float(savings.sum()), 0.0)
-        yield Valued(look, target, value, error_of_sum(savings), chances.sum(axis=0), replaced)
-
-
-def _listed(words: list[str]) -> str:
-    """Such as "a void with no broken strand and a loss of under 10%"."""
-    return " with ".join(filter(None, [*words[:1], " and ".join(words[1:])])) or "anything"
-
-
-def advice(valued: Valued) -> list[tuple[str, float, tuple[str, ...]]]:
-    """The outcomes in words, gathered by what to replace: each with its chance and that set."""
-    shape, sets = outcomes.shape_of(valued.look), list(dict.fromkeys(valued.replaced))
-    chosen = np.reshape([sets.index(each) for each in valued.replaced], shape)
-
-    def sole_choice(choices: np.ndarray, chances: np.ndarray) -> int | None:
-        """The one action for all these outcomes but rare ones, if there is one."""
-        by_action = np.bincount(choices.ravel(), chances.ravel())
-        return int(by_action.argmax()) if by_action.sum() - by_action.max() < _RARE else None
-
-    def described(choices: np.ndarray, chances: np.ndarray, words: list[str]) -> Iterator:
-        if (sole := sole_choice(choices, chances)) is not None:
-            yield _listed(words), float(chances.sum()), sets[sole]
-            return
-        axis, likely = (
-            len(shape) - choices.ndim,
-            np.flatnonzero([x.sum() >= _RARE for x in chances]),
-        )
-        likely = likely if len(likely) else np.array([np.argmax([x.sum() for x in chances])])
-        nearest = likely[np.abs(np.arange(len(chances))[:, None] - likely).argmin(axis=1)]
-        keys = [sole_choice(choices[i], chances[i]) for i in nearest]
-        runs = groupby(range(len(keys)), lambda i: (keys[i], nearest[i] * (keys[i] is None)))
-        for (key, _), run in runs:
-            own = list(run)
-            said = [outcomes.in_words(axis, own[0], own[-1])] * (len(own) < len(keys))
-            if key is None:
-                yield from described(
-                    choices[nearest[own[0]]], chances[own].sum(axis=0), words + said
-                )
-            else:
-                yield _listed(words + said), float(chances[own].sum()), sets[key]
-
-    return list(described(chosen, valued.chances.reshape(shape), []))
+            for option in set(chosen):
+                action, keeps = part.options[option]
+                tendons = part.span.replacements(action, part.numbers, part.seen, keeps)
+                for outcome in np.flatnonzero(chosen == option):
+                    replaced[outcome] += tuple(tendons)
+        value, error = max(float(savings.sum()), 0.0), error_of_sum(savings.sum(axis=1))
+        yield Valued(look, target, value, error, chances.sum(axis=0), savings.sum(axis=0), replaced)

@@ -18,6 +18,7 @@ Estimate = tuple[float, float]
 """A value and its standard error."""
 _NEARLY_WEAKEST = 0.3  # in β
 _TRIED_AT_A_SECTION = 2
+_AS_SOUND = 0.01  # of a tendon's strength
 _ERROR_FACTOR = 1.5
 _MOST_STEPS, _CLOSE = 8, 0.08  # so near a target in β, a secant finds the factor
 MOST_TRAFFIC = 10.0
@@ -45,7 +46,8 @@ def _lowest(estimates: Sequence[Estimate]) -> Estimate:
 
 
 def _one_more_lost(engine: Engine, spans: Sequence[int], posterior: Sequence[Samples]) -> Estimate:
-    """At each section, the tendons with the largest moment left are tried."""
+    """At each section, the tendons with the largest moment left are tried; and the largest of the
+    soundest, since a doubtful tendon is already gone in most girders that fail."""
     found = []
     for number in spans:
         span, groups = engine.spans[number], {}
@@ -53,6 +55,9 @@ def _one_more_lost(engine: Engine, spans: Sequence[int], posterior: Sequence[Sam
         for view in span.views():
             left = {t.name: (t.strands - lost[t.name]) * t.depth_mm.mean for t in view.tendons}
             groups |= dict.fromkeys(sorted(left, key=left.__getitem__)[-_TRIED_AT_A_SECTION:])
+            shares = {t.name: lost[t.name] / t.strands for t in view.tendons}
+            soundest = (name for name in left if shares[name] <= min(shares.values()) + _AS_SOUND)
+            groups[max(soundest, key=left.__getitem__)] = None
         found += [_today(engine, number, posterior, Change(group, False)) for group in groups]
     return _lowest(found)
 
@@ -74,25 +79,27 @@ def _by_traffic(
     return beta_at
 
 
+def _secant_points(known: dict[float, Estimate], target: float) -> list[float]:
+    """Two factors on either side of the target; or else the two that are nearest to it."""
+    meets = sorted(factor for factor, (beta, _) in known.items() if beta >= target)
+    fails = sorted(factor for factor in known if factor > max(meets, default=-1))
+    return [meets[-1], fails[0]] if meets and fails else meets[-2:] + fails[:2]
+
+
 def _allowed(
     beta_at: Callable[[float], Estimate], known: dict[float, Estimate], target: float
 ) -> Estimate:
     """The factor at which β falls to the target, by secants. `known` gains each one tried."""
     factor = 1.5 if known[1.0][0] > target else 0.5
     for _ in range(_MOST_STEPS):
-        if len(known) > 1:
-            meets = [each for each in known if known[each][0] >= target]
-            fails = [each for each in known if each > max(meets, default=-1)]
-            if 0 in fails or MOST_TRAFFIC in meets:
-                return (0.0 if 0 in fails else MOST_TRAFFIC), 0.0
-            ends = (
-                [max(meets), min(fails)]
-                if meets and fails
-                else sorted(meets)[-2:] + sorted(fails)[:2]
-            )
-            (first, error), (last, _) = (known[end] for end in ends)
-            slope = max((first - last) / (ends[1] - ends[0]), 1e-9)
-            factor = float(np.clip(ends[0] + (first - target) / slope, 0, MOST_TRAFFIC))
+        if 0 in known and known[0][0] < target:
+            return 0.0, 0.0
+        if MOST_TRAFFIC in known and known[MOST_TRAFFIC][0] >= target:
+            return MOST_TRAFFIC, 0.0
+        if len(points := _secant_points(known, target)) == 2:
+            (first, error), (last, _) = (known[point] for point in points)
+            slope = max((first - last) / (points[1] - points[0]), 1e-9)
+            factor = float(np.clip(points[0] + (first - target) / slope, 0, MOST_TRAFFIC))
             if 0 < factor < MOST_TRAFFIC and min(abs(first - target), abs(last - target)) < _CLOSE:
                 return factor, error / slope
         known[factor] = beta_at(factor)
@@ -111,7 +118,8 @@ def add_margins(curve: xr.Dataset, engine: Engine, posterior: Sequence[Samples])
     }
     today = beta_today(curve)
     if study.loads.demand_moment_kNm is None and curve.sizes["target"] and np.isfinite(today[0]):
-        beta_at, known = _by_traffic(engine, spans, posterior), {1.0: today}
+        beta_at = _by_traffic(engine, spans, posterior)
+        known = {1.0: beta_at(1.0) if study.analysis.method == "monte-carlo" else today}
         factors, errors = np.transpose(
             [_allowed(beta_at, known, t) for t in curve["target"].values]
         )

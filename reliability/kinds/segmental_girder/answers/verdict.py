@@ -43,34 +43,46 @@ def _today(curve: xr.Dataset) -> str:
     year = year_name(curve, float(curve["now"]))
     start = f"Today, in year {year}, {name} is {beta_text(beta, bound)}"
     meets, misses = (beta > targets) & (bound >= 0), (beta <= targets) & (bound <= 0)
-    parts = {"misses": misses, "meets": meets, "may or may not meet": ~(meets | misses)}
-    said = [f"{verb} {_targets(targets[own])}" for verb, own in parts.items() if own.any()]
-    close = " (too close to call within sampling error)" * bool(
-        np.any(abs(beta - targets) < 2 * error)
-    )
-    return start + _place(today) + f", which {' and '.join(said)}{close}" * bool(said)
+    close = (abs(beta - targets) < 2 * error) & (meets | misses)
+    parts = {
+        "misses {}": misses & ~close,
+        "just misses {} (within sampling error)": misses & close,
+        "only just meets {} (within sampling error)": meets & close,
+        "meets {}": meets & ~close,
+        "may or may not meet {}": ~(meets | misses),
+    }
+    said = [form.format(_targets(targets[own])) for form, own in parts.items() if own.any()]
+    text = start + _place(today) + f", which {' and '.join(said)}" * bool(said)
+    if (without := float(curve.get("beta_without_survival", np.nan))) < beta - 0.05:
+        text += f"; but with no credit for having stood with its damage, it is {beta_text(without)}"
+    return text
 
 
 def _years(curve: xr.Dataset) -> str:
     time, now, built, parts = years_for_targets(curve), float(curve["now"]), built_of(curve), []
     for target, year in zip(curve["target"].values, curve["target_year"].values, strict=True):
+        after = int(np.searchsorted(time, year))
+        verb = f"{'fell' if year <= now else 'falls'} to {target:g}"
         if np.isnan(year):
             parts.append(f"reaches {target:g} in a year that is not known")
         elif np.isinf(year):
-            parts.append(f"stays above {target:g} through year {year_name(curve, time[-1])}")
-        elif year <= time[0]:
-            parts.append(
-                f"is at or below {target:g} from year {year_name(curve, time[0])} or before"
+            last = year_name(curve, time[-1]) + ", the last that is assessed" * bool(
+                time[-1] <= now
             )
+            parts.append(f"stays above {target:g} through year {last}")
+        elif after == 0:
+            parts.append(f"is below {target:g} as early as year {year_name(curve, time[0])}")
+        elif time[after] - time[after - 1] > 1 and time[after] != year:
+            first, last = (year_name(curve, end) for end in time[after - 1 : after + 1])
+            parts.append(f"{verb} between years {first} and {last}")
         else:
-            verb = "fell" if year <= now else "falls"
-            parts.append(f"{verb} to {target:g} in year {year_text(year, time, built)}")
+            parts.append(f"{verb} in year {year_text(year, time, built)}")
     return f"It {', and '.join(parts)}" if parts else ""
 
 
 def _ruptures(curve: xr.Dataset) -> str:
     if "unseen_rupture_probability" not in curve:
-        return "Ruptures are not modelled, since this study's strands thin evenly and do not break"
+        return "Ruptures are not modelled, since this study takes corrosion to thin strands evenly"
     unseen, soon = (
         percent(round(float(curve[name]), 12), sure=False)
         for name in ("unseen_rupture_probability", "rupture_probability_soon")
@@ -78,9 +90,22 @@ def _ruptures(curve: xr.Dataset) -> str:
     ahead = min(SOON, float(curve["time"][-1] - curve["now"]))
     if "no_forecast" in curve or not ahead:
         return f"The chance that a tendon has ruptured unseen is {unseen}"
+    period = "year" if ahead == 1 else f"{ahead:g} years"
     return (
-        f"The chance that a tendon ruptures in the next {ahead:g} years is {soon}, and that one "
+        f"The chance that a tendon ruptures in the next {period} is {soon}, and that one "
         f"has ruptured unseen {unseen}"
+    )
+
+
+def _one_more_lost(curve: xr.Dataset) -> str:
+    lost = beta_text(float(curve["beta_one_more_lost"]))
+    if measure_of(curve) == "beta":
+        return f"With one more tendon lost, β today would be {lost}"
+    today = curve.sel(time=float(curve["now"]))
+    beta = beta_text(float(today["beta"]), int(today["beta_bound"]))
+    return (
+        f"With one more tendon lost, today's β under the {float(curve['reference_years']):g}-year "
+        f"load would fall from {beta} to {lost}"
     )
 
 
@@ -101,6 +126,7 @@ def _traffic(curve: xr.Dataset) -> str:
                 f"at {np.floor(100 * factor):.0f}% of the traffic load, β would meet {target:g}"
             )
     text = ", and ".join(parts)
+    text += ", counting on the girder's having stood" * (measure_of(curve) != "beta")
     return text if text.startswith("β") else text[0].upper() + text[1:]
 
 
@@ -112,8 +138,7 @@ def _sentences(curve: xr.Dataset) -> Iterator[str]:
         else _years(curve)
     )
     yield _ruptures(curve)
-    lost = beta_text(float(curve["beta_one_more_lost"]))
-    yield f"With one more tendon lost, β today would be {lost}"
+    yield _one_more_lost(curve)
     yield _traffic(curve)
 
 

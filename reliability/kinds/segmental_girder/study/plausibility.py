@@ -183,6 +183,8 @@ def _costs(study: Tables) -> Iterator[str]:
         )
     if names := [look.name for look in plan.looks if look.cost >= plan.replacement_cost]:
         yield f"The look {listed(names)} costs as much as a new tendon. Give all costs in one unit."
+    if names := [look.name for look in plan.looks if look.error_pct < 0.5]:
+        yield f"The look {listed(names)} has an error_pct under 0.5. It is in percent, not a share."
 
 
 def warnings(study: Tables) -> Iterator[str]:

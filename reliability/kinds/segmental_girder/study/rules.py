@@ -192,6 +192,14 @@ def _plan(study: Tables) -> Iterator[Problem]:
         yield ("plan", "until_year"), f"{cause}. Give the year itself, not a number of years ahead"
     elif plan.until_year > analysis.years[-1]:
         yield ("plan", "until_year"), "after the last of analysis.years. Widen those"
+    planned = [tendon.replaced_year for tendon in study.present if tendon.replaced_year]
+    planned += [repair.year for repair in study.repairs if repair.action == "replaced"]
+    if years := [year for year in planned if analysis.now < year <= plan.until_year]:
+        yield (
+            ("plan", "until_year"),
+            f"not before the replacement in year {study.year_name(min(years))}, so the risk until "
+            "then would not count. Give an earlier year, or leave out that replacement",
+        )
     if len({look.name for look in plan.looks}) < len(plan.looks):
         yield ("plan", "looks"), "two have the same name. Rename one"
 

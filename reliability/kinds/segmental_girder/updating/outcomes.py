@@ -37,12 +37,14 @@ class Condition(NamedTuple):
 
 
 def _condition(strands: Strands, localised: bool, rng: np.random.Generator) -> Condition:
+    """Strands that the study declares gone are no news, so only the others are seen."""
     nodes, study = strands.nodes, strands.nodes.unknowns.study
     now, steel = study.analysis.now, steel_of(study)
     capacity, left = nodes.capacity(now), int(nodes.history.strands_at(now))
-    strength = np.maximum(strands.unbroken_ratios(capacity), 0).mean(axis=2) / AS_RECEIVED_MEAN
-    if not localised:
-        classes = np.where(capacity.location > 0, NONE_BROKEN, NO_STEEL)
+    ratios = np.maximum(strands.unbroken_ratios(capacity)[..., :left], 0)
+    strength = ratios.sum(axis=2) / max(left, 1) / AS_RECEIVED_MEAN
+    if not (localised and left):
+        classes = np.where((capacity.location > 0) & (left > 0), NONE_BROKEN, NO_STEEL)
         return Condition(nodes.state != NO_VOID, classes, 100 * (1 - strength))
     holds = (
         strands.ratios(now, capacity) * steel.ultimate_stress

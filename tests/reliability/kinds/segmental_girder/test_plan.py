@@ -157,7 +157,7 @@ def test_like_spans_add_their_costs(small, tmp_path):
     assert two["looks"]["value"][0] == pytest.approx(one["looks"]["value"][0].item(), abs=1)
     assert list(two["looks"]["span"].values) == [1, 1, 1]
     assert two["beta_spans"].sel(span=2).equals(two["beta_spans"].isel(span=1))
-    assert "A of span 1" in report.write_report(two, tmp_path).read_text("utf-8")
+    assert "in each of spans 1 and 2" in report.write_report(two, tmp_path).read_text("utf-8")
     assert "of span 2" in " ".join(map(str, two["actions"]["action"].values))
 
 
@@ -225,3 +225,52 @@ def test_a_plan_that_cannot_be_meant_is_refused(small, table, keys, message):
     small[table] = {key: value for key, value in (small[table] | keys).items() if value is not None}
     with pytest.raises(InputError, match=message):
         reliability.assess(small)
+
+
+def test_a_plan_does_not_hide_the_risk_before_a_planned_replacement(small):
+    small["repairs"] = [{"tendon": "A", "year": 19, "action": "replaced"}]
+    with pytest.raises(InputError, match="risk until then"):
+        reliability.assess(small)
+
+
+@pytest.mark.parametrize("gone", [12, 24])
+def test_a_look_sees_the_strands_that_are_left(small, gone):
+    """Worse news never calls for less; and of a tendon that is gone, the steel is no news."""
+    small["tendons"][1] |= {"broken_strands": gone}
+    small["exposure"]["void_probability"] = 0.4
+    small["plan"]["looks"] = [{"name": "gauge", "cost": 0, "sees": ["section_loss_pct"]}]
+    result = reliability.assess(small)
+    looks = table(result, "looks").set_index("tendon")
+    if gone == 24:
+        assert looks.loc["A", "value"] <= 3 * looks.loc["A", "value_se"] + 1e-9
+    after = table(result, "after_look")["replace"]
+    assert looks.index[0] == "B"
+    assert "the one looked at" in after.iloc[-1]
+    assert "the one looked at" not in after.iloc[0]
+
+
+def test_where_failure_is_nearly_sure_many_tendons_are_replaced_together(small):
+    wet = small["tendons"][2] | {"count": 1, "void": True}
+    small["tendons"] = [small["tendons"][0] | {"count": 1}]
+    small["tendons"] += [wet | {"name": f"T{i}", "strands": 22 + i} for i in range(7)]
+    small["plan"] |= {"replacement_cost": 300, "looks": []}
+    actions = table(reliability.assess(small), "actions")
+    assert actions.loc["none", "expected_cost"] == pytest.approx(1e4, rel=0.03)
+    assert actions.loc["none", "beta"] < -1.5
+    assert actions.loc["T6", "expected_cost"] > actions.loc["none", "expected_cost"]
+    assert actions["expected_cost"].iloc[0] < 3000
+
+
+def test_the_tendon_that_matters_most_may_be_a_small_sound_one(small):
+    del small["plan"]
+    sound, a, b = small["tendons"]
+    small["tendons"] = [sound | {"count": 11}, a | {"strands": 30}, b | {"count": 1, "strands": 29}]
+    small["exposure"]["void_probability"] = 0.15
+    found = reliability.assess(small)["beta_one_more_lost"].item()
+    small["tendons"][0]["count"] -= 1
+    assert found <= reliability.assess(small)["beta"].sel(time=15).item() + 0.05
+
+
+def test_coarse_years_give_no_exact_year_in_the_verdict(box):
+    box["analysis"] |= {"years": [10, 15, 20, 25], "current_year": 10, "target_betas": [3.3]}
+    assert "falls to 3.3 between years 20 and 25" in notes(reliability.assess(box))["verdict"][1]
