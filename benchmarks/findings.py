@@ -1,12 +1,14 @@
-"""What findings, annual β, random inputs and many tendons cost; whether κ_b's band is calibrated.
+"""What findings, many tendons, the verdict and a plan cost; whether κ_b's band is calibrated.
 
-python benchmarks/findings.py [speed] [calibration]
+python benchmarks/findings.py [speed] [plan] [calibration]
 
 Times are CPU seconds on one thread, each beside that of a plainer study in the same run.
 """
 
 import copy
+import cProfile
 import os
+import pstats
 import sys
 import time
 import tomllib
@@ -95,6 +97,23 @@ def speed():
         base = timed(f"{10 * times} tendons in {3 * times} entries", study, posterior, base)
 
 
+def plan():
+    """`plan-box` has ten tendons and two kinds of look."""
+    study = example("plan-box")
+    without = {key: value for key, value in study.items() if key != "plan"}
+    result = reliability.assess(study)  # also compiles
+    timed("With the plan", study, beside=timed("Without it", without))
+    looks = result["looks"]
+    print(
+        f"The largest value_se is {looks['value_se'].max() / looks['value'].max():.1%} of the best"
+    )
+    with cProfile.Profile(time.process_time) as profile:
+        reliability.assess(without)
+    calls = pstats.Stats(profile).get_stats_profile().func_profiles
+    verdict = sum(calls[name].cumtime for name in ("add_ruptures", "add_margins", "add_verdict"))
+    print(f"The verdict adds {verdict / (calls['_updated'].cumtime):.0%} to the time of β(t) alone")
+
+
 def simulated_findings(rng, factor):
     """An inspection of one tendon in year 12, drawn strand by strand from the published models."""
     void, localised = rng.random() < 0.35, rng.random() < 0.5
@@ -137,5 +156,5 @@ def calibration():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["speed", "calibration"]:
-        {"speed": speed, "calibration": calibration}[name]()
+    for name in sys.argv[1:] or ["speed", "plan", "calibration"]:
+        {"speed": speed, "plan": plan, "calibration": calibration}[name]()
