@@ -23,7 +23,8 @@ class SharedSetting:
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
-            self._entered.enter_context(self._setting())  # anew: a library may have loaded since
+            if not self._users:
+                self._entered.enter_context(self._setting())
             self._users += 1
         try:
             yield
@@ -34,8 +35,37 @@ class SharedSetting:
                     self._entered.close()
 
 
-one_blas_thread = SharedSetting(lambda: threadpool_limits(1, "blas"))
-"""Within it, the number of cores cannot change a digit of a matrix product."""
+@SharedSetting
+@contextmanager
+def _one_blas_thread_in_the_process() -> Iterator[None]:
+    """A thread of its own holds the limit: only the one that set OpenBLAS's limit may lift it."""
+    has_begun, has_ended = threading.Event(), threading.Event()
+
+    def hold() -> None:
+        try:
+            with threadpool_limits(1, "blas"):
+                has_begun.set()
+                has_ended.wait()
+        finally:
+            has_begun.set()
+
+    (holder := threading.Thread(target=hold, daemon=True)).start()
+    try:
+        has_begun.wait()
+        yield
+    finally:
+        has_ended.set()
+        holder.join()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Within it, the number of cores cannot change a digit of a matrix product.
+
+    The caller sets the limit too, as MKL has one for each thread, and the host may hold OpenBLAS's.
+    """
+    with _one_blas_thread_in_the_process(), threadpool_limits(1, "blas"):
+        yield
 
 
 @contextmanager

@@ -24,6 +24,17 @@ def settings():
     return blas_threads(), handlers, list(warnings.filters), matplotlib.rcParams["svg.hashsalt"]
 
 
+@pytest.fixture
+def two_threads():
+    """Set by a thread that then ends. While it lived, threadpoolctl would obey no other."""
+    with ThreadPoolExecutor(1) as pool:
+        limit = pool.submit(threadpool_limits, 2, "blas").result()
+    assert blas_threads() == {2}
+    yield
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(limit.restore_original_limits).result()
+
+
 def overlap(call, patience_s):
     """Run `call(pause)` twice. The first to pause is the first to go on, and both then fail."""
     first_in, second_in = threading.Event(), threading.Event()
@@ -41,20 +52,41 @@ def overlap(call, patience_s):
         first = pool.submit(call, pause)
         assert first_in.wait(60)
         second = pool.submit(call, pause)
+        second.exception()  # the first thread lives on meanwhile, as a host's would
     assert {type(each.exception()) for each in (first, second)} == {ZeroDivisionError}
 
 
-def test_fits_that_overlap_and_fail_restore_the_thread_limit(monkeypatch):
+def test_fits_that_overlap_and_fail_restore_the_thread_limit(monkeypatch, two_threads):
     table = datasets.read_table(datasets.example_path("synthetic-PV"))
 
     def fit(pause):
         monkeypatch.setattr(fitting, "exact_fit", pause)
         calib.fit(table, "PV")
 
+    before = settings()
+    overlap(fit, 60)
+    assert settings() == before
+
+
+def test_the_limit_holds_until_the_last_call_ends(two_threads):
+    seen = []
+
+    def call(pause):
+        with host.one_blas_thread():
+            try:
+                pause()
+            finally:
+                seen.append(blas_threads())
+
+    overlap(call, 60)
+    assert (seen, blas_threads()) == ([{1}, {1}], {2})
+
+
+def test_the_limit_holds_within_the_hosts_own():
     with threadpool_limits(2, "blas"):
-        before = settings()
-        overlap(fit, 60)
-        assert settings() == before
+        with host.one_blas_thread():
+            assert blas_threads() == {1}
+        assert blas_threads() == {2}
 
 
 def test_plots_that_overlap_leave_no_filter_and_no_style():
