@@ -105,11 +105,12 @@ def _scanner(
 
 def _rows(sheet: CalamineSheet, formats: Formats) -> Iterator[list[Any]]:
     """Every row from the first, with every column from A."""
-    height, width = (0, 0) if sheet.end is None else (sheet.end[0] + 1, sheet.end[1] + 1)
+    height = 0 if sheet.end is None else sheet.end[0] + 1
+    # `iter_rows` needs less memory, but does not promise to start at A1.
+    rows = sheet.iter_rows() if sheet.start == (0, 0) else sheet.to_python(skip_empty_area=False)
     below = repeat([], max(max(formats.texts, default=0) - height, 0))
-    for number, found in enumerate(chain(sheet.iter_rows() if height else (), below), 1):
-        row: list[Any] = [""] * (width - len(found))
-        row += [as_cell(value) if isinstance(value, bool) else value for value in found]
+    for number, found in enumerate(chain(rows, below), 1):
+        row: list[Any] = [as_cell(value) if isinstance(value, bool) else value for value in found]
         for column, display in formats.displays.get(number, {}).items():
             value = row[column] if column < len(row) else ""
             if (

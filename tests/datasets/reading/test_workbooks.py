@@ -97,13 +97,12 @@ def test_sheets(save, kind):
 
 
 @kinds
-def test_merged_conditions_apply_to_each_row(save, kind):
-    rows = [["exposure_years", "capacity_kN"], [1, 250], ["", 240], [2, 230]]
-    assert read_table(save(rows, kind, merged=[(1, 2, 0, 0)])).rows["exposure_years"].tolist() == [
-        1,
-        1,
-        2,
-    ]
+@pytest.mark.parametrize(("top", "left"), [(0, 0), (3, 2)])
+def test_merges_and_marks_fall_on_their_rows_wherever_the_table_starts(save, kind, top, left):
+    rows = [["exposure_years", "capacity_kN"], [1, 250], ["", 240], [2, "~235~"], [3, 230]]
+    rows = [[]] * top + [[""] * left + row for row in rows]
+    table = read_table(save(rows, kind, merged=[(top + 1, top + 2, left, left)]))
+    assert table.rows["exposure_years"].to_dict() == {top + 2: 1, top + 3: 1, top + 5: 3}
 
 
 @kinds
