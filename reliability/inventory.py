@@ -17,12 +17,12 @@ import xarray as xr
 from ..common import files, outputs
 from ..common.errors import InputError, StrandcalError, StrandcalWarning, UntrustedError
 from ..common.progress import Progress, silent
-from .assessment import inputs_of, run_job
+from .assessment import run_job
 from .cluster import ClusterLost, on_cluster
 from .installation import identity
 from .ranking import Row, mixed_targets, ranked, row_of
 from .results.result import RESULT_FILES, result_folder, write_result
-from .studies.job import Job, read_job
+from .studies.job import Job, files_named, read_job
 from .studies.posteriors import Source, read_source
 
 _RECORD, _RANKING = "batch.json", "ranking.csv"
@@ -60,19 +60,16 @@ def _earlier_row(folder: Path, fingerprint: str) -> Row | None:
         return None
 
 
-def _inputs(paths: list[Path], reader: Callable[[Any, Path], Source]) -> outputs.Inputs:
+def _inputs(paths: list[Path]) -> outputs.Inputs:
     """The files of all the studies, since one bridge's folder may hold another's log."""
-    found = dict(outputs.inputs(*paths))
-    for path in paths:
-        with suppress(Exception):  # its own row will say what is wrong
-            found |= inputs_of(read_job(path, reader=reader))
-    return found
+    return outputs.inputs(*paths, *{named for path in paths for named in files_named(path)})
 
 
 def _require_folder(folder: Path, force: bool, read: outputs.Inputs) -> None:
     kinds = RESULT_FILES | {_RECORD: outputs.BATCH_RECORD}
     if outputs.holds(folder / _RECORD, outputs.BATCH_RECORD):
-        del kinds["result.nc"]  # the record shows it to be ours, however damaged it is
+        # The record shows the result to be ours, however damaged it is.
+        kinds["result.nc"] = outputs.Kind("a result", lambda p: files.format_of(p) != "posterior")
     outputs.require_folder(folder, kinds, force, read)
 
 
@@ -114,6 +111,9 @@ class _Run:
     progress: Progress
     reader: Callable[[Any, Path], Source]
     read: outputs.Inputs
+    ranking: Path
+    outdated: Path
+    """Where the earlier ranking waits, to pass on its permissions."""
     rows: dict[Path, Row] = field(default_factory=dict)
 
     def finish(self, path: Path, row: Row, reused: bool = False) -> None:
@@ -145,7 +145,7 @@ class _Run:
             if isinstance(result, Exception):
                 raise result
             with suppress(OSError):  # if it is open, writing the new one will say so
-                (self.out / _RANKING).unlink()  # it ranks the results of another run
+                self.ranking.replace(self.outdated)  # it ranks the results of another run
             row = _keep(result, self.out / path.stem, fingerprint)
         except Exception as error:
             row = _failed(error)
@@ -191,14 +191,21 @@ def batch(
     """
     settings = {"seed": seed, "allow_untrusted": allow_untrusted}
     paths, reader = _studies(folder), cache(read_source)
-    read = _inputs(paths, reader) if force else {}  # else only strandcal's own outputs are replaced
-    run = _Run(paths, Path(out), settings, force, progress, reader, read)
-    outputs.require_file(run.out / _RANKING, outputs.RANKING, force, read)
+    read = _inputs(paths) if force else {}  # else only strandcal's own outputs are replaced
+    outputs.require_file(Path(out, _RANKING), outputs.RANKING, force, read)
+    ranking = Path(out, _RANKING).resolve()
+    outdated = files.scratch_name(ranking.parent, "earlier")
+    run = _Run(paths, Path(out), settings, force, progress, reader, read, ranking, outdated)
     with outputs.locked(out, patience_s=0):
-        progress("Assessing bridges", 0, len(run.paths))
-        run.assess(scheduler)
-        table = ranked(list(run.rows.values()))
-        files.write_csv(run.out / _RANKING, table.drop(columns="reused"))
+        try:
+            progress("Assessing bridges", 0, len(run.paths))
+            run.assess(scheduler)
+            table = ranked(list(run.rows.values()))
+            files.write_csv(run.out / _RANKING, table.drop(columns="reused"))
+            files.copy_permissions(outdated, ranking)
+        finally:
+            with suppress(OSError):
+                outdated.unlink()
     if warning := mixed_targets(table):
         warnings.warn(warning, StrandcalWarning, stacklevel=2)
     return table

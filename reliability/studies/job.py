@@ -2,8 +2,9 @@
 
 import codecs
 import hashlib
+import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -73,6 +74,29 @@ def _parse(text: str, name: str) -> dict[str, Any]:
             f"{name}: not valid TOML: {error}. Numbers take a decimal point, text takes straight "
             "quotes, and a path takes / between folders."
         ) from None
+
+
+def _texts(data: Any) -> Iterator[str]:
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _texts(item)
+
+
+def files_named(study: Path) -> list[Path]:
+    """Each text in a study, as a path. Its log and posteriors are among them, valid or not."""
+    try:
+        raw = files.read_bytes(study, _MAX_BYTES)
+    except InputError:
+        return []
+    try:
+        texts = set(_texts(_parse(_decode(raw, ""), "")))
+    except InputError:  # so take whatever follows an equals sign or lies between quotes
+        text = "\n".join(raw.decode(code, "replace") for code in ("utf-8", "cp1252", "utf-16"))
+        marks = (r'["\r\n]', r"['\r\n]", r"[=#“”„‘’\r\n]")
+        texts = {part.strip() for mark in marks for part in re.split(mark, text)}
+    return [study.parent / text.replace("\\", "/") for text in texts]
 
 
 def _schema(data: Mapping[str, Any], name: str) -> type[Study]:

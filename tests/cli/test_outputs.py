@@ -108,9 +108,15 @@ def test_every_kind_of_result_is_known_as_ours(kind):
     assert outputs.holds(RELEASED / f"{kind}.nc", outputs.RESULT_FILES["result.nc"])
 
 
-@pytest.mark.parametrize("out", ["wire.toml/below", "x" * 300])
+@pytest.mark.parametrize("out", ["wire.toml/below", "x" * 300, "loop"])
 def test_a_bad_output_is_found_before_the_input_is_read(cli, out):
-    for command in (("fit", "none.csv", "--model", "PV"), ("assess", "none.toml"), ("demo",)):
+    Path("loop").symlink_to("loop")
+    for command in (
+        ("fit", "none.csv", "--model", "PV"),
+        ("assess", "none.toml"),
+        ("demo",),
+        ("example",),
+    ):
         ran = cli(*command, "--out", out)
         assert (ran.status, ran.err.startswith(f"error: {out}")) == (2, True)
 
@@ -245,3 +251,33 @@ def test_a_log_is_not_replaced_by_its_own_result_or_by_another_bridges(cli, box_
     with pytest.raises(KeyboardInterrupt):  # after the wire, so that the girder takes no time
         reliability.batch(".", ".", force=True, progress=stop)
     assert contents("wire") == {"steel.csv": log.encode()}
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        b'kind = "segmental-girder"\nfindings = "wire/steel.csv"',
+        rb"[sweep]" b"\n" rb'finding = ["wire/\u0073teel.csv"]',
+        rb'findings = "wire\steel.csv"',
+        "findings = “wire/steel.csv”".encode("utf-16"),
+        "findings = wire/steel.csv  # Brücke".encode("cp1252"),
+    ],
+)
+def test_the_log_of_an_invalid_study_is_kept_too(study):
+    files.write_text("wire/steel.csv", LAB)
+    Path("z.toml").write_bytes(study)
+    ranking = reliability.batch(".", ".", force=True).set_index("study")
+    assert "is an input" in ranking.loc["wire.toml", "message"]
+    assert contents("wire") == {"steel.csv": LAB.encode()}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such modes")
+def test_batch_keeps_its_rankings_link_and_mode_and_a_posterior_in_a_results_place():
+    reliability.batch(".", "out")
+    Path("out/ranking.csv").rename("shared.csv").chmod(0o600)
+    Path("out/ranking.csv").symlink_to("../shared.csv")
+    reliability.batch(".", "out", seed=1)
+    assert Path("out/ranking.csv").is_symlink() and not [*Path().glob(".strandcal*")]
+    assert Path("shared.csv").stat().st_mode & 0o777 == 0o600
+    calib.save("published:PV", "out/wire/result.nc", force=True)
+    assert "is not a result" in reliability.batch(".", "out")["message"].item()
