@@ -8,6 +8,7 @@ import os
 import re
 import secrets
 import shutil
+import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -46,14 +47,20 @@ _IN_USE = (32, 33)
 _ACCESS_LIST = "system.posix_acl_access"
 
 
+def _if_open(path: PathLike, error: OSError) -> str:
+    """On Windows, `open` does not tell a file that is in use from one that is forbidden."""
+    if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 - never raises
+        return " If it is open in another program, close it; else check its permissions."
+    return ""
+
+
 def refusal(path: PathLike, error: OSError) -> str:
     """Why the system would not write there, and what to do."""
     cause = f"{path}: cannot be written ({error.strerror or error})."
     if getattr(error, "winerror", None) in _IN_USE or error.errno == errno.EBUSY:
         return f"{path}: is open in another program, such as Excel. Close it."
-    if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 - never raises
-        return f"{cause} If it is open in another program, close it; else check its permissions."
-    return f"{cause} Check the folder, its permissions and the free space."
+    advice = " Check the name, the folder's permissions and the free space."
+    return cause + (_if_open(path, error) or advice)
 
 
 @contextmanager
@@ -109,16 +116,23 @@ def copy_permissions(old: Path, new: Path) -> None:
             os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))
 
 
+def file_to_write(path: PathLike) -> Path:
+    """Where a name leads, through any links. Raises `OSError` if the system refuses the name."""
+    target = Path(os.path.realpath(path))
+    with suppress(FileNotFoundError, NotADirectoryError):
+        if not stat.S_ISREG(target.stat().st_mode):
+            raise InputError(f"{path}: this is a folder or a device. Give a file name.")
+    return target
+
+
 def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
     """Write a scratch file that replaces `path` once it is whole; on failure `path` is unchanged.
 
     If only the replacing is refused, the new file is kept under another name.
     """
-    target = Path(path).resolve()
-    scratch = scratch_name(target.parent)
     with writing(path):
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path}: this is a folder or a device. Give a file name.")
+        target = file_to_write(path)
+        scratch = scratch_name(target.parent)
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("xb") as file:
@@ -165,7 +179,8 @@ def _reading(path: PathLike) -> Iterator[io.BufferedReader]:
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror or error}).") from error
+        cause = f"{path}: cannot be read ({error.strerror or error})."
+        raise InputError(cause + _if_open(path, error)) from error
 
 
 def read_bytes(path: PathLike, limit: int | None = None) -> bytes:

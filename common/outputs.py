@@ -21,6 +21,7 @@ from .errors import InputError
 from .files import (
     PathLike,
     copy_permissions,
+    file_to_write,
     format_of,
     refusal,
     scratch_name,
@@ -174,11 +175,10 @@ def require_file(
     if path is None:
         return
     with writing(path):
-        target = Path(path).resolve()
-        if any(len(os.fsencode(part)) > _LONGEST_NAME for part in target.parts):
+        spelt = str if sys.platform == "win32" else os.fsencode  # Windows counts characters
+        if any(len(spelt(part)) > _LONGEST_NAME for part in Path(path).parts):
             raise InputError(f"{path}: the name is too long. Give a shorter one.")
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path}: this is a folder or a device. Give a file name.")
+        target = file_to_write(path)
         if read and target.exists() and (name := read.get(_identity(target))):
             alias = "" if name == os.fspath(path) else f" ({name})"
             raise InputError(
@@ -192,7 +192,11 @@ def require_file(
                 f"{path}: exists, and is not {kind.name} that strandcal wrote, so it was kept. "
                 "Give another name, or --force (force=True) to replace it."
             )
-        nearest = next(folder for folder in target.parents if folder.exists())
+        nearest = next((folder for folder in target.parents if folder.exists()), None)
+        if nearest is None:
+            raise InputError(
+                f"{path}: the drive {target.anchor} is not there. Connect it, or give another."
+            )
         if not nearest.is_dir():
             raise InputError(f"{path}: cannot be written, as {nearest} is a file, not a folder.")
         try_writing_in(nearest)
@@ -210,14 +214,21 @@ def require_folder(
             require_file(Path(folder, name), kind, force, read)
 
 
+def _try_deleting(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
 def _try_lock(folder: Path, held: ExitStack) -> bool:
-    """Take a lock that leaves no file, and that ends with its process."""
-    if sys.platform == "win32":
-        flags = os.O_CREAT | os.O_EXCL | os.O_TEMPORARY
+    """Take a lock that ends with its process."""
+    if sys.platform == "win32":  # there, a file cannot be deleted while it is open
+        _try_deleting(lock := folder / ".strandcal.lock")  # a power cut may have left it
         try:
-            held.callback(os.close, os.open(folder / ".strandcal.lock", flags))
+            file = lock.open("xb")
         except FileExistsError:
             return False
+        held.callback(_try_deleting, lock)
+        held.enter_context(file)
         return True
     import fcntl
 

@@ -1,12 +1,13 @@
 """The bundled synthetic tables, example studies and inspection log."""
 
 import difflib
+import os
 import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..common.errors import InputError
-from ..common.files import PathLike, read_bytes, write_bytes
+from ..common.files import PathLike, read_bytes, write_bytes, writing
 from ..models import strand
 
 _HOME = Path(__file__).parent
@@ -74,14 +75,15 @@ def example(name: str | None = None, out: PathLike | None = None) -> list[Exampl
     if name is None and out is None:
         return _bundled()
     folder = Path("." if out is None else out)
-    if folder.is_file():
-        raise InputError(f"{folder}: this is a file. Give --out a folder.")
+    with writing(folder):
+        if folder.is_file():
+            raise InputError(f"{folder}: this is a file. Give --out a folder.")
     originals = _bundled() if name is None else [_find(name)]
     copies = [replace(item, path=folder / item.path.name) for item in originals]
     missing: dict[Path, bytes] = {}
     for original, copy in zip(originals, copies, strict=True):
         content = read_bytes(original.path)
-        if not copy.path.exists():
+        if not os.path.lexists(copy.path):
             missing[copy.path] = content
         elif read_bytes(copy.path) != content:
             raise InputError(

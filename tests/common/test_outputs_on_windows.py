@@ -111,3 +111,42 @@ def test_tempfile_is_not_let_loose_on_a_folder_that_may_not_be_written_to(monkey
     with monkeypatch.context() as windows:
         windows.setattr(kernels, "sys", type("sys", (), {"platform": "win32"}))
         assert kernels.kernel()(double).stats.cache_path is None
+
+
+def test_a_drive_that_is_not_connected_is_named(monkeypatch):
+    with monkeypatch.context() as nothing, pytest.raises(InputError, match="is not there"):
+        nothing.setattr(Path, "exists", lambda path: False)
+        outputs.require_file("Z/new", ANY)
+
+
+@pytest.mark.parametrize(
+    ("method", "error", "use", "said"),
+    [
+        ("stat", errno.EINVAL, lambda path: outputs.require_file(path, ANY), "Check the name"),
+        ("open", errno.EACCES, files.read_bytes, "If it is open in another program"),
+    ],
+)
+def test_a_forbidden_name_and_an_input_that_is_open(monkeypatch, method, error, use, said):
+    real = getattr(Path, method)
+
+    def refuse(path, *arguments, **options):
+        if path.name == "a":
+            raise OSError(error, os.strerror(error))
+        return real(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, method, refuse)
+    with pytest.raises(InputError, match=said):
+        use("out/a")
+
+
+def test_a_lock_holds_while_it_is_open_but_not_after_a_power_cut(monkeypatch):
+    def in_use(path):
+        raise PermissionError(errno.EACCES, "The process cannot access the file")
+
+    monkeypatch.setattr(outputs, "sys", type("sys", (), {"platform": "win32"}))
+    Path("out/.strandcal.lock").touch()
+    with outputs.locked("out", patience_s=0), monkeypatch.context() as windows:
+        windows.setattr(Path, "unlink", in_use)
+        with pytest.raises(InputError, match="another run"), outputs.locked("out", patience_s=0):
+            pass
+    assert contents("out") == OLD
