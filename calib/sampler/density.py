@@ -138,7 +138,8 @@ def _new_results(log: bool, mean: Any, scale: Any, _: Any, *nu_and_size: Any) ->
 def _observe(shape: Shape, mean: Any, scale: Any, nu: list[Any], data: Mapping[str, Any]) -> None:
     """The results, in the response's own unit."""
     unit, log, name = data["unit"], shape.log_scale, shape.response
-    mean, scale = (mean + pt.log(unit), scale) if log else (mean * unit, scale * unit)
+    factor = np.float64(shape.log_unit) if log else unit
+    mean, scale = mean * factor + (pt.log(unit) if log else 0), scale * factor
     common: dict[str, Any] = {"observed": data[shape.observed], "dims": "row"}
     if shape.censored or (log and nu):
         parameters = (mean, scale, data.get("censoring", 0.0), *nu)

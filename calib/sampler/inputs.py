@@ -42,6 +42,8 @@ class Shape:
     varying: tuple[str, ...]
     grouped: bool
     log_scale: bool
+    log_unit: float
+    """The natural logarithm of the base of a response's logarithm."""
     censored: bool
     published: bool
     """Whether it also stands on published specimens."""
@@ -116,6 +118,7 @@ def _described(
         varying=model.varying,
         grouped=bool(model.group),
         log_scale=model.log_scale,
+        log_unit=model.log_unit,
         censored="censoring" in rows,
         published=earlier is not None,
     )
@@ -192,13 +195,14 @@ def merged(shape: Shape, rows: Mapping[str, np.ndarray]) -> Data:
     With a normal error, replicates are merged into their `count`, mean and sum of `squares`.
     """
     y = rows[shape.observed] / rows["unit"]
-    y, side = np.log(y) if shape.log_scale else y, rows.get("censoring", np.zeros(len(y)))
+    y = np.log(y) / shape.log_unit if shape.log_scale else y
+    side = rows.get("censoring", np.zeros(len(y)))
     keys: dict[str, Any] = {k: v for k, v in rows.items() if k not in (shape.observed, "unit")}
     keys |= {"censoring": side, "apart": np.where((side != 0) | shape.student, y, 0)}
     table = np.column_stack(list(keys.values()))
     table, index, count = np.unique(table, axis=0, return_inverse=True, return_counts=True)
     mean, found = np.bincount(index, y) / count, dict(zip(keys, table.T, strict=True))
     found |= {"count": count, "squares": np.bincount(index, (y - mean[index]) ** 2)}
-    found[shape.observed] = np.exp(mean) if shape.log_scale else mean
+    found[shape.observed] = np.exp(mean * shape.log_unit) if shape.log_scale else mean
     kinds = {"measured": found["censoring"] == 0, "bounded": found["censoring"] != 0}
     return {f"{kind}.{key}": found[key][chosen] for kind, chosen in kinds.items() for key in found}
