@@ -29,8 +29,7 @@ def _prior(problem: Problem, rng: np.random.Generator) -> Draws | None:
         values |= zip(model.parameters, theta, strict=True)
     if len(values) < len(priors):
         return None
-    theta = model.kind.to_theta([values.pop(name) for name in problem.coordinates])
-    values = dict(zip(model.parameters, theta, strict=True)) | values
+    values = problem.to_variables(values)
     effects = {name: np.empty((_PRIOR_DRAWS, 0)) for name in model.effects}
     return Draws(model, values, (), effects).with_groups_of(problem.specimens, rng)
 

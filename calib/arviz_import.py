@@ -1,6 +1,7 @@
 """`from_arviz`: a posterior from draws that were made in PyMC, Bambi or Stan."""
 
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..datasets import synthetic_table
 from ..datasets.reading.table import TableLike
 from .checks.fit_warnings import warnings_on
 from .fitting import MIN_DRAWS, lineage_entry
+from .model.covariance import coordinate_names, correlation_defect
 from .model.definition import Model, bundled_model, for_table, formula_model
 from .model.extrapolation import tested_ranges
 from .model.kinds import GROUP_FACTOR
@@ -44,6 +46,15 @@ def _require_declared(found: ForeignDraws, model: Model) -> None:
             raise InputError(
                 f"{found.source}: there is a variable {name}. Give {option}, as for `fit`."
             )
+    for name in (f"{p}_{q}_corr" for p, q in permutations(model.varying, 2)):
+        if name in found and not model.correlated:
+            raise InputError(f"{found.source}: there is a variable {name}. Drop independent=.")
+    if lacking := [name for name in model.correlations if name not in found]:
+        raise InputError(
+            f"{found.source}: no variable {lacking[0]}, the correlation between groups' effects. "
+            f'Say which it is, as in names={{"{lacking[0]}": "VARIABLE"}}, or give '
+            "independent=True if their model had none."
+        )
 
 
 def _draws(found: ForeignDraws, model: Model, groups: tuple[str, ...]) -> Draws:
@@ -52,7 +63,8 @@ def _draws(found: ForeignDraws, model: Model, groups: tuple[str, ...]) -> Draws:
         others += ["sigma_unstressed", *["unstressed_rate"] * ("unstressed_rate" in found)]
     others += ["scatter"] * bool(model.scatter) + [*model.effects.values()]
     others += ["nu"] * ("nu" in found)
-    values, effects = {name: found.values(name) for name in (*model.parameters, *others)}, {}
+    wanted = (*model.parameters, *others, *model.correlations)
+    values, effects = {name: found.values(name) for name in wanted}, {}
     for name in model.effects:
         groups, effects[name] = found.effects(name, groups)
     for name, draws in (values | effects).items():
@@ -61,6 +73,8 @@ def _draws(found: ForeignDraws, model: Model, groups: tuple[str, ...]) -> Draws:
             raise InputError(
                 f"{found.source}: {name} has draws of 0 or less. Give it, not its logarithm."
             )
+    if defect := correlation_defect(model, values):
+        raise InputError(f"{found.source}: {defect}. Give correlations, not covariances.")
     with np.errstate(all="ignore"):
         if not np.isfinite([*kind.from_theta(values).values()]).all():
             raise InputError(f"{found.source}: {model.name} has no value at some of these θ.")
@@ -147,7 +161,8 @@ def _notes(found: ForeignDraws, draws: Draws, data: Specimens | None) -> list[st
 
 def _unused(found: ForeignDraws, model: Model, rows: int) -> tuple[list[str], list[str]]:
     """A note of variables that follow from the others, and a warning of any that may not."""
-    unused = [name for name in found.unused() if name not in (*model.kind.coordinates, "whitened")]
+    known = (*model.kind.coordinates, *coordinate_names(model), "whitened")
+    unused = [name for name in found.unused() if name not in known]
     fitted = [name for name in unused if found.is_over_rows(name, rows)]
     others = [name for name in unused if name not in fitted]
     warning = (
@@ -166,6 +181,7 @@ def from_arviz(
     scatter: str | None = None,
     group: str | None = None,
     varying: str | Sequence[str] | None = None,
+    independent: bool = False,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
     out: files.PathLike | None = None,
@@ -185,7 +201,9 @@ def from_arviz(
             {"a": "Intercept", "theta1": "theta[0]"}.
         scatter: What σ grows with, as for `fit`. The draws then need `scatter`.
         group: The column of groups, as for `fit`. The draws then need each effect and its spread.
-        varying: The parameters of your own model that differ between those groups.
+        varying: The parameters of your own model that differ between those groups. With several,
+            the draws need each correlation, `P_Q_corr`.
+        independent: Those parameters differ independently, and have no correlations.
         sheet: The sheet to read, if the table is a workbook.
         columns: Which header holds which column, as in {"capacity_kN": "Load"}.
         out: A netCDF file in which to save the posterior.
@@ -205,7 +223,7 @@ def from_arviz(
         present = list(read.rows)
     parameters = {name: "flat" for name in model.columns if name not in present}
     model = for_table(model, present, parameters, found.source if read is None else read.source)
-    model = with_variation(model, scatter, group, varying, present)
+    model = with_variation(model, scatter, group, varying, present, independent)
     _require_declared(found, model)
     entry = {"action": "import", "source": found.source, "sha256": found.sha256}
     lineage = [entry]
@@ -235,7 +253,8 @@ def from_arviz(
     layout.set_attributes(
         tree,
         method=layout.IMPORTED,
-        format_version=2,  # an older release would take its default priors for the draws' own
+        # A release of format 1 would take its default priors for the draws' own.
+        format_version=max(tree.attrs["format_version"], 2),
         lineage=[lineage[0] | {"draws": entry["source"], "draws_sha256": entry["sha256"]}],
         notes=[*lineage[-1].get("notes", ()), *_notes(found, draws, specimens), *notes],
         caveats=caveats + unused,

@@ -158,6 +158,7 @@ def fit(
     scatter: str | None = None,
     group: str | None = None,
     varying: str | Sequence[str] | None = None,
+    independent: bool = False,
     unstressed: str | None = None,
     draws: int = DRAWS,
     seed: int = 0,
@@ -181,7 +182,9 @@ def fit(
         scatter: A column with which σ grows, or "loss": the mean at time 0 less the mean now.
         group: A column of labs, batches or sites, which are partly pooled. A bundled model gives
             each a factor on its wet time.
-        varying: The parameters of your own model that differ between those groups.
+        varying: The parameters of your own model that differ between those groups. Several are
+            correlated, by `P_Q_corr`.
+        independent: Take those parameters to differ independently.
         unstressed: In Models 2 to 4, whether unstressed specimens follow the same curve at their
             own "rate" (the default), or the bare "bracket".
         draws: Posterior draws over all four chains, from 100 to 1,000,000.
@@ -197,7 +200,7 @@ def fit(
         model = formula_model(model) if "~" in str(model) else bundled_model(model)
     read = read_for(table, model, levels=model.text_levels, sheet=sheet, columns=columns)
     model = for_table(model, list(read.rows), priors or {}, read.source)
-    model = with_variation(model, scatter, group, varying, list(read.rows))
+    model = with_variation(model, scatter, group, varying, list(read.rows), independent)
     given = checked_priors(model, priors, error)
     batch = select(read, model)
     require_finite_terms(model, batch.specimens, batch.table.source)

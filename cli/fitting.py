@@ -102,6 +102,9 @@ def fit(
             metavar="PARAMETER", help="What differs by group in a formula. May be repeated."
         ),
     ] = None,
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Do not correlate the --varying parameters.")
+    ] = False,
     unstressed: Annotated[
         str | None,
         typer.Option(
@@ -134,6 +137,7 @@ def fit(
             scatter=scatter,
             group=group,
             varying=varying,
+            independent=independent,
             unstressed=unstressed,
             draws=draws,
             seed=seed,

@@ -43,26 +43,28 @@ class GroupEffects:
         from scipy.sparse.linalg import splu
 
         some, count = draws.thinned(_SLOPE_DRAWS), len(draws.groups)
-        sizes = np.abs(_new_effects(draws.thinned(1000), rng)).reshape(
-            -1, len(draws.effects), count
-        )
-        spreads = np.median(sizes, axis=(0, 2)) / 0.6745 + 1e-100
+        new = _new_effects(draws.thinned(1000), rng).reshape(-1, len(draws.effects), count)
+        spreads = np.median(np.abs(new), axis=(0, 2)) / 0.6745 + 1e-100
+        root = np.diag(spreads)  # of the effects' usual covariance
+        if draws.model.correlated:
+            sample = new.swapaxes(1, 2).reshape(-1, len(spreads))
+            root = np.linalg.qr(sample, mode="r").T / len(sample) ** 0.5
         index = group_index(draws.groups, data.groups(draws.model.group))
         mean, columns = some.fitted(data), []
         for (name, effect), step in zip(some.effects.items(), _STEP * spreads, strict=True):
             moved = effect * np.exp(step) if name == GROUP_FACTOR else effect + step
             change = replace(some, effects={**some.effects, name: moved}).fitted(data) - mean
-            slope = np.nan_to_num(change / width / _STEP, posinf=0, neginf=0)
+            slope = np.nan_to_num(change / width / step, posinf=0, neginf=0)
             columns.append(
                 sparse.csr_array((slope, (np.arange(len(data)), index)), (len(data), count))
             )
-        self._design = sparse.hstack(columns, format="csr")  # for one spread of each effect
-        self._spreads, self._fitted = np.repeat(spreads, count), _effects(draws).mean(axis=0)
-        precision = self._design.T @ self._design + sparse.identity(len(self._spreads))
+        self._slopes, self._fitted = sparse.hstack(columns, format="csr"), _effects(draws).mean(0)
+        self._design = self._slopes @ sparse.kron(root, sparse.identity(count), format="csr")
+        precision = self._design.T @ self._design + sparse.identity(len(self._fitted))
         self._solve = splu(sparse.csc_matrix(precision)).solve
 
     def _shift(self, effects: np.ndarray) -> np.ndarray:
-        return (self._design @ (effects / self._spreads).T).T
+        return (self._slopes @ effects.T).T
 
     def exchange(self, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         """How each draw's mean changes if new groups take the place of the fit's."""

@@ -22,8 +22,9 @@ def _log_prior(problem: Problem, values: Mapping[str, np.ndarray]) -> np.ndarray
 
 def power_scaling(problem: Problem | None, draws: Draws) -> pd.DataFrame:
     """Reweight the draws as if the prior were squared (Kallioinen et al. 2024)."""
-    rows, values = {}, draws.with_coordinates()
+    rows = {}
     if problem is not None:
+        values = problem.to_coordinates(draws.values)
         log_prior = _log_prior(problem, values)
         weights = np.exp(log_prior - log_prior.max())
         for name, prior in problem.priors.items():
@@ -39,12 +40,13 @@ def power_scaling(problem: Problem | None, draws: Draws) -> pd.DataFrame:
 def limited_by_bounds(problem: Problem | None, draws: Draws) -> list[str]:
     """The parameters that their prior's bounds cut short, which squaring it cannot show.
 
-    A lower bound of 0 is physical, not a belief, and does not count.
+    A lower bound of 0 is physical, not a belief, and does not count. Nor do a correlation's.
     """
-    values = draws.with_coordinates()
+    values = problem.to_coordinates(draws.values) if problem else {}
     return [
         name
         for name, prior in (problem.priors.items() if problem else ())
-        if min(prior.high - values[name].mean(), values[name].mean() - (prior.low or -np.inf))
+        if prior.family != "beta"
+        and min(prior.high - values[name].mean(), values[name].mean() - (prior.low or -np.inf))
         < _NEAR_A_BOUND * values[name].std()
     ]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ class Model:
         group: The column of groups.
         varying: The parameters of a user's model that differ between groups.
         log_base: The base of a response's logarithm.
+        correlated: Whether a group's varying parameters are correlated.
     """
 
     name: str
@@ -71,6 +73,7 @@ class Model:
     group: str = field(default="", repr=False)
     varying: tuple[str, ...] = field(default=(), repr=False)
     log_base: float = field(default=math.e, repr=False)
+    correlated: bool = field(default=False, repr=False)
 
     @property
     def kind(self) -> Kind:
@@ -93,6 +96,12 @@ class Model:
     def effects(self) -> dict[str, str]:
         """Each variable that has a value for every group, and the parameter of its spread."""
         return self.kind.effects(self.group, self.varying)
+
+    @property
+    def correlations(self) -> dict[str, tuple[str, str]]:
+        """Each parameter that is a correlation between two of the `effects`, and those two."""
+        pairs = combinations(self.varying if self.correlated else (), 2)
+        return {f"{p}_{q}_corr": (f"{p}_offset", f"{q}_offset") for p, q in pairs}
 
     @property
     def rates(self) -> range:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ...models import strand
+from .covariance import coordinate_names
 from .definition import LOSS, Model
 from .kinds import X
 from .problem import Problem
@@ -62,6 +63,13 @@ def describe_variation(model: Model) -> list[str]:
         lines.append(f"The error's scale is √(sigma² + (scatter·{model.scatter})²).{loss}")
     if model.group:
         lines.append(model.kind.describe_groups(model.group, model.varying))
+    if model.correlated:
+        lines.append(f"Their differences are correlated, by {', '.join(model.correlations)}.")
+    elif len(model.varying) > 1:
+        lines.append(
+            "Their differences are independent, so a new group's band depends on the columns' "
+            "origins, and on the unit of any column in a logarithm."
+        )
     return lines
 
 
@@ -84,9 +92,16 @@ def _on_variation(problem: Problem) -> Iterator[str]:
     if model.clock and LOSS in problem.specimens.columns:
         yield "The scatter does not use the table's own column loss. To use it, rename it."
     if model.scatter or model.group:
-        own = (name for name in priors if name not in problem.given and priors[name].proper)
+        own = [name for name in priors if name not in problem.given and priors[name].proper]
+        own = [name for name in own if name not in coordinate_names(model)]
         if defaults := [f"{name} {priors[name].text}" for name in own if not priors[name].fixed]:
             yield f"Default priors (--prior changes them): {'; '.join(defaults)}."
+    if model.correlated:
+        scaled = [name for name in model.varying if f"{name}_scaled_sd" in priors]
+        yield "The correlations have a uniform LKJ prior." + (
+            " It is about centred and scaled terms, as is the default prior that stands in for "
+            f"that of {', '.join(f'{name}_sd' for name in scaled)}."
+        ) * bool(scaled)
     for name in model.varying:
         if priors[name].positive:
             yield (

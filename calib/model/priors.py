@@ -1,6 +1,6 @@
 """Priors, written as text: "normal(1, 0.1)", "lognormal(2, 1)", "halfnormal(1)", "uniform(0, 5)".
 
-Each is one of three densities, perhaps truncated or infinitely wide, of a parameter or of its
+Each is one of four densities, perhaps truncated or infinitely wide, of a parameter or of its
 logarithm. The sampler therefore takes any of them as numbers, without building its graph again.
 """
 
@@ -41,9 +41,9 @@ class Prior:
     low: float = -math.inf
     high: float = math.inf
     log: bool = False
-    family: Literal["normal", "student", "gamma"] = "normal"
+    family: Literal["normal", "student", "gamma", "beta"] = "normal"
     shape: float = 1.0
-    """A Student t's degrees of freedom, or a gamma's shape."""
+    """A Student t's degrees of freedom, a gamma's shape, or both shapes of a beta."""
 
     @property
     def fixed(self) -> bool:
@@ -67,6 +67,8 @@ class Prior:
         """Up to a constant; that of the logarithm if `log` is set."""
         if self.fixed:
             return np.zeros_like(value)
+        if self.family == "beta":
+            return (self.shape - 1) * np.log(value * (1 - value))
         distance = (np.log(value) if self.log else value) - self.centre
         if self.family == "gamma":
             return self.shape * (distance - np.exp(distance))
@@ -79,6 +81,8 @@ class Prior:
         """Draws from a proper prior."""
         if self.family == "gamma":
             return rng.gamma(self.shape, math.exp(self.centre) / self.shape, size)
+        if self.family == "beta":
+            return rng.beta(self.shape, self.shape, size)
         if self.family == "student":
             return self.width * np.abs(rng.standard_t(self.shape, size))
         if math.isinf(self.width):

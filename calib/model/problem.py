@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
-from . import closed_form
+from . import closed_form, covariance
 from .closed_form import LeastSquares
+from .covariance import Covariance
 from .definition import Model
 from .priors import FLAT, LOG_FLAT, Prior, PriorsLike, parse
 from .specimens import Specimens, rows_text
@@ -59,6 +61,40 @@ class Problem:
         return tuple(sorted(set(self.specimens.groups(column)) - {""})) if column else ()
 
     @cached_property
+    def _covariances(self) -> tuple[tuple[Covariance, ...], dict[str, float]]:
+        return covariance.covariances(self.model, self.specimens.x, len(self.specimens), self.given)
+
+    @property
+    def covariances(self) -> tuple[Covariance, ...]:
+        """One for all of a group's effects if they are correlated, and else one for each."""
+        return self._covariances[0]
+
+    @property
+    def unscaling(self) -> dict[str, float]:
+        """The numbers that those take from the table."""
+        return self._covariances[1]
+
+    def to_variables(self, coordinates: Mapping[str, Any]) -> dict[str, Any]:
+        """A posterior's variables, from what the priors are about."""
+        model, rest = self.model, dict(coordinates)
+        theta = model.kind.to_theta([rest.pop(name) for name in self.coordinates])
+        for each in self.covariances:
+            rest |= each.variables(model, rest | self.unscaling)
+        own = covariance.coordinate_names(model)
+        rest = {name: value for name, value in rest.items() if name not in own}
+        return dict(zip(model.parameters, theta, strict=True)) | rest
+
+    def to_coordinates(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """What the priors are about, from a posterior's variables."""
+        found = self.model.kind.from_theta(values)
+        if self.model.correlated:
+            (only,), names = self.covariances, list(self.model.effects)
+            rows = covariance.posterior_root(self.model, values)
+            rows = rows[:, [names.index(name) for name in only.effects]]
+            found = only.coordinates(rows, self.unscaling) | found
+        return found
+
+    @cached_property
     def priors(self) -> dict[str, Prior]:
         """The prior of each coordinate, and then of each other parameter that there is."""
         model, bracket = self.model, self.joint and self.unstressed == "bracket"
@@ -68,9 +104,14 @@ class Problem:
         names = [*self.coordinates, "sigma"]
         if self.joint:
             names += ["sigma_unstressed"] if bracket else ["sigma_unstressed", "unstressed_rate"]
-        names += ["scatter"] * bool(model.scatter) + list(model.effects.values())
-        names += ["nu"] * (self.error == "student-t")
-        return {name: parse(name, texts[name]) for name in names}
+        names += ["scatter"] * bool(model.scatter)
+        sds = {e: sd for c in self.covariances for e, sd in zip(c.effects, c.sds, strict=True)}
+        texts |= {sds[effect]: texts[sd] for effect, sd in model.effects.items()}
+        names += [sds[effect] for effect in model.effects]
+        priors = {name: parse(name, texts[name]) for name in names}
+        for each in self.covariances:
+            priors |= each.correlation_priors
+        return priors | ({"nu": parse("nu", texts["nu"])} if self.error == "student-t" else {})
 
     def _scaled_priors(self) -> dict[str, str]:
         """Defaults for parameters in the table's units: each could explain all of its spread."""
@@ -95,7 +136,11 @@ class Problem:
                 scales[f"{name}_sd"] = spread / size(term)
             else:  # half as wide as its own prior allows it to be
                 scales[f"{name}_sd"] = size(prior.draw(np.random.default_rng(0), 1000)) / 2
-        return {name: f"halfstudentt(4, {scale:.2g})" for name, scale in scales.items()}
+        if model.correlated and model.linear:
+            order, _, sizes = covariance.scaled_terms(model, data.x, len(data))
+            scales |= {f"{name}_sd": spread / s for name, s in zip(order, sizes, strict=True)}
+        digits = 4 if model.correlated else 2  # so that rounding does not make the unit matter
+        return {name: f"halfstudentt(4, {scale:.{digits}g})" for name, scale in scales.items()}
 
     @property
     def has_closed_form(self) -> bool:
@@ -146,6 +191,11 @@ def checked_priors(model: Model, priors: PriorsLike | None, error: str) -> dict[
     checked = {}
     for key, given in {**model.priors, **(priors or {})}.items():
         name = kind.prior_name(key)
+        if name in {*model.correlations, *covariance.coordinate_names(model)}:
+            raise InputError(
+                f"{name} takes no prior of your own. Give priors on "
+                f"{', '.join(model.effects.values())}, or --independent for correlations of 0."
+            )
         if name not in known:
             raise InputError(
                 f"Model {model.name} takes no prior on {key!r}. Choose from {', '.join(known)}."

@@ -4,6 +4,7 @@ Parameters meet only arithmetic operators here, so the sampler's graph and a pos
 share these definitions.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
+from .covariance import coordinate_names
 from .definition import LOSS, Model
 from .kinds import GROUP_FACTOR
 
@@ -78,14 +80,18 @@ def _with_scatter(model: Model, scatter: str, columns: Sequence[str]) -> Model:
     return replace(model, scatter=LOSS, clock=times[0])
 
 
-def _with_groups(model: Model, group: str, varying: tuple[str, ...]) -> Model:
+def _with_groups(model: Model, group: str, varying: tuple[str, ...], independent: bool) -> Model:
     if not group:
         raise InputError("--varying needs --group, to say which column holds the groups.")
     if group == model.response:
         raise InputError(f"--group {group}: this is the response. Give the column of groups.")
     model.kind.require_groups(group, varying)
-    grouped = replace(model, group=group, varying=varying)
-    if taken := {*grouped.effects, *grouped.effects.values()} & set(model.parameters):
+    correlated = len(varying) > 1 and not independent
+    grouped = replace(model, group=group, varying=varying, correlated=correlated)
+    if correlated and len(grouped.correlations) < math.comb(len(varying), 2):
+        raise InputError("Two correlations would have one name. Rename a varying parameter.")
+    needed = {*grouped.effects, *grouped.effects.values(), *grouped.correlations}
+    if taken := (needed | coordinate_names(grouped)) & set(model.parameters):
         raise InputError(f"The groups need the name {min(taken)}. Rename that parameter.")
     return grouped
 
@@ -96,9 +102,14 @@ def with_variation(
     group: str | None,
     varying: str | Sequence[str] | None,
     columns: Sequence[str],
+    independent: bool = False,
 ) -> Model:
     """The model with growing scatter and groups, for a table that has these columns."""
     if scatter:
         model = _with_scatter(model, str(scatter), columns)
     names = tuple(dict.fromkeys([varying] if isinstance(varying, str) else varying or ()))
-    return _with_groups(model, str(group or ""), names) if group or names else model
+    if independent and not names:
+        raise InputError(
+            "--independent is about the parameters in --varying. Give them, or drop it."
+        )
+    return _with_groups(model, str(group or ""), names, independent) if group or names else model

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from ..model import variation
+from ..model.covariance import posterior_root
 from ..model.definition import Model
 from ..model.kinds import GROUP_FACTOR
 from ..model.specimens import Specimens
@@ -36,11 +37,11 @@ def new_effects(
     model: Model, values: Mapping[str, np.ndarray], scores: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The effects of new groups, from standard normal scores: effects × draws × groups."""
-    effects = {}
-    for (name, spread), score in zip(model.effects.items(), scores, strict=True):
-        offset = values[spread][:, None] * score
-        effects[name] = np.exp(offset) if name == GROUP_FACTOR else offset
-    return effects
+    if not model.effects:
+        return {}
+    offsets = np.einsum("dij,jdg->idg", posterior_root(model, values), scores)
+    named = zip(model.effects, offsets, strict=True)
+    return {name: np.exp(offset) if name == GROUP_FACTOR else offset for name, offset in named}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class Draws:
         }
 
     def with_coordinates(self) -> dict[str, np.ndarray]:
-        """The variables that priors are about."""
+        """The variables, with the coordinates of Models 2 to 4 in place of θ."""
         return self.model.kind.from_theta(self.values)
 
     def mean_and_scale_at(

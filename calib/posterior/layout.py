@@ -19,8 +19,8 @@ from ..model.problem import Problem
 from ..model.specimens import CENSORING, SAME_SIZE, Specimens, stated_values
 from .draws import Draws, blocks
 
-FORMAT_VERSION = 2
-"""The newest. A posterior that the first format can hold is written in that."""
+FORMAT_VERSION = 3
+"""The newest. A posterior is written in the oldest format that can hold it."""
 CHAINS = 4
 IMPORTED = "imported"
 """The `method` of draws that were made elsewhere."""
@@ -75,8 +75,9 @@ def posterior_group(draws: Draws, chains: int) -> xr.Dataset:
 
 
 def format_needed(problem: Problem) -> int:
-    """2 if a release that knows only format 1 would misread this fit, or could not update it."""
-    model = problem.model
+    """The oldest format whose releases would neither misread this fit nor fail to update it."""
+    if (model := problem.model).correlated:
+        return 3
     used = {part[0] for whole in model.formulas for part in formula.parts(whole)}
     new = (
         model.text or model.scatter or model.group or "unstressed_rate" in problem.priors,
@@ -104,7 +105,10 @@ def new_tree(draws: Draws, chains: int, **attributes: Any) -> xr.DataTree:
     }
     own: dict[str, Any] = {} if model.kind.published_name else {"own_model": model.to_json()}
     if model.scatter or model.group:
-        own |= {"variation": {key: getattr(model, key) for key in VARIATION}, "format_version": 2}
+        terms = {key: getattr(model, key) for key in VARIATION}
+        own |= {"variation": terms, "format_version": 2}
+        if model.correlated:
+            own |= {"variation": terms | {"correlated": True}, "format_version": 3}
     set_attributes(tree, **(defaults | own | attributes))
     return tree
 
@@ -162,14 +166,15 @@ def model_of(tree: xr.DataTree) -> Model:
     if not terms:
         return model
     texts: dict[str, Any] = {key: str(terms[key]) for key in ("scatter", "clock", "group")}
-    return replace(model, **texts, varying=tuple(terms["varying"]))
+    correlated = bool(terms.get("correlated"))
+    return replace(model, **texts, varying=tuple(terms["varying"]), correlated=correlated)
 
 
 def variables_of(tree: xr.DataTree) -> Sequence[str]:
     """θ1, θ2, …, sigma, and then whichever other parameters there are."""
     model, present = model_of(tree), tree["posterior"].data_vars
     joint = [name for name in ("sigma_unstressed", "unstressed_rate") if name in present]
-    terms = ["scatter"] * bool(model.scatter) + list(model.effects.values())
+    terms = ["scatter"] * bool(model.scatter) + [*model.effects.values(), *model.correlations]
     return [*model.parameters, "sigma", *joint, *terms, *["nu"] * ("nu" in present)]
 
 

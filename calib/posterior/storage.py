@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...common import files, outputs
 from ...common.errors import InputError
+from ..model.covariance import correlation_defect
 from ..model.problem import ERRORS
 from . import layout
 from .draws import group_index
@@ -42,12 +43,13 @@ def _defect(tree: xr.DataTree) -> str:
         return f"a part is missing or malformed: {str(error).split('. ')[0]}"
     if ("nu" in values) != (tree.attrs["error"] == "student-t"):
         return "nu must be there with a Student-t error, and only then"
+    signed = {*drawn.model.parameters, *drawn.model.correlations}
     for name, draws in {**values, **drawn.effects}.items():
         if draws.dtype.kind not in "fi" or not len(draws) or not np.isfinite(draws).all():
             return f"the draws of {name} are not all finite numbers"
-        if name in values and name not in drawn.model.parameters and (draws < 0).any():
+        if name in values and name not in signed and (draws < 0).any():
             return f"{name} has negative draws"
-    return ""
+    return correlation_defect(drawn.model, values)
 
 
 def load(source: PosteriorLike) -> xr.DataTree:

@@ -3,10 +3,12 @@
 It only tells the sampler where to start and how far to step; the density that it samples is exact.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.covariance import Covariance
 from ..model.priors import Prior
 from ..model.problem import Problem
 from . import modes, other_modes
@@ -24,9 +26,9 @@ class Approximation:
     """A square root of the covariance."""
     sigma: float
     spreads: np.ndarray
-    """Of each effect, between the groups."""
+    """A square root of the covariance of a group's effects."""
     information: np.ndarray
-    """What its own rows say about each effect of each group, as 1/variance."""
+    """Effects × effects × groups: what a group's own rows say of its effects, as a precision."""
     second_modes: tuple[modes.SecondMode | other_modes.OtherMode, ...] = ()
     stepped: str = ""
     """A parameter with which the mean jumps."""
@@ -47,12 +49,60 @@ def _spread(prior: Prior, value: float, groups: int) -> float:
     return float(np.exp(centre) if prior.log else np.clip(centre, prior.low, prior.high))
 
 
+def _places(problem: Problem, covariance: Covariance) -> list[int]:
+    return [list(problem.model.effects).index(name) for name in covariance.effects]
+
+
+def _root(problem: Problem, coordinates: Mapping[str, float]) -> np.ndarray:
+    """`Approximation.spreads`, from the coordinates of the covariances."""
+    root = np.zeros((len(problem.model.effects),) * 2)
+    for covariance in problem.covariances:
+        places = _places(problem, covariance)
+        root[np.ix_(places, places)] = covariance.root({**coordinates, **problem.unscaling})
+    return root
+
+
+def _between_groups(problem: Problem, effects: np.ndarray) -> dict[str, float]:
+    """Those coordinates, a step of EM later. `effects` has a row for each effect of each group:
+    its estimate, and a square root of the estimates' covariance."""
+    groups, found = len(problem.groups), {}
+    rows = effects.reshape(len(problem.model.effects), -1) / groups**0.5
+    for covariance in problem.covariances:
+        own = covariance.coordinates(rows[_places(problem, covariance)], problem.unscaling)
+        for name, value in own.items():
+            if name in covariance.sds:
+                found[name] = _spread(problem.priors[name], value, groups)
+            else:
+                found[name] = (groups * value + 0.5) / (groups + 1)  # never at a bound
+    return found
+
+
+def _with_errors(
+    problem: Problem, coordinates: Mapping[str, float], information: np.ndarray
+) -> dict[str, tuple[float, float]]:
+    """Each of those coordinates and its SD, by how many groups say much about it."""
+    found = {}
+    for covariance in problem.covariances:
+        places, counts = _places(problem, covariance), []
+        terms = np.array(covariance.unscaling(problem.unscaling), dtype=float).T
+        for name, term in zip(covariance.sds, terms, strict=True):
+            known = np.einsum("i,ijg,j", term, information[np.ix_(places, places)], term)
+            known *= (spread := coordinates[name]) ** 2
+            counts.append(max(((known / (1 + known)) ** 2).sum() - 1, 1))
+            found[name] = (spread, spread / (2 * counts[-1]) ** 0.5)
+        for i, j, name, _ in covariance.pairs:
+            share, count = coordinates[name], min(counts[i], counts[j])
+            found[name] = (share, 2 * share * (1 - share) / count**0.5)
+    return found
+
+
 def approximate(problem: Problem) -> Approximation:
     """Scatter, spreads and the curve are estimated in turn, a few times over."""
     model, priors, groups = problem.model, problem.priors, len(problem.groups)
     search, estimates = Search(problem), {}
-    spread_priors = [priors[name] for name in model.effects.values()]
-    spreads = np.array([median_of(prior) for prior in spread_priors])
+    between = {name: median_of(priors[name]) for c in problem.covariances for name in c.sds}
+    between |= {name: 0.5 for c in problem.covariances for name in c.correlation_priors}
+    spreads = _root(problem, between)
     with np.errstate(all="ignore"):
         point, jacobian = search.pooled()
         point = np.append(point, np.zeros(groups * len(spreads)))
@@ -61,9 +111,9 @@ def approximate(problem: Problem) -> Approximation:
                 estimates = search.fit_scatter(point)
             point, jacobian = search.minimise(point, search.sigma(point)[0], spreads=spreads)
             if groups:
-                squares = (point**2 + (covariance_root(jacobian) ** 2).sum(axis=1))[search.size :]
-                found = zip(spread_priors, squares.reshape(-1, groups).mean(axis=1), strict=True)
-                spreads = np.array([_spread(prior, v**0.5, groups) for prior, v in found])
+                effects = np.column_stack([point, covariance_root(jacobian)])[search.size :]
+                between = _between_groups(problem, effects)
+                spreads = _root(problem, between)
         sigma, count = search.sigma(point)
         mode, others, stepped = None, [], ""
         if not (model.linear or model.kind.coordinates) and search.size:
@@ -79,11 +129,9 @@ def approximate(problem: Problem) -> Approximation:
         estimates = {name: np.multiply(e, mode.sigma / sigma) for name, e in estimates.items()}
         point, jacobian, sigma = mode.point, mode.jacobian, mode.sigma
         usual = {"nu": (mode.nu, mode.nu / 3)}
-    information = (jacobian[: len(search.y), search.size :] ** 2).sum(axis=0)
-    information = information.reshape(len(spreads), groups)
-    for name, spread, known in zip(model.effects.values(), spreads, information, strict=True):
-        informative = ((known * spread**2 / (1 + known * spread**2)) ** 2).sum()
-        estimates[name] = (spread, spread / max(2 * informative - 2, 2) ** 0.5)
+    slopes = jacobian[: len(search.y), search.size :].reshape(len(search.y), len(spreads), groups)
+    information = np.einsum("rig,rjg->ijg", slopes, slopes)
+    estimates |= _with_errors(problem, between, information)
     centre = np.append([prior.centre for prior in priors.values()], point[search.size :])
     root, names = np.eye(len(centre)), list(priors)
     free = [names.index(name) for name in search.names if not priors[name].fixed]

@@ -18,10 +18,8 @@ from .tape import Tape
 
 _SOURCES = (
     *(f"sampler/{name}.py" for name in ("density", "inputs", "kernel", "recording", "tape")),
-    *(
-        f"model/{name}.py"
-        for name in ("coordinates", "definition", "formula", "kinds", "variation")
-    ),
+    *(f"model/{name}.py" for name in ("coordinates", "covariance", "definition", "formula")),
+    *(f"model/{name}.py" for name in ("kinds", "matrices", "variation")),
 )
 _in_memory: dict[Shape, Tape] = {}
 

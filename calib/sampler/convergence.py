@@ -107,9 +107,7 @@ def _draws(
     """The draws in the paper's θ, and every variable that the sampler moves."""
     model, priors = problem.model, problem.priors
     sampled = dict(zip(priors, evaluator.values("parameters", points).T, strict=True))
-    theta = model.kind.to_theta([sampled[name] for name in problem.coordinates])
-    values = dict(zip(model.parameters, theta, strict=True))
-    values |= {name: sampled[name] for name in priors if name not in problem.coordinates}
+    values = problem.to_variables(sampled)
     effects = {name: evaluator.values(name, points) for name in model.effects}
     moving = {name: draws for name, draws in values.items() if np.ptp(draws) != 0}
     moving |= {name: sampled[name] for name, prior in priors.items() if not prior.fixed}

@@ -3,7 +3,7 @@
 `to_pymc` hands it to the user, and `recording` makes the tape from it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,10 +12,11 @@ import numpy as np
 import pymc as pm
 from pytensor import tensor
 
-from ..model import formula, variation
+from ..model import formula, matrices, variation
 from ..model.definition import Model, bundled_model
 from ..model.formula import Formula
 from ..model.kinds import GROUP_FACTOR
+from ..model.matrices import Matrix
 from .inputs import FIXED, FLAT, LOG_FLAT, Data, Shape
 
 pt: Any = tensor  # its operators are untyped
@@ -45,6 +46,20 @@ def operation(name: str) -> Any:
     return lambda *inputs: function(*(np.float64(v) if isinstance(v, float) else v for v in inputs))
 
 
+def _effect(name: str, family: Any, mu: Any, sd: Any, **more: Any) -> Any:
+    return family(name, mu, sd, dims="group", **more)
+
+
+def in_turn(names: Sequence[str], root: Matrix, make: Callable[..., Any]) -> dict[str, Any]:
+    """A multivariate normal, as `make(name, family, mu, sd)` of each effect given those before."""
+    found, scores = {}, []
+    for i, (name, row) in enumerate(zip(names, root, strict=True)):
+        mu = matrices.dot(row, scores) if scores else np.float64(0)
+        found[name] = make(name, pm.LogNormal if name == GROUP_FACTOR else pm.Normal, mu, row[i])
+        scores.append((found[name] - mu) / row[i])  # a factor is alone, and its score is not used
+    return found
+
+
 class Parametrisation:
     """How the variables and the mean are written, which never changes the posterior.
 
@@ -58,9 +73,12 @@ class Parametrisation:
         make = pm.Flat if family == FLAT else getattr(pm, family)
         return make(name, **arguments, default_transform=None)
 
-    def effect(self, name: str, family: Any, sd: Any, values: Mapping[str, Any]) -> Any:
-        """Each group's effect, of that family. `values` are the parameters."""
-        return family(name, 0.0, sd, dims="group", default_transform=None)
+    def effects(
+        self, names: Sequence[str], root: Matrix, values: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Each group's effects, whose covariance has that Cholesky factor. `values` are the
+        parameters."""
+        return in_turn(names, root, partial(_effect, default_transform=None))
 
     def mean(self, curve: Formula, theta: Sequence[Any], x: Mapping[str, Any]) -> Any:
         return formula.evaluate(curve, theta, x, operation)
@@ -107,7 +125,8 @@ def model_of(shape: Shape) -> Model:
     """As much of the model as `variation` asks about."""
     own = Model("", "", "", (), len(shape.parameters), names=shape.parameters)
     model = bundled_model(shape.model) if shape.model else own
-    return replace(model, group="group" if shape.grouped else "", varying=shape.varying)
+    group, correlated = "group" * shape.grouped, any(each.pairs for each in shape.covariances)
+    return replace(model, group=group, varying=shape.varying, correlated=correlated)
 
 
 def _student_log_cdf(nu: Any, error: Any) -> Any:
@@ -177,9 +196,11 @@ def define(
             else:
                 values[name] = how.parameter(name, family, arguments)
         effects = {}
-        for name, spread in model.effects.items():
-            family = pm.LogNormal if name == GROUP_FACTOR else pm.Normal
-            effects[name] = how.effect(name, family, values[spread], values)[data["group_index"]]
+        for covariance in shape.covariances:
+            for name, value in covariance.variables(model, data | values).items():
+                pm.Deterministic(name, value)
+            effects |= how.effects(covariance.effects, covariance.root(data | values), values)
+        effects = {name: effect[data["group_index"]] for name, effect in effects.items()}
         if coordinates := model.kind.coordinates:
             theta = model.kind.to_theta([values[name] for name in coordinates])
             for name, value in zip(model.parameters, theta, strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model import formula, variation
+from ..model.covariance import Covariance
 from ..model.definition import Model
 from ..model.formula import Formula
 from ..model.kinds import GROUP_FACTOR, X
@@ -40,6 +41,7 @@ class Shape:
     priors: tuple[tuple[str, str, tuple[str, ...]], ...]
     """Whatever has a prior, in order, with its distribution and that one's arguments."""
     varying: tuple[str, ...]
+    covariances: tuple[Covariance, ...]
     grouped: bool
     log_scale: bool
     log_unit: float
@@ -68,6 +70,8 @@ def distribution_of(prior: Prior) -> tuple[str, dict[str, float]]:
         return LOG_FLAT if prior.log else FLAT, {}
     if prior.family == "gamma":
         return "Gamma", {"alpha": prior.shape, "beta": prior.shape * np.exp(-prior.centre)}
+    if prior.family == "beta":
+        return "Beta", {"alpha": prior.shape, "beta": prior.shape}
     if prior.family == "student":
         return "HalfStudentT", {"nu": prior.shape, "sigma": prior.width}
     if prior.log:
@@ -96,7 +100,7 @@ def _described(
         rows["censoring"] = data.bound.astype(float)
     if model.group:
         rows["group_index"] = group_index(problem.groups, data.groups(model.group))
-    priors, numbers = [], {}
+    priors, numbers = [], {name: np.array(v) for name, v in problem.unscaling.items()}
     for name, prior in problem.priors.items():
         family, arguments = distribution_of(prior)
         priors.append((name, family, tuple(arguments)))
@@ -116,6 +120,7 @@ def _described(
         parameters=model.parameters,
         priors=tuple(priors),
         varying=model.varying,
+        covariances=problem.covariances,
         grouped=bool(model.group),
         log_scale=model.log_scale,
         log_unit=model.log_unit,
@@ -130,6 +135,7 @@ def in_columns(problem: Problem) -> tuple[Shape, Data, Data]:
     columns, but for comparisons of text, which are 0 or 1."""
     model, x, columns = problem.model, problem.specimens.x, {}
     taken = {*_TAKEN, *model.parameters, *problem.priors, *model.effects}
+    taken |= {*model.effects.values(), *model.correlations}
 
     def name_of(column: str) -> str:
         name = column.replace("/", " per ")  # PyMC keeps / and :: for itself

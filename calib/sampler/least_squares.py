@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from ...common.errors import InputError
 from ..model import closed_form, variation
@@ -20,6 +20,7 @@ Errors = Callable[[np.ndarray], np.ndarray]
 _SEARCH_ROWS = 2000
 _RESTARTS = 12
 _ALL = slice(None)
+_NO_GROUPS = np.empty((0, 0))
 
 
 def median_of(prior: Prior) -> float:
@@ -27,7 +28,10 @@ def median_of(prior: Prior) -> float:
 
 
 class Search:
-    """Over the mean's free coordinates, on their priors' scales, and then the groups' effects."""
+    """Over the mean's free coordinates, on their priors' scales, and then the groups' effects.
+
+    `spreads` is a square root of the covariance of a group's effects.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, model, data = problem, problem.model, problem.specimens
@@ -54,15 +58,15 @@ class Search:
         other.scale = self.scale * factors
         return other
 
-    def _normal_priors(self, spreads: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The centre and width of each entry of a point."""
-        more = np.repeat(spreads, len(self.problem.groups))
-        return np.append(self.centre, 0 * more), np.append(self.width, more)
+    def _prior_errors(self, point: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+        """Its standard scores, with every prior taken as normal."""
+        effects = point[self.size :].reshape(len(spreads), len(self.problem.groups) or 1)
+        own = (point[: self.size] - self.centre) / self.width
+        return np.append(own, np.linalg.solve(spreads, effects))
 
-    def log_prior(self, point: np.ndarray, spreads: Any) -> float:
+    def log_prior(self, point: np.ndarray, spreads: np.ndarray) -> float:
         """Up to a constant, with every prior taken as normal."""
-        centre, width = self._normal_priors(spreads)
-        return -0.5 * float((((point - centre) / width) ** 2).sum())
+        return -0.5 * float((self._prior_errors(point, spreads) ** 2).sum())
 
     def theta(self, point: np.ndarray, rows: Any) -> list[Any]:
         """θ for those rows."""
@@ -134,7 +138,7 @@ class Search:
             step = np.zeros(len(point))
             step[i] = 1e-7 * (abs(point[i]) + min(self.width[i], 1) * 1e-2)
             slopes[:, i] = (of(point + step) - errors) / step[i]
-        for i, spread in enumerate(spreads):
+        for i, spread in enumerate(np.linalg.norm(spreads, axis=1)):
             step, first = np.zeros(len(point)), self.size + i * groups
             step[first : first + groups] = 1e-6 * spread
             change = (of(point + step) - errors) / (1e-6 * spread)
@@ -146,7 +150,7 @@ class Search:
         point: np.ndarray,
         sigma: float,
         rows: Any = _ALL,
-        spreads: Any = (),
+        spreads: np.ndarray = _NO_GROUPS,
         of: Errors | None = None,
         most: int = 200,
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -154,16 +158,17 @@ class Search:
         errors = of or partial(self.errors, rows=rows)
         if not len(point):
             return point, np.empty((0, 0))
-        centre, width = self._normal_priors(spreads)
+        of_effects = np.kron(np.linalg.inv(spreads), np.eye(len(self.problem.groups)))
+        of_priors = linalg.block_diag(np.diag(1 / self.width), of_effects)
         unbounded = np.full(len(point) - self.size, np.inf)
         bounds = np.append(self.low, -unbounded), np.append(self.high, unbounded)
 
         def misfit(point: np.ndarray) -> np.ndarray:
             data = np.nan_to_num(errors(point) / sigma, nan=1e30)
-            return np.concatenate([data.clip(-1e30, 1e30), (point - centre) / width])
+            return np.concatenate([data.clip(-1e30, 1e30), self._prior_errors(point, spreads)])
 
         def slopes(point: np.ndarray) -> np.ndarray:
-            return np.vstack([self.slopes(errors, point, spreads) / sigma, np.diag(1 / width)])
+            return np.vstack([self.slopes(errors, point, spreads) / sigma, of_priors])
 
         how: Any = slopes if len(unbounded) else "3-point"
         most = 15 if len(unbounded) else most

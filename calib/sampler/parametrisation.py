@@ -5,18 +5,20 @@ no density. PyMC's `initval` would not serve: `compute_log_likelihood` and `do` 
 has one. So each prior is a `CustomDist` of itself, whose support point is the posterior's median.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.distributions.transforms import Transform
 
+from ..model import matrices
 from ..model.kinds import GROUP_FACTOR
+from ..model.matrices import Matrix
 from ..model.problem import Problem
 from ..posterior.draws import Draws
 from .approximation import approximate
-from .density import FiniteSlopes, pt
+from .density import FiniteSlopes, in_turn, pt
 from .inputs import FLAT, LOG_FLAT
 
 
@@ -63,8 +65,8 @@ class _Standardised(Transform):
     name = "standardised"
 
     def __init__(self, bounds: Mapping[str, int | None], centre: float | None, sd: float) -> None:
-        """A bound is the prior's argument at that place, or else 0. With no centre, that is the
-        variable's last parameter."""
+        """A bound is the prior's argument at that place, or else 0 below and 1 above. With no
+        centre, that is the variable's last parameter."""
         self.bounds, self.centre, self.sd = bounds, centre, sd
 
     def _centre(self, inputs: Any) -> Any:
@@ -72,7 +74,10 @@ class _Standardised(Transform):
 
     def _limits(self, inputs: Any) -> dict[str, Any]:
         given = _parameters(inputs)
-        return {key: 0.0 if at is None else given[at] for key, at in self.bounds.items()}
+        return {
+            key: float(key == "upper") if at is None else given[at]
+            for key, at in self.bounds.items()
+        }
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return (_unbounded(value, self._limits(inputs), pt.log) - self._centre(inputs)) / self.sd
@@ -98,19 +103,16 @@ class _Standardised(Transform):
 
 
 class _GivenTheRest(Transform):
-    """Standardises each group's effect by its normal posterior, given the spread between groups
-    and the parameters. Whether its own rows fix it or say nothing, there is then no funnel."""
+    """Standardises each group's effect by its normal posterior, given the parameters and the
+    effects before it. Whether its own rows fix it or say nothing, there is then no funnel."""
 
     name = "standardised"
 
-    def __init__(self, log: bool, information: np.ndarray, coefficients: np.ndarray) -> None:
-        self.log, self.information, self.coefficients = log, information, coefficients
+    def __init__(self, log: bool) -> None:
+        self.log = log
 
-    def _mean_and_sd(self, inputs: Any) -> tuple[Any, Any]:
-        _, sd, *terms = _parameters(inputs)
-        weighted = sum((t * c for t, c in zip(terms, self.coefficients[1:], strict=True)), 0.0)
-        precision = self.information + sd**-2.0
-        return (self.coefficients[0] + weighted) / precision, precision**-0.5
+    def _mean_and_sd(self, inputs: Any) -> list[Any]:
+        return _parameters(inputs)[-2:]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         mean, sd = self._mean_and_sd(inputs)
@@ -129,7 +131,7 @@ class AroundDraws(FiniteSlopes):
     """For the problem that gave these draws."""
 
     def __init__(self, problem: Problem, draws: Draws) -> None:
-        self.problem, self.draws, self.values = problem, draws, draws.with_coordinates()
+        self.problem, self.draws, self.values = problem, draws, problem.to_coordinates(draws.values)
         self.flat = [name for name, prior in problem.priors.items() if not prior.proper]
         self._whitened: Any = None
         self._terms: list[tuple[Any, np.ndarray]] = []
@@ -154,7 +156,7 @@ class AroundDraws(FiniteSlopes):
         prior, keys, draws = self.problem.priors[name], list(arguments), self.values[name]
         bounds: dict[str, Any] = {k: keys.index(k) for k in ("lower", "upper") if k in keys}
         if prior.positive and not bounds:
-            bounds["lower"] = None
+            bounds = dict.fromkeys(["lower", "upper"] if prior.family == "beta" else ["lower"])
         limits = {"lower": 0 if prior.log else prior.low, "upper": prior.high}
         inside = np.clip(draws, *np.nextafter([*limits.values()], np.median(draws)))
         free = _unbounded(inside, {key: limits[key] for key in bounds}, np.log)
@@ -176,9 +178,9 @@ class AroundDraws(FiniteSlopes):
         self._terms += [(value, draws)] * of_mean
         return value
 
-    def effect(self, name: str, family: Any, sd: Any, values: Mapping[str, Any]) -> Any:
-        problem, model, log = self.problem, self.problem.model, name == GROUP_FACTOR
-        information = approximate(problem).information[list(model.effects).index(name)]
+    def _predictors(self, values: Mapping[str, Any]) -> tuple[list[Any], np.ndarray]:
+        """What the effects move with: as variables, and as draws × those. The first is 1."""
+        problem, model = self.problem, self.problem.model
         free = [n for n in problem.coordinates if not problem.priors[n].fixed]
         terms, drawn = [values[n] for n in free], [self.values[n] for n in free]
         if rates := [
@@ -191,21 +193,52 @@ class AroundDraws(FiniteSlopes):
             if len(set(np.sign(self.values[surest]))) == 1:
                 terms.append(pt.log(pt.abs(values[surest])))
                 drawn.append(np.log(np.abs(self.values[surest])))
-        effects = np.log(self.draws.effects[name]) if log else self.draws.effects[name]
-        precision = information + self.draws.column(model.effects[name]) ** -2.0
-        design = np.column_stack([np.ones(len(effects)), *drawn])
-        coefficients = np.column_stack(
-            [
-                _regression(design / weight[:, None], effect * weight)
-                for effect, weight in zip(effects.T, precision.T**0.5, strict=True)
-            ]
-        )
-        return _variable(
-            name,
-            lambda mu, sd, *_, size: family.dist(mu, sd, size=size),
-            [np.float64(0), sd, *terms],
-            np.median(self.draws.effects[name], axis=0),
-            _GivenTheRest(log, information, coefficients),
-            class_name=family.__name__,
-            dims="group",
-        )
+        return [1.0, *terms], np.column_stack([np.ones(len(self.draws)), *drawn])
+
+    def _pulls(self, names: Sequence[str], information: Matrix, design: np.ndarray) -> list[Any]:
+        """For each effect, predictors × groups: the regression of precision·effects on them."""
+        (covariance,) = (each for each in self.problem.covariances if each.effects == names)
+        values = {name: draws[:, None] for name, draws in self.values.items()}
+        root = covariance.root(values | self.problem.unscaling)
+        to_scores = matrices.inverse(matrices.conditional_root(root, information))
+        effects = [self.draws.effects[name] for name in names]
+        scores = matrices.times(to_scores, np.log(effects) if GROUP_FACTOR in names else effects)
+        noise = np.exp(np.mean([np.log(row[i]) for i, row in enumerate(to_scores)], axis=0))
+        return [
+            np.column_stack(
+                [
+                    _regression(design / sd[:, None], pull / sd)
+                    for pull, sd in zip(pulls.T, noise.T, strict=True)
+                ]
+            )
+            for pulls in matrices.times(matrices.transposed(to_scores), scores)
+        ]
+
+    def effects(
+        self, names: Sequence[str], root: Matrix, values: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        places = [list(self.problem.model.effects).index(name) for name in names]
+        known = approximate(self.problem).information
+        information = [[*known[i, places]] for i in places]
+        terms, design = self._predictors(values)
+        pulls = [matrices.dot(terms, slopes) for slopes in self._pulls(names, information, design)]
+        posterior = matrices.conditional_root(root, information)
+        means = matrices.times(posterior, matrices.times(matrices.transposed(posterior), pulls))
+        scores: list[Any] = []
+
+        def make(name: str, family: Any, mu: Any, sd: Any) -> Any:
+            row, at = posterior[len(scores)], len(scores)
+            mean = means[at] + matrices.dot(row, scores)
+            effect = _variable(
+                name,
+                lambda mu, sd, *_, size: family.dist(mu, sd, size=size),
+                [mu, sd, mean, row[at]],
+                np.median(self.draws.effects[name], axis=0),
+                _GivenTheRest(name == GROUP_FACTOR),
+                class_name=family.__name__,
+                dims="group",
+            )
+            scores.append((effect - mean) / row[at])
+            return effect
+
+        return in_turn(names, root, make)

@@ -4,7 +4,7 @@
 """
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ import pytensor as untyped
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 
+from ..model import matrices
 from ..model.kinds import GROUP_FACTOR
+from ..model.matrices import Matrix
 from . import density, inputs, tape
 from .density import FiniteSlopes, Parametrisation, pt
 from .inputs import Data, Shape
@@ -66,24 +68,41 @@ class _Parameters:
         self.multiply(pt.neq(anchor, 0) * shrink)
         self.jacobian -= shrink + depth
 
-    def group_effect(self, name: str, spread: int) -> Any:
-        """Each group's effect. The groups' average leaves the parameters."""
-        given, sd = _Inputs(name, self.inputs), self.values[spread]
-        usual, shifted, share = (given[key][0] for key in ("usual_sd", "shifted", "share"))
-        information, centre = given["information"], given["centre"]
-        width = pt.sqrt((information + usual**-2.0) / (information + sd**-2.0))
-        effect = width * (self.point[given["index"]] - centre) + width**2 * centre
-        average = share * effect.sum()
-        gain = pt.switch(shifted, sd / usual / (share * width.sum()), 1.0)
-        effect += (gain - 1) * average
-        self.jacobian += pt.log(width).sum() + pt.log(gain)
-        shift = -shifted * gain * average * given["moves"]
-        if name == GROUP_FACTOR:
-            self.multiply(shift)
-            self.jacobian += effect.sum()
-            return pt.exp(effect)
-        self.scaled += shift
-        return effect
+    def group_effects(self, names: Sequence[str], root: Matrix) -> dict[str, Any]:
+        """Each group's effects, whose covariance has that Cholesky factor. The groups' average
+        leaves the parameters."""
+        given, size = [_Inputs(name, self.inputs) for name in names], len(names)
+
+        def lower(key: str, entry: Callable[[Any], Any] = lambda vector: vector) -> Matrix:
+            return [
+                [entry(row[f"{key}.{j}"]) if j <= i else 0 for j in range(size)]
+                for i, row in enumerate(given)
+            ]
+
+        information = [[row[f"information.{j}"] for j in range(size)] for row in given]
+        posterior, share = matrices.conditional_root(root, information), given[0]["share"][0]
+        width = matrices.product(posterior, lower("to_scores"))
+        offsets = matrices.times(width, [self.point[row["index"]] - row["centre"] for row in given])
+        pulls = matrices.times(matrices.transposed(posterior), [row["pull"] for row in given])
+        effects = [a + b for a, b in zip(offsets, matrices.times(posterior, pulls), strict=True)]
+        averages = [share * effect.sum() for effect in effects]
+        usual = [[0 if matrices.is_empty(w) else share * w.sum() for w in row] for row in width]
+        widening = matrices.product(root, lower("from_usual", lambda vector: vector[0]))
+        gain = matrices.product(widening, matrices.inverse(usual))
+        found = {}
+        for i, (name, row) in enumerate(zip(names, given, strict=True)):
+            shifted = row["shifted"][0]
+            average = pt.switch(shifted, matrices.dot(gain[i], averages), averages[i])
+            found[name] = effect = effects[i] + (average - averages[i])
+            self.jacobian += pt.log(width[i][i]).sum() + shifted * pt.log(gain[i][i])
+            shift = -shifted * average * row["moves"]
+            if name == GROUP_FACTOR:
+                self.multiply(shift)
+                self.jacobian += effect.sum()
+                found[name] = pt.exp(effect)
+            else:
+                self.scaled += shift
+        return found
 
 
 class _Graph:
@@ -98,10 +117,11 @@ class _Graph:
         self.parameters = parameters = _Parameters()
         if "exponent" in described.kind.coordinates:
             parameters.leave_anchor(names.index("exponent"))
-        variables = {
-            name: parameters.group_effect(name, names.index(spread))
-            for name, spread in described.effects.items()
-        }
+        variables, data = {}, {name: self.model[name] for name in numbers}
+        for covariance in shape.covariances:
+            vector = parameters.values
+            root = covariance.root(data | {name: vector[i] for i, name in enumerate(names)})
+            variables |= parameters.group_effects(covariance.effects, root)
         vector, scaled, jacobian = parameters.values, parameters.scaled, parameters.jacobian
         self.outputs = {"parameters": vector} | variables
         for i, (name, family, _) in enumerate(shape.priors):

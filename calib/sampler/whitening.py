@@ -9,20 +9,20 @@ The point is u = origin + factor·z. From there to the parameters:
    which trade off against the exponent along a curve. Call the terms Tj of that condition the
    anchor. The sampler moves q, such that the mean there is initial·exp(−anchor·q) whatever the
    exponent. The rates are q·(1 − e^−d)/d, with d = anchor·q/exponent.
-3. A group's effect is scaled as its normal posterior would be, given the spread between groups:
-   not at all if its own rows fix it, and in proportion if they say nothing. So there is no funnel.
+3. A group's effects are scaled as their normal posterior would be, given their covariance:
+   not at all if its rows fix them, and in proportion if they say nothing. So there is no funnel.
 4. The tests fix the average group, not the population behind it. Where the priors allow, the
    sampler's parameters are those of the average group, and the average effect is taken out after.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..model import coordinates
+from ..model import coordinates, matrices
 from ..model.kinds import GROUP_FACTOR
 from ..model.problem import Problem
 from .approximation import Approximation, approximate
@@ -89,6 +89,28 @@ def _can_shift(problem: Problem, moved: list[int], centre: np.ndarray, reach: fl
     return True
 
 
+def _usual_posterior(
+    problem: Problem, found: Approximation, names: Sequence[str]
+) -> dict[str, Any]:
+    """Each group's normal posterior at the usual covariance of those effects, by their rows."""
+    places = [list(problem.model.effects).index(name) for name in names]
+    centres = found.centre[len(problem.priors) :].reshape(len(found.spreads), -1)[places]
+    root = [[*found.spreads[i, places]] for i in places]
+    information = [[*found.information[i, places]] for i in places]
+    to_scores = matrices.inverse(matrices.conditional_root(root, information))
+    pulls = matrices.times(matrices.transposed(to_scores), matrices.times(to_scores, centres))
+    inputs = {f"{name}.pull": pull for name, pull in zip(names, pulls, strict=True)}
+    each = {
+        "information": information,
+        "to_scores": to_scores,
+        "from_usual": matrices.inverse(root),
+    }
+    for key, matrix in each.items():
+        for name, row in zip(names, matrix, strict=True):
+            inputs |= {f"{name}.{key}.{j}": entry for j, entry in enumerate(row)}
+    return inputs
+
+
 def _grouped(problem: Problem, found: Approximation) -> tuple[Approximation, dict[str, Any]]:
     """Steps 3 and 4."""
     model, size, groups = problem.model, len(problem.priors), len(problem.groups)
@@ -97,7 +119,8 @@ def _grouped(problem: Problem, found: Approximation) -> tuple[Approximation, dic
         index, moves = size + i * groups + np.arange(groups), np.zeros(len(log))
         moved = [*model.rates] or [model.parameters.index(model.varying[i])]
         moves[moved] = 1
-        shifted = _can_shift(problem, moved, found.centre, found.spreads[i] / groups**0.5)
+        reach = float(np.linalg.norm(found.spreads[i])) / groups**0.5
+        shifted = _can_shift(problem, moved, found.centre, reach)
 
         def to_average(
             point: np.ndarray, index: Any = index, moves: Any = moves, name: str = name
@@ -109,13 +132,13 @@ def _grouped(problem: Problem, found: Approximation) -> tuple[Approximation, dic
         given = {
             "index": index,
             "centre": found.centre[index],
-            "information": found.information[i],
-            "usual_sd": found.spreads[i],
             "share": 1 / groups,
             "shifted": shifted,
             "moves": moves[:size],
         }
         inputs |= {f"{name}.{key}": value for key, value in given.items()}
+    for covariance in problem.covariances:
+        inputs |= _usual_posterior(problem, found, covariance.effects)
     return found, inputs
 
 
