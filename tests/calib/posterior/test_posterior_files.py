@@ -40,7 +40,7 @@ def damage(tree, **values):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda tree: tree.attrs.update(format_version=3), "newer"),
+        (lambda tree: tree.attrs.update(format_version=4), "newer"),
         (lambda tree: tree.attrs.pop("trusted"), "no attribute trusted"),
         (lambda tree: tree.attrs.update(error="student-t"), "nu must be there"),
         (lambda tree: tree.attrs.update(tested_ranges="{"), "malformed"),
