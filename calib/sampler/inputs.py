@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model import formula, variation
+from ..model.covariance import Covariance
 from ..model.definition import Model
 from ..model.formula import Formula
 from ..model.kinds import GROUP_FACTOR, X
@@ -40,8 +41,11 @@ class Shape:
     priors: tuple[tuple[str, str, tuple[str, ...]], ...]
     """Whatever has a prior, in order, with its distribution and that one's arguments."""
     varying: tuple[str, ...]
+    covariances: tuple[Covariance, ...]
     grouped: bool
     log_scale: bool
+    log_unit: float
+    """The natural logarithm of the base of a response's logarithm."""
     censored: bool
     published: bool
     """Whether it also stands on published specimens."""
@@ -66,6 +70,8 @@ def distribution_of(prior: Prior) -> tuple[str, dict[str, float]]:
         return LOG_FLAT if prior.log else FLAT, {}
     if prior.family == "gamma":
         return "Gamma", {"alpha": prior.shape, "beta": prior.shape * np.exp(-prior.centre)}
+    if prior.family == "beta":
+        return "Beta", {"alpha": prior.shape, "beta": prior.shape}
     if prior.family == "student":
         return "HalfStudentT", {"nu": prior.shape, "sigma": prior.width}
     if prior.log:
@@ -94,7 +100,7 @@ def _described(
         rows["censoring"] = data.bound.astype(float)
     if model.group:
         rows["group_index"] = group_index(problem.groups, data.groups(model.group))
-    priors, numbers = [], {}
+    priors, numbers = [], {name: np.array(v) for name, v in problem.unscaling.items()}
     for name, prior in problem.priors.items():
         family, arguments = distribution_of(prior)
         priors.append((name, family, tuple(arguments)))
@@ -114,8 +120,10 @@ def _described(
         parameters=model.parameters,
         priors=tuple(priors),
         varying=model.varying,
+        covariances=problem.covariances,
         grouped=bool(model.group),
         log_scale=model.log_scale,
+        log_unit=model.log_unit,
         censored="censoring" in rows,
         published=earlier is not None,
     )
@@ -127,6 +135,7 @@ def in_columns(problem: Problem) -> tuple[Shape, Data, Data]:
     columns, but for comparisons of text, which are 0 or 1."""
     model, x, columns = problem.model, problem.specimens.x, {}
     taken = {*_TAKEN, *model.parameters, *problem.priors, *model.effects}
+    taken |= {*model.effects.values(), *model.correlations}
 
     def name_of(column: str) -> str:
         name = column.replace("/", " per ")  # PyMC keeps / and :: for itself
@@ -192,13 +201,14 @@ def merged(shape: Shape, rows: Mapping[str, np.ndarray]) -> Data:
     With a normal error, replicates are merged into their `count`, mean and sum of `squares`.
     """
     y = rows[shape.observed] / rows["unit"]
-    y, side = np.log(y) if shape.log_scale else y, rows.get("censoring", np.zeros(len(y)))
+    y = np.log(y) / shape.log_unit if shape.log_scale else y
+    side = rows.get("censoring", np.zeros(len(y)))
     keys: dict[str, Any] = {k: v for k, v in rows.items() if k not in (shape.observed, "unit")}
     keys |= {"censoring": side, "apart": np.where((side != 0) | shape.student, y, 0)}
     table = np.column_stack(list(keys.values()))
     table, index, count = np.unique(table, axis=0, return_inverse=True, return_counts=True)
     mean, found = np.bincount(index, y) / count, dict(zip(keys, table.T, strict=True))
     found |= {"count": count, "squares": np.bincount(index, (y - mean[index]) ** 2)}
-    found[shape.observed] = np.exp(mean) if shape.log_scale else mean
+    found[shape.observed] = np.exp(mean * shape.log_unit) if shape.log_scale else mean
     kinds = {"measured": found["censoring"] == 0, "bounded": found["censoring"] != 0}
     return {f"{kind}.{key}": found[key][chosen] for kind, chosen in kinds.items() for key in found}
