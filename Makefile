@@ -30,7 +30,7 @@ demo: $(VENV)/.core
 test: $(VENV)/.all
 	$(PYTEST) -m "not slow"
 
-# The tutorial, a real dask cluster, and NIST's nonlinear sets. CI runs these too.
+# The tutorial, a real dask cluster, and the long simulations and fits. CI runs these too.
 test-slow: $(VENV)/.all
 	$(PYTEST) -m slow
 

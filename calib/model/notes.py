@@ -97,11 +97,12 @@ def _on_variation(problem: Problem) -> Iterator[str]:
         if defaults := [f"{name} {priors[name].text}" for name in own if not priors[name].fixed]:
             yield f"Default priors (--prior changes them): {'; '.join(defaults)}."
     if model.correlated:
-        scaled = [name for name in model.varying if f"{name}_scaled_sd" in priors]
-        yield "The correlations have a uniform LKJ prior." + (
-            " It is about centred and scaled terms, as is the default prior that stands in for "
-            f"that of {', '.join(f'{name}_sd' for name in scaled)}."
-        ) * bool(scaled)
+        yield "The correlations have a uniform LKJ prior."
+        if scaled := [f"{name}_sd" for name in model.varying if f"{name}_scaled_sd" in priors]:
+            yield (
+                f"That prior, and the default one of {', '.join(scaled)}, are about centred and "
+                "scaled terms, so that the columns' units do not matter."
+            )
     for name in model.varying:
         if priors[name].positive:
             yield (
