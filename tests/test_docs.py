@@ -38,6 +38,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_readme(cli):
     assert "This bridge corrodes about" in run_page("README.md", cli)
     page = Path("strandcal-demo/report.html").read_text(encoding="utf-8")

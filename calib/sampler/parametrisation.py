@@ -2,7 +2,7 @@
 
 A posterior's draws say where the chains start and how each variable is transformed, which changes
 no density. PyMC's `initval` would not serve: `compute_log_likelihood` and `do` refuse a model that
-has one. So each prior is a `CustomDist` of itself, whose support point is the posterior's median.
+has one. So each prior is a `CustomDist` of itself, whose support point is from a central draw.
 """
 
 from collections.abc import Mapping, Sequence
@@ -133,6 +133,9 @@ class AroundDraws(FiniteSlopes):
     def __init__(self, problem: Problem, draws: Draws) -> None:
         self.problem, self.draws, self.values = problem, draws, problem.to_coordinates(draws.values)
         self.flat = [name for name, prior in problem.priors.items() if not prior.proper]
+        distances = sum(np.abs(v - np.median(v)) / _spread(v) for v in self.values.values())
+        self.start = int(np.argmin(distances))
+        """A whole draw, since the medians of correlated parameters may lie off their ridge."""
         self._whitened: Any = None
         self._terms: list[tuple[Any, np.ndarray]] = []
         """A linear mean's parameters so far, and their draws."""
@@ -143,11 +146,10 @@ class AroundDraws(FiniteSlopes):
         scaled = np.array(
             [np.log(self.values[n]) if priors[n].log else self.values[n] for n in self.flat]
         )
-        centre = np.median(scaled, axis=1)
-        root = np.linalg.qr(scaled.T - centre).R.T / len(self.draws) ** 0.5
+        root = np.linalg.qr(scaled.T - np.median(scaled, axis=1)).R.T / len(self.draws) ** 0.5
         if self._whitened is None:
             self._whitened = pm.Flat("whitened", shape=len(self.flat))
-        value = centre[at] + (root[at] * self._whitened).sum()
+        value = scaled[at, self.start] + (root[at] * self._whitened).sum()
         return pm.Deterministic(name, pt.exp(value) if priors[name].log else value)
 
     def parameter(self, name: str, family: str, arguments: Mapping[str, Any]) -> Any:
@@ -174,7 +176,7 @@ class AroundDraws(FiniteSlopes):
             return getattr(pm, family).dist(**dict(zip(keys, given, strict=False)), size=size)
 
         transform = _Standardised(bounds, centre, _spread(free))
-        value = _variable(name, law, parameters, np.median(draws), transform, class_name=family)
+        value = _variable(name, law, parameters, inside[self.start], transform, class_name=family)
         self._terms += [(value, draws)] * of_mean
         return value
 
@@ -233,7 +235,7 @@ class AroundDraws(FiniteSlopes):
                 name,
                 lambda mu, sd, *_, size: family.dist(mu, sd, size=size),
                 [mu, sd, mean, row[at]],
-                np.median(self.draws.effects[name], axis=0),
+                self.draws.effects[name][self.start],
                 _GivenTheRest(name == GROUP_FACTOR),
                 class_name=family.__name__,
                 dims="group",

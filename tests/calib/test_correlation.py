@@ -147,7 +147,7 @@ def test_a_girder_is_a_new_group_whose_effects_are_correlated(box):
     stored.attrs["trusted"] = 1  # it lacks only draws
     opposite = stored.copy(deep=True)
     opposite["posterior"]["a_b_corr"] = -stored["posterior"]["a_b_corr"]
-    del box["models"]["wet_dry_void"]
+    box["models"]["wet_dry_void"] = str(STORED)
     narrow, wide = (reliability.assess(box, [each], draws=50) for each in (stored, opposite))
     assert wide["beta_draws"].std() > 2 * narrow["beta_draws"].std()
 

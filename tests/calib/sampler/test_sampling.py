@@ -101,6 +101,7 @@ def test_the_central_parameters_give_the_fitted_curve():
         ("lognormal(0.002, 0.001)", stats.lognorm(np.log(1.25) ** 0.5, scale=0.002 / 1.25**0.5)),
     ],
 )
+@pytest.mark.slow
 def test_a_parameter_that_no_specimen_informs_keeps_its_prior(text, law):
     new = datasets.synthetic_table("model1")
     priors = {"initial": "lognormal(1, 0.1)", "exponent": 2, "sigma": "halfnormal(0.1)"}
@@ -190,6 +191,7 @@ def test_unstressed_specimens_do_not_make_the_exponent_certain(rate):
 @pytest.mark.parametrize(
     "asked", [{"unstressed": "bracket"}, {"priors": {"theta2": "halfnormal(2)"}}]
 )
+@pytest.mark.slow
 def test_the_bare_bracket_frees_theta2_where_it_is_asked_for(asked):
     truth = (0.9, 1.08, 0.3567, 0.0285, 2.0301)
     stressed = datasets.synthetic_table("model4", theta=truth).assign(stressed=True)

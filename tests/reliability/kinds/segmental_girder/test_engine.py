@@ -84,6 +84,7 @@ def test_against_enumerated_voids_and_quadrature(box, posterior, beta, void, cha
     ("section_loss", "correlation", "error"),
     [("localised", 0, {}), ("localised", 0.6, {}), ("uniform", 0.3, {"nu": 4})],
 )
+@pytest.mark.slow
 def test_where_single_strands_decide(box, posterior, beta, section_loss, correlation, error):
     """A tendon of two strands beside a sound one, against quadrature over both strands' ε."""
     box["tendons"] = [
@@ -228,6 +229,7 @@ def test_a_section_without_equilibrium_gives_no_beta(box, monkeypatch):
 
 
 @pytest.mark.parametrize("field", [{}, {"bridge_log_sd": 1e-6}], ids=["lab", "field"])
+@pytest.mark.slow
 def test_the_ends_of_the_band_are_those_of_single_draws(box, posterior, field):
     """β falls with the rate, so the band's ends are the β of the rate's own quantiles."""
     box["strand"]["section_loss"] = "localised"

@@ -164,7 +164,7 @@ def test_a_count_that_no_model_explains_does_not_undo_an_earlier_one(lab_box):
     first = assess(lab_box, two)
     with pytest.warns(StrandcalWarning, match="no forecast"):
         both = assess(lab_box, two, A | {"broken_strands": 5})
-    assert list(both["inspections"]["use"].values) == ["weighed", "fact"]
+    assert both["no_forecast"].item() == 1
     assert both["localised_probability"].item() == 1
     assert both["tendons_today"]["broken_strands"][0] == pytest.approx(5)
     assert both["beta"].item() < first["beta"].item() + 3 * first["beta_se"].item()
@@ -181,7 +181,7 @@ def test_a_strand_that_was_cut_out_is_gone_besides_those_that_broke(lab_box):
 def test_a_loss_that_no_model_reaches_is_said_to_be_missing_from_beta(lab_box):
     lab_box["tendons"][0]["exposure"] = "atmospheric"
     result = assess(lab_box, A | {"section_loss_pct": 60, "error_pct": 5})
-    assert "β may leave out most of that damage" in result.attrs["alerts"]
+    assert "The answer carries under half of" in result.attrs["alerts"]
 
 
 @pytest.mark.parametrize(
@@ -270,7 +270,7 @@ def test_a_wrong_finding_is_refused(field_box, findings, message):
 
 def test_a_fact_cannot_also_be_a_finding(field_box):
     field_box["tendons"][0] |= {"void": True, "broken_strands": 1}
-    with pytest.raises(InputError, match=r"(?s)void: is also a key.*broken_strands: is also"):
+    with pytest.raises(InputError, match=r"(?s)broken_strands: is also.*void: is also given"):
         assess(field_box, A | {"void": True, "broken_strands": 2})
 
 

@@ -148,6 +148,7 @@ def test_a_better_look_is_worth_no_less_and_an_idle_one_nothing(small, seed):
     assert np.all(found.loc["sound", "value"] <= 3 * found.loc["sound", "value_se"] + 1e-9)
 
 
+@pytest.mark.slow
 def test_like_spans_add_their_costs(small, tmp_path):
     one = reliability.assess(small)
     reliability.assess(small | {"spans": 2}, out=tmp_path)
@@ -161,6 +162,7 @@ def test_like_spans_add_their_costs(small, tmp_path):
     assert "of span 2" in " ".join(map(str, two["actions"]["action"].values))
 
 
+@pytest.mark.slow
 def test_the_best_action_changes_where_the_plan_says(small):
     del small["plan"]["looks"]
     actions = reliability.assess(small)["actions"]
@@ -234,6 +236,7 @@ def test_a_plan_does_not_hide_the_risk_before_a_planned_replacement(small):
 
 
 @pytest.mark.parametrize("gone", [12, 24])
+@pytest.mark.slow
 def test_a_look_sees_the_strands_that_are_left(small, gone):
     """Worse news never calls for less; and of a tendon that is gone, the steel is no news."""
     small["tendons"][1] |= {"broken_strands": gone}
@@ -258,7 +261,11 @@ def test_where_failure_is_nearly_sure_many_tendons_are_replaced_together(small):
     assert actions.loc["none", "expected_cost"] == pytest.approx(1e4, rel=0.03)
     assert actions.loc["none", "beta"] < -1.5
     assert actions.loc["T6", "expected_cost"] > actions.loc["none", "expected_cost"]
-    assert actions["expected_cost"].iloc[0] < 3000
+    del small["plan"]
+    for tendon in small["tendons"][1:]:
+        tendon["replaced_year"] = 15
+    all_new = 7 * 300 + 1e4 * reliability.assess(small)["pf"].sel(time=20).item()
+    assert actions["expected_cost"].iloc[0] == pytest.approx(all_new, rel=0.03)
 
 
 def test_the_tendon_that_matters_most_may_be_a_small_sound_one(small):

@@ -180,6 +180,7 @@ def test_an_annual_target_that_the_coming_year_misses_is_missed_today(plain, str
 
 
 @pytest.mark.parametrize(("measure", "target"), [("annual", 4.2), ("cumulative", 2.0)])
+@pytest.mark.slow
 def test_a_rupture_that_raises_the_annual_beta_is_said_and_ranks_no_safer(plain, measure, target):
     """The tendon is about to go, so the bridge that has stood without it has less to fear."""
     plain["strand"]["section_loss"] = "localised"
