@@ -32,7 +32,7 @@ test: $(VENV)/.all
 
 # The tutorial, a real dask cluster, and the long simulations and fits. CI runs these too.
 test-slow: $(VENV)/.all
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow $(ONLY)
 
 # Old libraries warn of each other's deprecations, so here a warning is no error.
 test-lowest: $(VENV)/.lowest

@@ -219,6 +219,7 @@ def randomise(field_box, seed):
     demand = {"distribution": "normal", "mean": rng.uniform(12_000, 14_000), "cov": 0.12}
     field_box["loads"] = {"demand_moment_kNm": demand}
     field_box["analysis"] |= {"years": [7, 12, 20], "draws": 512, "widen": False}
+    field_box["analysis"]["rank_tendons"] = False
     if seed in WITH_ONSET:
         field_box["tendons"].append(
             {"name": "internal", "kind": "internal", "strands": 5, "depth_mm": 2200}

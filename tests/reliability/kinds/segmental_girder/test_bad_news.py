@@ -184,7 +184,7 @@ def test_the_new_unknowns_reach_every_part_of_a_result(field_box):
     field_box["exposure"]["wet_from_year"] = {"distribution": "uniform", "low": 0, "high": 12}
     field_box["models"] = {"wet_dry_void": ["published:AV", "published:model4"]}
     field_box["loads"] |= {"reference_years": 75, "annual_cov": 0.05}
-    field_box["analysis"] |= {"years": [12, 14], "draws": 200}
+    field_box["analysis"] |= {"years": [12, 14], "draws": 200, "widen": False}
     result = reliability.assess(field_box | {"findings": [A | {"section_loss_pct": 20}]})
     names = {"onset_per_year", "wet_from_year", "strength_loss_ratio"}
     assert names <= set(result["drivers"]["source"].values)
