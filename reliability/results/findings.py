@@ -12,7 +12,7 @@ def percent(probability: float, sure: bool = True) -> str:
 
 def money(amount: float, digits: int = 3) -> str:
     """To so many significant digits, in whatever currency."""
-    rounded = float(f"{amount:.{digits}g}")
+    rounded = round(float(f"{amount:.{digits}g}"), 6) + 0.0
     return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:g}"
 
 

@@ -146,6 +146,8 @@ def _log(case: Case) -> Iterator[Block]:
     if unused := [line for line, use in zip(lines, frame["use"], strict=True) if "left out" in use]:
         yield Text(f"Left out, wholly or in part: {len(unused):,} of {len(lines):,} records.")
         yield Items(unused, folded="Those records" * (len(unused) > 10))
+    else:
+        yield Text(f"Left out: none of the {len(lines):,} records.")
     yield Items(lines, folded="How each record was used")
 
 

@@ -108,7 +108,9 @@ def blocks(case: Case) -> Iterator[Block]:
         left=2,
     )
     yield Table(
-        "What to do after the best look.",
+        "What to do after the best look. A heavy loss with no broken strand can call for less "
+        "than a light one: it shows that the strands thin evenly, which is safer than pitting. "
+        "Enter what the look shows and assess again before you act.",
         ["If it shows", "Replace", "Chance"],
         [
             [row["shows"], row["replace"], percent(row["probability"])]
