@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 from .bridge import Bridge
-from .findings import ALL, USUAL_ERROR_PCT, Repair
+from .findings import ALL, OBSERVED, USUAL_ERROR_PCT, Repair
 from .keys import Tables, Tendon
 from .observations import by_steel, common_range, counts_by_place, is_far_below_another
-from .records import EVERY, Places, covering
+from .records import EVERY, KNOWN, REPLACED, Places, covering
 
 
 def listed(names: Iterable[str]) -> str:
@@ -67,6 +67,22 @@ def _surveys(study: Tables) -> Iterator[str]:
         )
 
 
+def _yielded(study: Bridge) -> Iterator[str]:
+    """Damage that a survey gives for a tendon, and that is not used."""
+    findings, names = study.as_typed.findings, []
+    for number, reasons in study.left_out.items():
+        finding = findings[number]
+        for key in {why.split()[0] for why in reasons if why.endswith((REPLACED, KNOWN))}:
+            alone = finding.model_copy(update=dict.fromkeys(set(OBSERVED) - {key}))
+            if alone.void or alone.shows_damage:
+                names.append(finding.name or f"findings[{number + 1}]")
+    if names:
+        yield (
+            f"The damage in the survey {listed(names)} is left out for a tendon that was replaced, "
+            "or has records of its own. If it holds there too, enter it for that tendon."
+        )
+
+
 def _repairs_of(tendon: Tendon, repairs: list[Repair], has_void: bool, now: float) -> Iterator[str]:
     """Each sentence follows the tendon's name."""
     replaced, sealed, grouted = (
@@ -106,6 +122,7 @@ def warnings(study: Bridge) -> Iterator[str]:
     """What may overturn the answer."""
     yield from _voids(study)
     yield from _surveys(study.as_typed)
+    yield from _yielded(study)
     yield from _repairs(study.as_typed)
     measured = Counter(
         (f.tendon, f.year, f.where, key, str(getattr(f, key)))

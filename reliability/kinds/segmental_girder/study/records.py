@@ -13,6 +13,8 @@ from .keys import Tables, Tendon
 
 EVERY = -1
 """In the place of the number of a span or a tendon."""
+REPLACED, KNOWN = "the tendon had been replaced", "more is known of the tendon itself"
+"""Reasons for which a survey yields."""
 
 
 def _plain(span: str) -> str:
@@ -91,6 +93,22 @@ def _least_broken(finding: Finding, strands: int) -> int:
     return max(counts, default=0)
 
 
+def _shows_more(one: Finding, other: Finding, key: str, strands: int) -> bool:
+    """Whether it shows more damage than the other's observation `key` allows."""
+    if key in COUNTS:
+        return _least_broken(one, strands) > other.strands_broken(key, strands)[1]
+    if key not in one.observed():
+        return False
+    more, less = (other, one) if key == "capacity_kN" else (one, other)
+    return more.limits(key)[0] > less.limits(key)[1]
+
+
+def _is_outdated(finding: Finding, later: Finding, key: str, strands: int) -> bool:
+    """Whether a look of the same year and place, but a later date, found more."""
+    is_later = later.year == finding.year and later.is_after(finding)
+    return is_later and later.where == finding.where and _shows_more(later, finding, key, strands)
+
+
 def _why_survey_yields(look: Look, key: str, tendon: Tendon, others: Sequence[Look]) -> str:
     """To the tendon's facts, or to the `others`, which are the narrower findings on it."""
     survey, strands = look.finding, tendon.strands
@@ -98,17 +116,19 @@ def _why_survey_yields(look: Look, key: str, tendon: Tendon, others: Sequence[Lo
     stated = tendon.broken_strands * (tendon.broken_year <= survey.year)
     broken = max([stated, *(_least_broken(finding, strands) for finding in so_far)])
     if look.on_replacement:
-        return "the tendon had been replaced"
+        return REPLACED
     if broken >= strands:
         return "the tendon had ruptured"
-    known = any(key in f.observed() and f.year == survey.year for f in so_far)
+    same_year = (f for f in so_far if key in f.observed() and f.year == survey.year)
+    known = any(not _is_outdated(f, survey, key, strands) for f in same_year)
+    known |= any(_shows_more(f, survey, key, strands) for f in so_far)
     if key == "void":
-        contrary = {other.finding.proves_void for other in others} >= {not survey.void}
-        known |= tendon.void is not None or contrary
+        seen = {other.finding.void or other.finding.proves_void for other in others}
+        known |= tendon.void is not None or (not survey.void) in seen
     elif key in COUNTS:
         known |= survey.strands_broken(key, strands)[1] < broken
         known |= key == "broken_strands" and stated > 0
-    return "more is known of the tendon itself" * known
+    return KNOWN * known
 
 
 def _why_left_out(
@@ -119,13 +139,7 @@ def _why_left_out(
     if key == "void" and not finding.void and grouting and finding.is_after(grouting):
         return "the void had been grouted"
     same_steel = [other for other in looks if other.on_replacement == look.on_replacement]
-    if key in COUNTS and any(
-        later.year == finding.year
-        and later.is_after(finding)
-        and later.where == finding.where
-        and _least_broken(later, strands) > finding.strands_broken(key, strands)[1]
-        for later in (other.finding for other in same_steel)
-    ):
+    if key in COUNTS and any(_is_outdated(finding, o.finding, key, strands) for o in same_steel):
         return "a later count of that year found more"
     narrower = [other for other in same_steel if other.breadth < look.breadth]
     return _why_survey_yields(look, key, tendon, narrower) if look.breadth else ""

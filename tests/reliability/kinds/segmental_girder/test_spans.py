@@ -134,6 +134,16 @@ def test_like_records_are_one_group_however_they_are_given(viaduct):
         ({"void": True}, {"void": False, "ruptured": False}, ["ruptured"]),
         ({"section_loss_pct": 9, "year": 2013}, {"section_loss_pct": {"at_most": 5}}, []),
         ({"void": True}, {"void": False, "detection": 0.7}, []),
+        ({"void": True, "false_alarm": 0.05}, {"void": False}, []),
+        ({"section_loss_pct": 22}, {"section_loss_pct": {"at_most": 5}}, []),
+        ({"section_loss_pct": 3}, {"section_loss_pct": {"at_most": 5}}, ["section_loss_pct"]),
+        ({"capacity_kN": 180}, {"capacity_kN": {"at_least": 250}}, []),
+        ({"ruptured": False, "year": MARCH}, {"ruptured": True, "year": JUNE}, ["ruptured"]),
+        (
+            {"section_loss_pct": 2, "year": MARCH},
+            {"section_loss_pct": {"at_least": 20}, "year": JUNE},
+            ["section_loss_pct"],
+        ),
     ],
 )
 def test_a_survey_yields_to_what_is_known_of_a_tendon(viaduct, own, survey, used):
@@ -142,6 +152,13 @@ def test_a_survey_yields_to_what_is_known_of_a_tendon(viaduct, own, survey, used
     keys = [key for r in records_of(bridge, 3, "T1") if 1 in r.sources for key in r.observed()]
     assert keys == used
     assert len(records_of(bridge, 4, "T1")) == 1
+
+
+@pytest.mark.parametrize(("broken", "warns"), [(3, True), (0, False)])
+def test_damage_that_a_survey_yields_gets_a_warning(viaduct, broken, warns):
+    findings = [T1 | {"broken_strands": 0}, T1 | {"tendon": "all", "broken_strands": broken}]
+    said = " ".join(plausibility.warnings(typed(viaduct, findings)))
+    assert ('survey "findings[2]" is left out' in said) == warns
 
 
 @pytest.mark.parametrize(
