@@ -1,14 +1,17 @@
 """Findings that may be read otherwise than they were meant, and the defaults that they take."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import product
 
 from .bridge import Bridge
-from .findings import ALL, OBSERVED, USUAL_ERROR_PCT, Repair
+from .findings import ALL, OBSERVED, USUAL_ERROR_PCT, Finding, Repair
 from .keys import Tables, Tendon
 from .observations import by_steel, common_range, counts_by_place, is_far_below_another
 from .records import EVERY, KNOWN, REPLACED, Places, covering
+
+_SLIGHT = 0.1  # of a strand's strength
 
 
 def listed(names: Iterable[str]) -> str:
@@ -83,7 +86,9 @@ def _yielded(study: Bridge) -> Iterator[str]:
         )
 
 
-def _repairs_of(tendon: Tendon, repairs: list[Repair], has_void: bool, now: float) -> Iterator[str]:
+def _repairs_of(
+    tendon: Tendon, repairs: list[Repair], findings: list[Finding], now: float
+) -> Iterator[str]:
     """Each sentence follows the tendon's name."""
     replaced, sealed, grouted = (
         {repair.year for repair in repairs if repair.action == action}
@@ -91,6 +96,13 @@ def _repairs_of(tendon: Tendon, repairs: list[Repair], has_void: bool, now: floa
     )
     if any(year > now for year in replaced | sealed):
         yield "is repaired after current_year. The forecast counts on that being done."
+    damage = [f.year for f in findings if f.shows_damage]
+    damage += [tendon.broken_year] * bool(tendon.broken_strands)
+    if min(damage, default=math.inf) > min(replaced, default=math.inf) <= now:
+        yield (
+            "was replaced, but no finding until then shows damage, so the other tendons learn "
+            "nothing from it. Enter any damage that called for it, or β is too high."
+        )
     replaced |= set() if tendon.replaced_year is None else {tendon.replaced_year}
     if len(replaced) > 1:
         yield "is replaced twice. Only the first counts, so damage found after that stays."
@@ -98,6 +110,7 @@ def _repairs_of(tendon: Tendon, repairs: list[Repair], has_void: bool, now: floa
         yield "is sealed after its replacement, which has no effect."
     elif len(sealed) > 1:
         yield "is sealed twice, so the first sealing is taken to have leaked."
+    has_void = any(finding.void for finding in findings)
     if grouted and not (has_void or tendon.void or tendon.kind == "internal"):
         yield "was grouted, but no finding gives its void. Add one, or β is too high."
 
@@ -109,13 +122,28 @@ def _repairs(study: Tables) -> Iterator[str]:
     for span, (entry, tendon) in product(repaired, enumerate(study.present)):
         name = tendon.name + f" of span {spans[span]}" * (len(spans) > 1)
         repairs = [study.repairs[number] for number, _ in covering(done, span, entry)]
-        has_void = any(study.findings[number].void for number, _ in covering(seen, span, entry))
+        findings = [study.findings[number] for number, _ in covering(seen, span, entry)]
         said += [
-            (name, text) for text in _repairs_of(tendon, repairs, has_void, study.analysis.now)
+            (name, text) for text in _repairs_of(tendon, repairs, findings, study.analysis.now)
         ]
     yield from of_each(said)
     if any(EVERY in places.of(r) and r.action != "grouted" for r in study.repairs):
         yield 'A repair of "all" is credited to every tendon that it covers. Check that all had it.'
+
+
+def _sealings(study: Bridge) -> Iterator[str]:
+    muts_kN = study.strand.muts_kN.mean
+    if names := [
+        tendon.name
+        for tendon, findings in by_steel(study)
+        for f in findings
+        if tendon.sealed_year is not None and f.year > tendon.sealed_year
+        if f.shows_damage and f.weakening(muts_kN) > _SLIGHT and not f.on_replacement
+    ]:
+        yield (
+            f"Damage in {listed(names)} was found after its sealing. It is taken to date from "
+            "before, and to grow no more. If it has grown, leave the sealing out, or β is too high."
+        )
 
 
 def warnings(study: Bridge) -> Iterator[str]:
@@ -124,6 +152,7 @@ def warnings(study: Bridge) -> Iterator[str]:
     yield from _surveys(study.as_typed)
     yield from _yielded(study)
     yield from _repairs(study.as_typed)
+    yield from _sealings(study)
     measured = Counter(
         (f.tendon, f.year, f.where, key, str(getattr(f, key)))
         for f in study.findings

@@ -134,7 +134,7 @@ def _pair(first: Finding, later: Finding, strands: int, year: str) -> Iterator[t
             if fewer and (key == next_key or before.year < after.year):
                 advice = (
                     "Give the count so far; { at_least = … } or a place, where only a part was "
-                    "seen; or replaced_year, if the tendon is a new one"
+                    "seen; or add its replacement as a repair, if the tendon is a new one"
                 )
                 yield next_key, f"contradicts {other} on the broken strands. {advice}"
 

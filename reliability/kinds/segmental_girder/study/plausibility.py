@@ -85,6 +85,8 @@ def _flattering(tendon: Tendon, study: Tables) -> Iterator[str]:
     for key in ("replaced_year", "sealed_year"):
         if getattr(tendon, key) == 0:
             yield f'has {key} = 0, so water never harms it. For "never", leave the key out.'
+        elif getattr(tendon, key) and study.span_count > 1:
+            yield f"has a {key}, which holds in every span. For one span, use [[repairs]]."
     if tendon.replaced_year and tendon.count > 1:
         yield f"is {tendon.count} tendons, and all count as replaced. If fewer were, split it."
     if tendon.broken_strands and now < tendon.broken_year <= study.analysis.time[-1]:

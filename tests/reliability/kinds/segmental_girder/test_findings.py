@@ -256,7 +256,7 @@ def test_each_case_of_a_sweep_is_weighed_anew(field_box, tmp_path):
         ([A | {"section_loss_pct": {"at_least": 120}}], "100"),
         ([A | {"broken_wires": 140}], "more than the tendon's 133 wires"),
         ([A | {"void": True, "coverage": 50}], "coverage"),
-        ([A | {"ruptured": False}, A | {"year": 5, "ruptured": True}], "or replaced_year"),
+        ([A | {"ruptured": False}, A | {"year": 5, "ruptured": True}], "add its replacement"),
         ([A | {"capacity_kN": 228000}], "Check its unit"),
         ([A | {"broken_strands": 0, "detection": 0.7}], "no effect without void"),
         ([A | {"void": True}, A | {"year": 5, "void": False}], "give detection"),

@@ -236,8 +236,31 @@ def test_two_spans_are_not_averaged_into_one(viaduct):
     ],
 )
 def test_a_repair_that_may_flatter_gets_a_warning(viaduct, repairs, said):
-    (warning,) = plausibility.warnings(typed(viaduct, [], [T1 | each for each in repairs]))
+    found = [T1 | {"tendon": "all", "broken_strands": 1}]
+    (warning,) = plausibility.warnings(typed(viaduct, found, [T1 | each for each in repairs]))
     assert said in warning
+
+
+@pytest.mark.parametrize(
+    ("action", "losses", "said"),
+    [
+        ("replaced", {}, "no finding until then shows damage"),
+        ("replaced", {2008: 30}, ""),
+        ("sealed", {2013: 20}, "found after its sealing"),
+        ("sealed", {2008: 12, 2013: 25}, "found after its sealing"),
+        ("sealed", {2008: 20}, ""),
+    ],
+)
+def test_a_repair_beside_the_damage_that_was_found(viaduct, action, losses, said):
+    found = [T1 | {"year": year, "section_loss_pct": loss} for year, loss in losses.items()]
+    warnings = " ".join(plausibility.warnings(typed(viaduct, found, [T1 | {"action": action}])))
+    assert said in warnings if said else not warnings
+
+
+def test_a_repair_as_a_key_of_the_tendon_is_said_to_hold_in_every_span(viaduct):
+    viaduct["tendons"][0]["replaced_year"] = 2008
+    (warning,) = plausibility.warnings(typed(viaduct))
+    assert "holds in every span" in warning
 
 
 def test_the_example_log_fits_the_example_viaduct(viaduct):
