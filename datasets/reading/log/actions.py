@@ -12,15 +12,17 @@ from . import remarks
 
 _WAS = r"(?:was |has been )?(?:fully )?"
 _DONE = {
-    "replaced": rf"(?:tendon )?{_WAS}(?:replaced|renewed)(?: tendon| (?:with|by) (?:a )?new.*)?"
+    "replaced": rf"(?:tendon )?{_WAS}(?:replaced|renewed)"
+    r"(?: tendon| (?:with|by) (?:a )?new(?: one|(?: [\w-]+){0,2} tendon)?)?"
     r"|(?:tendon )?replacement (?:done|made|completed?)|new tendon (?:installed|fitted)",
     "sealed": rf"(?:(?:tendon|duct) )?{_WAS}(?:re-?)?sealed(?: (?:tendon|duct))?",
     "grouted": rf"(?:(?:tendon|duct|voids?) )?{_WAS}(?:vacuum[- ])?(?:re-?)?grouted(?: voids?)?"
     rf"|voids? {_WAS}filled",
 }
+_AND = r",|;|\band\b|[&+]"
 _NOTHING = re.compile(
     r"(?i)no(ne)?( further)?( (action|repair|work)s?)?( (required|needed|taken))?|nil|nothing|ok"
-    r"|monitor(ed|ing)?|(re-?)?inspect(ed|ion)?|sounded|opened|removed|0"
+    r"|monitor(ed|ing)?|(re-?)?inspect(ed|ion)?|sounded|opened|0"
 )
 _NOT_YET = r"planned|proposed|scheduled|pending|recommended|outstanding|deferred|cancell?ed|to ?do"
 _UNDONE = re.compile(rf"(?i)({_NOT_YET}|not (yet|done|started|carried out))\b.*|open|in progress")
@@ -29,8 +31,8 @@ _ASKS_IF_DONE = re.compile(r"(?i)done|complete|carried out")
 
 def _actions(cell: Cell) -> tuple[str, ...] | None:
     """The repairs that a cell states; None unless every word of it is understood."""
-    found = []
-    for part in re.split(r",|;|\band\b|[&+]", " ".join(text(cell).lower().rstrip(".").split())):
+    found, said = [], " ".join(text(cell).lower().rstrip(".").split())
+    for part in re.split(_AND, re.sub(rf"removed ?(?:{_AND}) ?(?=replaced|renewed)", "", said)):
         if numeral(part := part.strip()) is not MISSING and not _NOTHING.fullmatch(part):
             found.append(next((key for key in _DONE if re.fullmatch(_DONE[key], part)), ""))
     is_plain = not re.search(rf"(?i)\?|{_NOT_YET}|\b(to be|will|next)\b|\d{{4}}", text(cell))

@@ -198,7 +198,7 @@ def _doubtful_losses(column: Column, losses: Sequence[Any]) -> Iterator[str]:
             "average over the tendon's strands. That can move β either way. Give the average."
         )
     numbers = [max(loss.values()) if isinstance(loss, dict) else loss for loss in losses]
-    if 0 < max(numbers, default=0) < 1:
+    if max(numbers, default=0) <= 1 and any(0 < number < 1 for number in numbers):
         yield "Every section loss is under 1%. If they are fractions, give them in per cent."
 
 

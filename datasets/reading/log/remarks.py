@@ -9,10 +9,14 @@ from ..cells import quoted, text
 from ..grid import Column, Grid
 from .columns import OBSERVED, is_remark, may_be_finding
 
-_BREAK = r"ruptur|fractur|brok|break|fail|sever(?:ed|ing)|snap|slack|parted"
+_BREAK = (
+    r"ruptur|fractur|brok|break|fail|sever(?:ed|ing)|snap|slack|parted|burst|collaps|de-?tension"
+)
 _DAMAGE = (
     rf"{_BREAK}|severe|corro|rust|crack|damag|defect|deteriorat|void|thinn|split"
-    r"|(?:pit(?:s|ted|ting)?|cut|loss(?:es)?|lost|missing|poor|critical)(?![a-z])"
+    r"|remov|loose|leak|ungrouted|no grout|soft grout|pulled out|slipp"
+    r"|(?:pit(?:s|ted|ting)?|cut|loss(?:es)?|lost|missing|poor|critical|gone|lying|fell|fallen"
+    r"|sag(?:s|ged|ging)?|water)(?![a-z])"
 )
 _WORD = r"(?i)(?<![a-z])(?:{})"
 _DENIED = re.compile(
@@ -20,6 +24,11 @@ _DENIED = re.compile(
     rf"(?:{_DAMAGE})\w*(?: n?or (?:{_DAMAGE})\w*)*"
 )
 _REPAIRED = re.compile(r"(?i)replaced|renewed|sealed|grouted")
+_OF_CONDITION = re.compile(
+    r"(?i)wire|strand|condition|remain|residual|intact|severity|rating|grade|result|moist|chloride"
+    r"|(?<![a-z])(sound|ok|pass|state|wet|grout|area|diameter|force|tension)(?![a-z])"
+)
+"""Headers under which a plain number, yes or no may be bad news."""
 _MEND = f"β may be too high. Enter any damage as one of {', '.join(OBSERVED)}."
 SLIGHT, GRAVE = 1, 2
 
@@ -66,8 +75,8 @@ def report_unused(column: Column, notices: Notices) -> None:
         )
     if warn_of_damage(unused, texts, notices) or not any(said for _, said in texts):
         return
-    counts_parts = re.search("(?i)wire|strand|condition", header) and not is_remark(header)
-    if may_be_finding(header) or gravity(header) or counts_parts:
+    rates_steel = _OF_CONDITION.search(header) and not is_remark(header)
+    if may_be_finding(header) or gravity(header) or rates_steel:
         notices.warn(f"{unused}, but looks like damage. {_MEND}")
     elif not is_remark(header):
         notices.note(f"{unused}.")

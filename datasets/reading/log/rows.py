@@ -140,22 +140,26 @@ def _set_aside_text(rows: Rows, layout: Layout, notices: Notices) -> None:
 
 
 def _set_aside_totals(rows: Rows, layout: Layout, notices: Notices) -> None:
-    """A total is labelled so, or names no tendon and no year and equals the sum of a count."""
+    """A total is labelled so, or names no tendon, year or place and equals the sum of a count."""
     body, naming = rows.body, layout.indices(*NAMES, *TIMES)
     labelled, is_named = _matching(body, _TOTAL), np.count_nonzero(body.codes[:, naming], 1) > 0
     is_total = np.where(is_named, labelled[:, naming].any(axis=1), labelled.any(axis=1))
-    for column in layout.columns(body, *COUNTS).values():
+    may_be_sum = ~is_named & ~body.codes[:, layout.places].any(axis=1) & (len(is_named) > 2)
+    for key, column in layout.columns(body, *COUNTS, "section_loss_pct").items():
         counts = np.nan_to_num(values.rough_numbers(column))
-        whole = counts[~is_total & is_named & rows.used].sum()
-        is_total[-1:] |= ~is_named[-1:] & (counts[-1:] == whole) & (whole > 0) & (len(counts) > 2)
+        whole = counts[~is_total & is_named & rows.used].sum() * (key in COUNTS)
+        is_total[-1:] |= may_be_sum[-1:] & (counts[-1:] == whole) & (whole > 0)
         entered = column.map(
-            lambda cell: sum(map(float, re.findall(r"\d+", text(cell))[:1])), float
+            lambda cell: sum(map(float, re.findall(r"\d+(?:\.\d+)?", text(cell))[:1])), float
         )
         if (excess := is_total & (counts > entered[~is_total].sum())).any():
             notices.warn(
                 f"The total of {quoted(column.header)} in {rows_text(body.rows[excess])} is more "
-                "than the other rows hold, and is not read. Give each break its tendon's row."
+                "than the other rows hold, and is not read. Give all damage its tendon's row."
             )
+    # "Total failure" may be a remark on the tendon above.
+    unnamed = remarks.rows_of(body.take(is_total & rows.used & ~is_named))
+    remarks.warn_of_damage("A row that is taken as a total is not read", unnamed, notices)
     for position in np.flatnonzero(is_total & rows.used).tolist():
         rows.set_aside(position, "a total")
 

@@ -1,6 +1,7 @@
 """The entries of one sheet of a log."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,15 +10,20 @@ import numpy as np
 from ....common.errors import InputError
 from ....common.notices import Notices
 from .. import values
-from ..cells import is_error
+from ..cells import is_error, normalised, quoted
 from ..grid import Grid
 from ..headings import SplitGrid
+from ..plausibility import rows_text
 from . import context, readings, remarks, years
 from .actions import read_actions
-from .columns import NAMES, OBSERVED, SERVES, TIMES, Layout, lay_out
+from .columns import NAMES, OBSERVED, OF_STEEL, SERVES, TIMES, Layout, lay_out
 from .rows import Rows, sort_rows, why_empty
 
 _NEEDED = {"tendon": "its name in the study", "year": "the date, or the bridge's age,"}
+_PART_OF_A_NAME = re.compile(
+    r"(?i)(?<![a-z])((?P<whole>bridge|structure|viaduct|carriageway|deck)"
+    r"|side|web|wall|girder|box|cell|unit|direction|bound|l/r|left)(?![a-z])"
+)
 
 
 class Look(NamedTuple):
@@ -153,6 +159,48 @@ def _require(body: Grid, layout: Layout, entries: list[Entry], notices: Notices)
         )
 
 
+def _doubtful_names(body: Grid, layout: Layout, entries: dict[int, Entry]) -> Iterator[str]:
+    """A column such as "Side" may tell apart tendons that have one name."""
+    for column in (layout.column(body, index) for index in layout.others):
+        if found := _PART_OF_A_NAME.search(column.header):
+            cells, first, rows = column.map(normalised), {}, []
+            for i, entry in entries.items():
+                tendon = () if found["whole"] else entry.look[:2]
+                if cells[i] and first.setdefault(tendon, cells[i]) != cells[i]:
+                    rows.append(entry.row)
+            if rows:
+                yield (
+                    f"The column {quoted(column.header)} is not used, so rows that differ in it "
+                    f"are taken to be of the same tendons, as in {rows_text(np.array(rows))}. If "
+                    "they are not, β may be too high. Give each tendon a name of its own, and "
+                    "each bridge a log."
+                )
+
+
+def _doubtful_order(entries: Iterable[Entry]) -> Iterator[str]:
+    """Damage below a replacement of the same year, where no dates say which came first."""
+    replaced, rows = {}, []
+    for entry in entries:
+        span, tendon, when = entry.look
+        repair = replaced.get((span, tendon, when.number))
+        is_damage = any(_is_damage(key, value) for key, value in entry.values.items())
+        if repair and is_damage and not (repair.is_date and when.is_date):
+            rows.append(entry.row)
+        if "replaced" in entry.actions:
+            repair = entry.repaired or when
+            replaced[span, tendon, repair.number] = repair
+    if rows:
+        yield (
+            f"The damage in {rows_text(np.array(rows))} is taken to have gone with the tendon's "
+            "replacement in that year, which stands above it. If it is on the new tendon, β is "
+            "too high. Give both rows a date such as 2008-06-03."
+        )
+
+
+def _is_damage(key: str, value: Any) -> bool:
+    return key in OF_STEEL and bool(value.get("at_least") if isinstance(value, dict) else value)
+
+
 def read_sheet(table: SplitGrid, built: int | None) -> Sheet:
     """Read the rows under one header."""
     notices = Notices(table.body.notices)
@@ -181,6 +229,7 @@ def read_sheet(table: SplitGrid, built: int | None) -> Sheet:
     for i in set(range(len(positions))) - entries.keys():
         rows.reasons.setdefault(positions[i], "repeats a row above, or shares its merged cell")
     _require(body, layout, [*entries.values()], notices)
+    notices.warn(*_doubtful_names(body, layout, entries), *_doubtful_order(entries.values()))
     count = len(rows.body.rows)
     if not count:
         notices.note("It has no rows, so nothing is learnt from it.")

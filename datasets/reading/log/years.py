@@ -38,6 +38,11 @@ class When(NamedTuple):
         return self.found.year if isinstance(self.found, datetime.date) else self.found
 
     @property
+    def is_date(self) -> bool:
+        """Whether it is more exact than a year."""
+        return isinstance(self.found, datetime.date)
+
+    @property
     def is_age(self) -> bool:
         """Whether it counts from the bridge's construction."""
         return self.number <= 1000

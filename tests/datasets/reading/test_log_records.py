@@ -103,7 +103,10 @@ def test_a_year_beside_an_age(typed):
     [
         ("Tendon replaced.", ["replaced"], False),
         ("re-grouted and sealed", ["grouted", "sealed"], False),
+        ("Removed and replaced with a new 19-strand tendon", ["replaced"], False),
         ("monitor", [], False),
+        ("removed", [], True),
+        ("replaced with new HDPE duct", [], True),
         *(
             (cell, [], True)
             for cell in ("to be replaced", "replace", "replaced?", "not replaced", "duct replaced")
@@ -165,13 +168,39 @@ def test_a_forgotten_span_is_not_filled_in_silently(typed):
         ("Tendon;Year;Broken;Place|A;5;1;span 1|A;5;0;span 2", "name several spans"),
         ("Tendon;Year;Section loss|A;5;6%|B;5;0.3", "row 3 could be 0.3% or 30%"),
         ("Tendon;Year;Notes" + "|A;5;rust" * 9 + "|B;5;severed", 'damage: "severed" in row 11'),
+        ("Tendon;Year;Void;Notes|A;5;no;3 strands gone", '"3 strands gone" in row 2'),
+        ("Tendon;Year;Void;Notes|A;5;no;detensioned", '"detensioned" in row 2'),
+        ("Tendon;Year;Void;Remaining section (%)|A;5;no;55", "looks like damage"),
+        ("Tendon;Year;Void;Intact|A;5;no;no", "looks like damage"),
+        ("Tendon;Year;Ruptured;Notes|A;5;no;|;;yes;total failure", "taken as a total"),
+        ("Tendon;Year;Section loss|A;5;6|Max;;45", "more than the other rows hold"),
+        ("Tendon;Year;Section loss|A;5;0.45|B;5;1", "If they are fractions"),
+        ("Side;Tendon;Year;Ruptured|left;A;5;yes|right;A;5;yes", "same tendons, as in row 3"),
+        ("Bridge;Tendon;Year;Ruptured|North;A;5;yes|South;all;5;no", "same tendons, as in row 3"),
+        (
+            "Tendon;Date;Ruptured;Action|A;02/04/2008;;replaced|A;03/11/2008;yes;",
+            "damage in row 3 is taken to have gone",
+        ),
     ],
 )
 def test_damage_that_is_not_read_gets_a_warning(typed, rows, message):
     assert message in warnings(typed(rows))
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Side;Tendon;Year;Ruptured|left;A;5;yes|right;B;5;yes|left;A;6;yes",
+        "Tendon;Year;Ruptured;Action|A;2008;yes;|A;2008;;replaced|A;2008;no;",
+        "Tendon;Year;Section loss;Notes|A;5;6.5;no water or leaks|Max;;6.5;",
+    ],
+)
+def test_a_plain_log_gets_no_warning(typed, rows):
+    assert not warnings(typed(rows))
+
+
 def test_a_total_without_a_label(typed):
+    assert not typed("Tendon;Year;Broken;Place|A;5;2;pier|B;6;0;pier|;;2;midspan").unused
     assert reasons(typed("Tendon;Year;Broken|A;5;1|B;5;2|;;3")) == {4: "a total"}
 
 
