@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import xarray as xr
 
 from ....mechanics.threads import in_parallel
 from ....results.findings import percent
@@ -16,6 +17,7 @@ from ..updating.posterior import Samples
 from ..updating.prior import REPLICATES
 
 _MOST_YEARS = 101
+_UNLIKELY = 0.1
 SOON = 5  # years
 
 
@@ -65,6 +67,16 @@ def rupture_chances(
     return total, np.sqrt(REPLICATES - 1) * others.std(axis=1)
 
 
+def only_pitting(curve: xr.Dataset) -> str:
+    """The end of a sentence with a chance of a rupture that is low because pitting is unlikely."""
+    if (pitting := float(curve.get("localised_probability", 1))) >= _UNLIKELY:
+        return ""
+    return (
+        f"; but that counts only pitting, whose chance is {percent(pitting, sure=False)}, and not "
+        "a tendon that thins away"
+    )
+
+
 def add_ruptures(outcome: Outcome, posterior: Sequence[Samples]) -> None:
     """Add `rupture_probability` and `unseen_rupture_probability`, where loss may be localised."""
     study, curve = posterior[0].study, outcome.data
@@ -91,4 +103,5 @@ def add_ruptures(outcome: Outcome, posterior: Sequence[Samples]) -> None:
     if ahead[-1] > now:
         chance = percent(float(curve["rupture_probability"].sel(time=ahead[-1])), sure=False)
         last = study.year_name(ahead[-1])
-        outcome.sentences.append(f"The chance that a tendon ruptures by year {last} is {chance}.")
+        text = f"The chance that a tendon ruptures by year {last} is {chance}"
+        outcome.sentences.append(f"{text}{only_pitting(curve)}.")

@@ -16,7 +16,7 @@ from ....results.wording import (
     years_for_targets,
 )
 from .margins import beta_today
-from .ruptures import SOON
+from .ruptures import SOON, only_pitting
 
 _MOST_SENTENCES = 5
 
@@ -89,11 +89,11 @@ def _ruptures(curve: xr.Dataset) -> str:
     )
     ahead = min(SOON, float(curve["time"][-1] - curve["now"]))
     if "no_forecast" in curve or not ahead:
-        return f"The chance that a tendon has ruptured unseen is {unseen}"
+        return f"The chance that a tendon has ruptured unseen is {unseen}{only_pitting(curve)}"
     period = "year" if ahead == 1 else f"{ahead:g} years"
     return (
         f"The chance that a tendon ruptures in the next {period} is {soon}, and that one "
-        f"has ruptured unseen {unseen}"
+        f"has ruptured unseen {unseen}{only_pitting(curve)}"
     )
 
 
