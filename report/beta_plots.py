@@ -154,7 +154,7 @@ def _one_case(ax: "Axes", case: Case, earlier: Case | None) -> None:
             marker = "." if beta.count() == 1 else ""
             ax.plot(time, beta, ls=line, marker=marker, color=colour, lw=1.5, label=f"{name} β")
     if earlier is not None:
-        _beside(ax, earlier.root, measure_of(curve), "earlier {}")
+        _beside(ax, earlier.in_years_of(case).root, measure_of(curve), "earlier {}")
     elif case.has("before_findings"):
         before = case.group("before_findings")
         _beside(ax, before, measure_of(before), "{} before findings")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..common.errors import InputError
@@ -60,6 +61,20 @@ class Case:
         """With more labels chosen."""
         free = {name: labels for name, labels in self.free.items() if name not in where}
         return Case(self.result, self.where | dict(where), free)
+
+    def in_years_of(self, other: "Case") -> "Case":
+        """Its root, with ages that count from the other's `built`, for setting beside that."""
+        root = self.result.to_dataset()
+        own, wanted = (np.unique(each.get("built", 0)) for each in (root, other.root))
+        if own.size > 1 or wanted.size > 1 or own == wanted:
+            return self
+        shift = (own - wanted).item() if own and wanted else 0
+        years = [name for name in map(str, root) if name == "now" or name.startswith("target_year")]
+        root = root.assign({name: root[name] + shift for name in years} | {"built": wanted.item()})
+        root = root.assign_coords(time=root["time"] + shift)
+        if "current_year" in root.attrs:
+            root = root.assign_attrs(current_year=root.attrs["current_year"] + shift)
+        return Case(xr.DataTree(root), self.where, self.free)
 
     def each(self, *names: str) -> list["Case"]:
         """Every combination of those sweeps, or of all that are free."""

@@ -66,7 +66,7 @@ def changes(earlier: Case, whole: Case, answers: Answers) -> Iterator[Block]:
     yield Items([*_causes(earlier, whole)])
     before = {
         (frozenset(case.where.items()), item.label): item
-        for case, items in answers_of(earlier, whole.about.get("current_year"))
+        for case, items in answers_of(earlier.in_years_of(whole), whole.about.get("current_year"))
         for item in items
     }
     rows = []

@@ -7,6 +7,9 @@ from strandcal import calib, datasets, reliability, report
 from strandcal.common.errors import InputError
 from strandcal.reliability.results.result import notes, targets
 from strandcal.report import rerun
+from strandcal.report.cases import Case
+from strandcal.report.comparison import changes
+from strandcal.report.kinds.answers import answers_of
 
 
 def test_the_answer_comes_first_then_its_limits_and_last_the_rerun(girder, girder_page):
@@ -82,6 +85,18 @@ def test_unknown_years_bounds_and_distrust_are_said(girder, page_of):
         assert page.row(label)[-1] == "–"  # no difference is taken with a bound
     marks = {"Synthetic data, NOT TRUSTED", "β is at least this", "no β was found"}
     assert all(marks <= set(plot) for plot in page.plots)
+
+
+@pytest.mark.parametrize(("built", "change"), [(None, 0), (1990, 3)])
+def test_an_earlier_result_is_compared_in_the_same_years(girder, built, change):
+    root = girder.to_dataset()
+    root = root.assign(target_year=root["target_year"].copy(data=[20.0, 25.0]))
+    now = Case.of(xr.DataTree(root.assign(built=1993)))
+    earlier = Case.of(xr.DataTree(root.assign(built=built) if built else root))
+    table = [*changes(earlier, now, answers_of(now))][1]
+    found = {row[0]: row[-1] for row in table.rows}
+    assert float(found["Year β reaches 3.5"]) == change
+    assert ("β in year 1997" in found) == (not built)
 
 
 def test_a_failed_check_limits_the_answer(girder, page_of):
