@@ -22,7 +22,7 @@ _MOST_ROWS = 60
 _FIELD = {
     "bridge_factor": "Corrosion rate over the lab's",
     "onset_per_year": "Onsets of corrosion, for one tendon and year",
-    "wet_from_year": "Age at which water came",
+    "wet_from_year": "Year in which water came",
     "strength_loss_ratio": "Loss of strength over loss of steel, with pits",
 }
 
@@ -66,7 +66,9 @@ def _unknowns(case: Case) -> Table:
     ]
     for name, label in _FIELD.items():
         if name in data and np.ptp(data[name].values):
-            cells = ("{1:.2g} ({0:.2g} to {2:.2g})".format(*s[name].values) for s in stages)
+            built = built_of(case.root) * (name == "wet_from_year")
+            form = "{1:.0f} ({0:.0f} to {2:.0f})" if built else "{1:.2g} ({0:.2g} to {2:.2g})"
+            cells = (form.format(*s[name].values + built) for s in stages)
             rows.append([f"{label} ({case.level} interval)", *cells])
     for i in range(data.sizes.get("rival", 0)):
         label = (

@@ -197,7 +197,8 @@ def _sentences(weighted: Weighted, posteriors: Posteriors) -> Iterator[str]:
             before, after = scale * field_quantiles(weighted, level)[unknown]
             origin = (study.built or 0) * (unknown == WATER_YEAR)
             first, _, last, low, middle, high = (
-                f"{float(f'{x:.2g}') + origin:g}" for x in (*before, *after)
+                f"{x + origin:.0f}" if origin else f"{float(f'{x:.2g}'):g}"
+                for x in (*before, *after)
             )
             interval = f"{100 * level:g}% interval {low} to {high}; it was {first} to {last}"
             yield f"{text.format(middle)} ({interval})."

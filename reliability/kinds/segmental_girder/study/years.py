@@ -76,7 +76,7 @@ def _dated(event: dict[str, Any]) -> None:
 
 
 def in_ages(data: dict[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
-    """A copy of a study's data, and a warning if its records mix ages with calendar years."""
+    """A copy of a study's data, and a warning if its records have ages among calendar years."""
     data, built, given_as_age = dict(data), data.get("built"), set()
     if built is not None and not (type(built) is int and built in _BUILT):
         raise InputError(f"built: must be a calendar year, such as 1993, not {built!r:.60}.")
@@ -92,10 +92,11 @@ def in_ages(data: dict[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
                     raise ValueError(f"is not the year of the date, {date}. Keep one of them")
             except (ValueError, TypeError) as error:
                 raise InputError(f"{describe_place(data, (*place, key))}: {error}.") from None
-            given_as_age |= {age == table[key]} if is_event else set()
+            if is_event or (key == "current_year" and age != table[key]):
+                given_as_age.add(age == table[key])
             table[key] = age
     mixed = (
-        "Some findings or repairs give a calendar year, and others an age. A year such as 13 is "
+        "Some findings or repairs give an age, beside calendar years. A year such as 13 is "
         f"taken as the bridge's age, so as {(built or 0) + 13}. Check that none is short for 2013."
     )
     return data, [warning(mixed)] * (len(given_as_age) > 1)

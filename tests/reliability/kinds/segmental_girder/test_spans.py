@@ -5,10 +5,12 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import special
 
 from strandcal import reliability, report
 from strandcal.datasets import InputError, example_path
+from strandcal.reliability.kinds.segmental_girder.answers import verdict
 from strandcal.reliability.kinds.segmental_girder.study import bridge_of, plausibility
 from strandcal.reliability.results.result import notes
 from strandcal.reliability.studies.job import read_job
@@ -216,6 +218,20 @@ def test_a_record_that_cannot_be_placed_is_refused(viaduct, finding, keys, messa
     study = viaduct | {"findings": [finding], "repairs": []} | keys
     with pytest.raises(InputError, match=message):
         read_job({key: value for key, value in study.items() if value is not None})
+
+
+def test_ages_beside_a_calendar_today_may_be_short_years(viaduct):
+    job = read_job(viaduct | {"findings": [T1 | {"year": 8, "void": True}], "repairs": []})
+    assert "short for 2013" in job.notices[0].text
+
+
+@pytest.mark.parametrize("pitting", [0.001, 0.5])
+def test_a_chance_of_rupture_that_rests_on_uniform_loss_says_so(pitting):
+    """Heavy loss with no strand broken speaks against pitting, and so against any rupture."""
+    chances = dict.fromkeys(["unseen_rupture_probability", "rupture_probability_soon"], 0.0)
+    curve = xr.Dataset(chances | {"localised_probability": pitting, "now": 5}, {"time": [5, 10]})
+    said = verdict._ruptures(curve)
+    assert ("counts only pitting, whose chance is under 1%" in said) == (pitting < 0.1)
 
 
 def test_two_spans_are_not_averaged_into_one(viaduct):
