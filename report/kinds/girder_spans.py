@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 
 _MOST_SPANS, _MOST_NAMED_SPANS, _MOST_NAMED_TENDONS = 150, 20, 24
 _FOUND = {
-    1: (".", "inspected, no damage"),
+    1: (".", "inspected, no clear damage"),
     2: ("^", "damage or a void found"),
     3: ("X", "ruptured"),
 }
 _REPAIRS = {"replaced": "o", "sealed": "s", "grouted": "D"}
+_LEAST_MARK = 6  # points, so that damage stands out among a survey's dots
 _LEAST_SCALE = 0.2  # so that a sound bridge is not drawn dark
 
 
@@ -46,17 +47,18 @@ def _ticks(labels: np.ndarray, most: int) -> tuple[Any, list[str]]:
 
 def _draw_marks(ax: "Axes", data: xr.Dataset) -> None:
     size = float(np.clip(min(300 / data.sizes["span"], 110 / data.sizes["tendon"]), 3.5, 7))
+    large = max(size, _LEAST_MARK)
     for level, (marker, label) in _FOUND.items():
         if len((cells := np.nonzero(data["found"].values == level))[0]):
             look = (
-                {"ms": size, "mec": "white", "mew": 0.4}
+                {"ms": large, "mec": "white", "mew": 0.4}
                 if level > 1
                 else {"ms": size / 2, "mew": 0}
             )
             ax.plot(*cells, marker, color=INK, label=label, **look)
     for action, marker in _REPAIRS.items():
         if len((cells := np.nonzero(data["repair"].values == action))[0]):
-            ax.plot(*cells, marker, ms=1.9 * size, mfc="none", mec=BLUE, mew=1.1, label=action)
+            ax.plot(*cells, marker, ms=1.9 * large, mfc="none", mec=BLUE, mew=1.1, label=action)
 
 
 def _draw_betas(ax: "Axes", case: Case, beta: np.ndarray) -> None:
