@@ -132,6 +132,17 @@ def _repairs(study: Tables) -> Iterator[str]:
 
 
 def _sealings(study: Bridge) -> Iterator[str]:
+    """Water that comes, and damage that is found, after a sealing."""
+    if names := [
+        t.name
+        for t in study.tendons
+        if t.is_wet and t.wet_from_year is None and t.sealed_year is not None
+        if t.sealed_year < study.exposure.wet_from_year.mean
+    ]:
+        yield (
+            f"The sealing of {listed(names)} comes before exposure.wet_from_year, and keeps that "
+            "water out for good. Check both."
+        )
     muts_kN = study.strand.muts_kN.mean
     if names := [
         tendon.name

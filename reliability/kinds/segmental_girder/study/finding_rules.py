@@ -79,7 +79,7 @@ def _each(study: Tables) -> Iterator[Problem]:
             yield "span", f'missing, and the bridge has {len(spans)} spans. Give one, or "all"'
         elif span is None:
             yield "span", unknown("span", event.span)
-        elif "spans" not in study.model_fields_set and event.span and span != EVERY:
+        elif not places.has_spans and event.span and span != EVERY:
             if len(named) == 1 and event.span not in named:
                 cause = "the records are of several spans, and the study has one"
                 yield "span", f"{cause}. Write spans = their number, or their names, at its top"

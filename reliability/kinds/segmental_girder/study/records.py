@@ -27,7 +27,8 @@ class Places:
 
     def __init__(self, study: Tables) -> None:
         names = study.span_names
-        self._has_spans = "spans" in study.model_fields_set
+        # The valid part of a faulty study does not know which keys were given.
+        self.has_spans = len(names) > 1 or "spans" in study.model_fields_set
         self._spans = {ALL: EVERY} | {_plain(name): i for i, name in enumerate(names)}
         self._exact = {name: i for i, name in enumerate(names)}
         self._tendons = {ALL: EVERY} | {name: i for i, name in enumerate(study.names())}
@@ -37,7 +38,7 @@ class Places:
         if event.span is None:
             return 0 if len(self._exact) == 1 else None
         found = self._exact.get(event.span, self._spans.get(_plain(event.span)))
-        return 0 if found is None and not self._has_spans else found
+        return 0 if found is None and not self.has_spans else found
 
     def tendon(self, event: Event) -> int | None:
         """Its place in `present`."""

@@ -114,7 +114,7 @@ def _tendons(study: Tables) -> Iterator[Problem]:
     for key, names in (("tendons", study.names()), ("spans", study.span_names)):
         for name in sorted(name for name, times in Counter(names).items() if times > 1):
             yield (key,), f'two are named "{name}". Rename one'
-    if ALL in study.span_names:
+    if ALL in map(str.casefold, study.span_names):
         yield ("spans",), f'"{ALL}" stands for every span. Rename that one'
 
 

@@ -64,6 +64,8 @@ def _age(value: Any, built: int | None) -> Any:
             f"{value} looks like a calendar year. Write built = the year of construction at the "
             "top of the study, or give the bridge's age"
         )
+    if year > datetime.MAXYEAR:
+        raise ValueError(f"{value} is no calendar year. Check its digits")
     if year < built:
         raise ValueError(f"{value} is before built = {built}. Check both")
     return year - built

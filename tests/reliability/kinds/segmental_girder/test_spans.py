@@ -204,6 +204,8 @@ def test_every_year_may_be_a_calendar_year(viaduct):
         ({"tendon": "t1 "}, {}, 'Did you mean "T1"'),
         ({"tendon": "others"}, {}, "stands for 8 tendons"),
         ({"year": 1990}, {}, "before built = 1993"),
+        ({"year": 20008}, {}, "20008 is no calendar year"),
+        ({}, {"spans": [3, "All"]}, "stands for every span"),
         ({"year": 2014}, {}, "after current_year, which is 2013"),
         ({"date": JUNE, "year": 2009}, {}, "not the year of the date"),
         ({}, {"built": None}, "Write built ="),
@@ -232,6 +234,19 @@ def test_a_chance_of_rupture_that_rests_on_uniform_loss_says_so(pitting):
     curve = xr.Dataset(chances | {"localised_probability": pitting, "now": 5}, {"time": [5, 10]})
     said = verdict._ruptures(curve)
     assert ("counts only pitting, whose chance is under 1%" in said) == (pitting < 0.1)
+
+
+def test_one_slip_is_one_error(viaduct):
+    viaduct["repairs"][0]["action"] = "Replaced"
+    with pytest.raises(InputError, match=r"^study: repairs\[1\].action"):
+        read_job(viaduct)
+
+
+def test_a_sealing_before_the_water_gets_a_warning(viaduct):
+    viaduct["tendons"][0]["exposure"] = "wet-dry"
+    viaduct["exposure"]["wet_from_year"] = 2010
+    (warning,) = plausibility.warnings(typed(viaduct, [], [T1 | {"action": "sealed"}]))
+    assert "keeps that water out" in warning
 
 
 def test_two_spans_are_not_averaged_into_one(viaduct):
