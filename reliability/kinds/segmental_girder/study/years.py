@@ -101,4 +101,4 @@ def in_ages(data: dict[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
         "Some findings or repairs give an age, beside calendar years. A year such as 13 is "
         f"taken as the bridge's age, so as {(built or 0) + 13}. Check that none is short for 2013."
     )
-    return data, [warning(mixed)] * (len(given_as_age) > 1)
+    return data, [warning(mixed)] * (len(given_as_age) > 1 and built != 2000)
