@@ -79,7 +79,7 @@ def _each(study: Tables) -> Iterator[Problem]:
             yield "span", f'missing, and the bridge has {len(spans)} spans. Give one, or "all"'
         elif span is None:
             yield "span", unknown("span", event.span)
-        elif "spans" not in study.model_fields_set and event.span and span != EVERY:
+        elif not places.has_spans and event.span and span != EVERY:
             if len(named) == 1 and event.span not in named:
                 cause = "the records are of several spans, and the study has one"
                 yield "span", f"{cause}. Write spans = their number, or their names, at its top"
@@ -134,7 +134,7 @@ def _pair(first: Finding, later: Finding, strands: int, year: str) -> Iterator[t
             if fewer and (key == next_key or before.year < after.year):
                 advice = (
                     "Give the count so far; { at_least = … } or a place, where only a part was "
-                    "seen; or replaced_year, if the tendon is a new one"
+                    "seen; or add its replacement as a repair, if the tendon is a new one"
                 )
                 yield next_key, f"contradicts {other} on the broken strands. {advice}"
 

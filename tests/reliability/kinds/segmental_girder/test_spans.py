@@ -5,10 +5,12 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import special
 
 from strandcal import reliability, report
 from strandcal.datasets import InputError, example_path
+from strandcal.reliability.kinds.segmental_girder.answers import verdict
 from strandcal.reliability.kinds.segmental_girder.study import bridge_of, plausibility
 from strandcal.reliability.results.result import notes
 from strandcal.reliability.studies.job import read_job
@@ -134,6 +136,16 @@ def test_like_records_are_one_group_however_they_are_given(viaduct):
         ({"void": True}, {"void": False, "ruptured": False}, ["ruptured"]),
         ({"section_loss_pct": 9, "year": 2013}, {"section_loss_pct": {"at_most": 5}}, []),
         ({"void": True}, {"void": False, "detection": 0.7}, []),
+        ({"void": True, "false_alarm": 0.05}, {"void": False}, []),
+        ({"section_loss_pct": 22}, {"section_loss_pct": {"at_most": 5}}, []),
+        ({"section_loss_pct": 3}, {"section_loss_pct": {"at_most": 5}}, ["section_loss_pct"]),
+        ({"capacity_kN": 180}, {"capacity_kN": {"at_least": 250}}, []),
+        ({"ruptured": False, "year": MARCH}, {"ruptured": True, "year": JUNE}, ["ruptured"]),
+        (
+            {"section_loss_pct": 2, "year": MARCH},
+            {"section_loss_pct": {"at_least": 20}, "year": JUNE},
+            ["section_loss_pct"],
+        ),
     ],
 )
 def test_a_survey_yields_to_what_is_known_of_a_tendon(viaduct, own, survey, used):
@@ -142,6 +154,13 @@ def test_a_survey_yields_to_what_is_known_of_a_tendon(viaduct, own, survey, used
     keys = [key for r in records_of(bridge, 3, "T1") if 1 in r.sources for key in r.observed()]
     assert keys == used
     assert len(records_of(bridge, 4, "T1")) == 1
+
+
+@pytest.mark.parametrize(("broken", "warns"), [(3, True), (0, False)])
+def test_damage_that_a_survey_yields_gets_a_warning(viaduct, broken, warns):
+    findings = [T1 | {"broken_strands": 0}, T1 | {"tendon": "all", "broken_strands": broken}]
+    said = " ".join(plausibility.warnings(typed(viaduct, findings)))
+    assert ('survey "findings[2]" is left out' in said) == warns
 
 
 @pytest.mark.parametrize(
@@ -185,6 +204,8 @@ def test_every_year_may_be_a_calendar_year(viaduct):
         ({"tendon": "t1 "}, {}, 'Did you mean "T1"'),
         ({"tendon": "others"}, {}, "stands for 8 tendons"),
         ({"year": 1990}, {}, "before built = 1993"),
+        ({"year": 20008}, {}, "20008 is no calendar year"),
+        ({}, {"spans": [3, "All"]}, "stands for every span"),
         ({"year": 2014}, {}, "after current_year, which is 2013"),
         ({"date": JUNE, "year": 2009}, {}, "not the year of the date"),
         ({}, {"built": None}, "Write built ="),
@@ -199,6 +220,33 @@ def test_a_record_that_cannot_be_placed_is_refused(viaduct, finding, keys, messa
     study = viaduct | {"findings": [finding], "repairs": []} | keys
     with pytest.raises(InputError, match=message):
         read_job({key: value for key, value in study.items() if value is not None})
+
+
+def test_ages_beside_a_calendar_today_may_be_short_years(viaduct):
+    job = read_job(viaduct | {"findings": [T1 | {"year": 8, "void": True}], "repairs": []})
+    assert "short for 2013" in job.notices[0].text
+
+
+@pytest.mark.parametrize("pitting", [0.001, 0.5])
+def test_a_chance_of_rupture_that_rests_on_uniform_loss_says_so(pitting):
+    """Heavy loss with no strand broken speaks against pitting, and so against any rupture."""
+    chances = dict.fromkeys(["unseen_rupture_probability", "rupture_probability_soon"], 0.0)
+    curve = xr.Dataset(chances | {"localised_probability": pitting, "now": 5}, {"time": [5, 10]})
+    said = verdict._ruptures(curve)
+    assert ("counts only pitting, whose chance is under 1%" in said) == (pitting < 0.1)
+
+
+def test_one_slip_is_one_error(viaduct):
+    viaduct["repairs"][0]["action"] = "Replaced"
+    with pytest.raises(InputError, match=r"^study: repairs\[1\].action"):
+        read_job(viaduct)
+
+
+def test_a_sealing_before_the_water_gets_a_warning(viaduct):
+    viaduct["tendons"][0]["exposure"] = "wet-dry"
+    viaduct["exposure"]["wet_from_year"] = 2010
+    (warning,) = plausibility.warnings(typed(viaduct, [], [T1 | {"action": "sealed"}]))
+    assert "keeps that water out" in warning
 
 
 def test_two_spans_are_not_averaged_into_one(viaduct):
@@ -219,8 +267,31 @@ def test_two_spans_are_not_averaged_into_one(viaduct):
     ],
 )
 def test_a_repair_that_may_flatter_gets_a_warning(viaduct, repairs, said):
-    (warning,) = plausibility.warnings(typed(viaduct, [], [T1 | each for each in repairs]))
+    found = [T1 | {"tendon": "all", "broken_strands": 1}]
+    (warning,) = plausibility.warnings(typed(viaduct, found, [T1 | each for each in repairs]))
     assert said in warning
+
+
+@pytest.mark.parametrize(
+    ("action", "losses", "said"),
+    [
+        ("replaced", {}, "no finding until then shows damage"),
+        ("replaced", {2008: 30}, ""),
+        ("sealed", {2013: 20}, "found after its sealing"),
+        ("sealed", {2008: 12, 2013: 25}, "found after its sealing"),
+        ("sealed", {2008: 20}, ""),
+    ],
+)
+def test_a_repair_beside_the_damage_that_was_found(viaduct, action, losses, said):
+    found = [T1 | {"year": year, "section_loss_pct": loss} for year, loss in losses.items()]
+    warnings = " ".join(plausibility.warnings(typed(viaduct, found, [T1 | {"action": action}])))
+    assert said in warnings if said else not warnings
+
+
+def test_a_repair_as_a_key_of_the_tendon_is_said_to_hold_in_every_span(viaduct):
+    viaduct["tendons"][0]["replaced_year"] = 2008
+    (warning,) = plausibility.warnings(typed(viaduct))
+    assert "holds in every span" in warning
 
 
 def test_the_example_log_fits_the_example_viaduct(viaduct):
