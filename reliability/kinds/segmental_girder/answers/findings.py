@@ -121,10 +121,11 @@ def surprises(checks: Sequence[PredictiveCheck], posterior: Sequence[Samples]) -
     if beyond := [
         _described(v, study) for v in measured if _share_in_answer(v.observation, posterior) < 0.5
     ]:
+        onset = ", and let any tendon corrode with field.onset_per_year"
         yield (
             f"The answer carries under half of {_some(beyond)}, and puts the rest down to its "
-            "error. If the damage is real, β is too high: give a smaller error_pct, and let any "
-            "tendon corrode with field.onset_per_year."
+            "error. If the damage is real, β is too high: give a smaller error_pct"
+            f"{'' if study.field.has_onset else onset}."
         )
 
 
