@@ -100,13 +100,12 @@ class Nodes:
         """
         if not self.count_years:
             return 0, strands, special.ndtr(score)
-        above = special.ndtr(-score)
-        fewer, more, first, last = 0, strands, 1.0, 0.0
+        fewer, more, lower, upper = 0, strands, -np.inf, np.inf
         for i in range(len(self.count_years)):
             count = np.minimum(self.counts[..., i], strands)  # some may have been cut out since
-            above_count = special.ndtr(-self.thresholds[..., i])
-            is_lower = self.thresholds[..., i] < score
-            fewer, first = np.where(is_lower, count, fewer), np.where(is_lower, above_count, first)
+            is_lower = (threshold := self.thresholds[..., i]) < score
+            fewer, lower = np.where(is_lower, count, fewer), np.where(is_lower, threshold, lower)
             more = np.minimum(more, np.where(is_lower, strands, count))
-            last = np.maximum(last, above_count * ~is_lower)
+            upper = np.minimum(upper, np.where(is_lower, np.inf, threshold))
+        first, above, last = (special.ndtr(-each) for each in (lower, score, upper))
         return fewer, more - fewer, (first - above) / np.maximum(first - last, 1e-300)

@@ -16,7 +16,7 @@ from ..corrosion.unknowns import STRENGTH_LOSS_RATIO, Capacity
 from ..study.findings import COUNTS, Finding
 from ..study.observations import Observation
 from .prior import PriorSamples
-from .quadrature import STRATA, fewer_nodes, prior_nodes, random_shifts
+from .quadrature import STRATA, fewer_nodes, lattice, prior_nodes, random_shifts
 
 _RESOLUTION = 0.002  # of a tested capacity, over MUTS
 _MOST_NODES = 400  # in a stratum, before a look that may have missed doubles them
@@ -67,7 +67,6 @@ def _new_breaks(
     The count is `before` + a binomial number of the others, which each hold with exp(`log_holds`).
     """
     out, chances = np.zeros((4, len(before))), np.empty(strands + 1)
-    log_factorial = np.array([math.lgamma(n + 1) for n in range(strands + 1)])
     for i, earlier in enumerate(before):
         whole, log_breaks = strands - earlier, math.log(-math.expm1(log_holds[i]))
         if min(log_breaks, log_holds[i]) < _IMPOSSIBLE:  # none breaks, or all do
@@ -75,13 +74,22 @@ def _new_breaks(
             out[0, i], out[1, i], out[2, i] = low <= count <= high, count <= high, count >= low
             out[3, i] = max(min(count, high), low, earlier)
             continue
-        chances[:earlier] = 0
-        for new in range(whole + 1):
-            ways = log_factorial[whole] - log_factorial[new] - log_factorial[whole - new]
-            term = ways + new * log_breaks + (whole - new) * log_holds[i]
-            chances[earlier + new] = math.exp(term) if term > _IMPOSSIBLE else 0.0
-        out[0, i] = chances[low : high + 1].sum()
-        out[1, i], out[2, i] = chances[: high + 1].sum(), chances[low:].sum()
+        # Binomial terms, from the likelier end on.
+        chances[:], odds = 0, math.exp(-abs(log_breaks - log_holds[i]))
+        term = math.exp(whole * max(log_breaks, log_holds[i]))
+        within = at_most = at_least = 0.0
+        for k in range(whole + 1):
+            ratio = odds * (whole - k) / (k + 1)
+            if term > math.exp(_IMPOSSIBLE):
+                count = earlier + k if log_breaks < log_holds[i] else strands - k
+                chances[count] = term
+                within += term * (low <= count <= high)
+                at_most += term * (count <= high)
+                at_least += term * (count >= low)
+            elif ratio < 1:
+                break
+            term *= ratio
+        out[0, i], out[1, i], out[2, i] = within, at_most, at_least
         count, left = max(low, earlier), uniforms[i] * out[0, i]
         while count < high and left > chances[count]:
             left -= chances[count]
@@ -117,8 +125,10 @@ def _count_if_localised(
     before = np.minimum(nodes.counts.max(axis=-1, initial=0), strands)
     earlier = nodes.thresholds.max(axis=-1, initial=-FAR)
     threshold = np.where(missed, earlier, np.maximum(nodes.threshold(capacity).score, earlier))
-    log_holds = special.log_ndtr(-threshold) - special.log_ndtr(-earlier)
-    uniforms = (shift + np.arange(shape[1]) * np.sqrt(2 + np.pi * len(nodes.count_years))) % 1
+    log_holds = special.log_ndtr(-threshold)
+    if nodes.count_years:
+        log_holds -= special.log_ndtr(-earlier)
+    uniforms = lattice(shape[1], np.sqrt(2 + np.pi * len(nodes.count_years)), shift)
     visible = np.where(missed, 0, before)
     within, at_most, at_least, drawn = _new_breaks(
         log_holds.ravel(), visible.ravel(), strands, low, high, uniforms.ravel()

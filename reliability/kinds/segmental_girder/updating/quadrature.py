@@ -64,9 +64,10 @@ def _rule(log_sd: float, correlation: float, density: int, shifts: np.ndarray) -
     return 0.0, 0.0, np.ones(shifts[0].shape)
 
 
-def _lattice(count: int, step: float, shift: np.ndarray) -> np.ndarray:
+def lattice(count: int, step: float, shift: np.ndarray) -> np.ndarray:
     """One further dimension of a lattice rule, between 0 and 1."""
-    return np.clip((np.arange(count) * step + shift) % 1, 1e-9, 1 - 1e-9)
+    points = np.arange(count) * step + shift
+    return np.clip(points - np.floor(points), 1e-9, 1 - 1e-9)
 
 
 def _spread_scores(shares: np.ndarray, is_used: float) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +79,7 @@ def _spread_scores(shares: np.ndarray, is_used: float) -> tuple[np.ndarray, np.n
 def _by_onset(period: _Period, log_sd: float, shifts: np.ndarray) -> tuple[np.ndarray, ...]:
     """Onsets within a period, the scores of κ_j, and their weights if all onsets were as likely."""
     shares = (np.arange(period.nodes) + shifts[0]) / period.nodes
-    scores, weights = _spread_scores(_lattice(period.nodes, _GOLDEN, shifts[1]), log_sd)
+    scores, weights = _spread_scores(lattice(period.nodes, _GOLDEN, shifts[1]), log_sd)
     onset = period.start + (period.end - period.start) * shares**period.power
     return onset, scores, weights * shares ** (period.power - 1)
 
@@ -92,7 +93,7 @@ def _by_wet_time(period: _Period, log_sd: float, shifts: np.ndarray) -> tuple[np
     shares = (np.arange(period.nodes) + shifts[0]) / period.nodes
     x = _EVEN_BELOW * np.expm1(shares * np.log1p(np.exp(_FACTOR_REACH * log_sd) / _EVEN_BELOW))
     above = special.ndtr(-np.log(x) / log_sd - log_sd)
-    scores = -special.ndtri(above * _lattice(period.nodes, _GOLDEN, shifts[1])) - log_sd
+    scores = -special.ndtri(above * lattice(period.nodes, _GOLDEN, shifts[1])) - log_sd
     return period.end * (1 - x * np.exp(-log_sd * scores)), scores, above * (x + _EVEN_BELOW)
 
 
@@ -123,14 +124,14 @@ def _with_onset(
     for period in _periods(history, study, density):
         onset, factor_scores, weight = period.rule(period, study.field.tendon_log_sd, shifts)
         shared_scores, tilt = _spread_scores(
-            _lattice(period.nodes, _OTHER_STEPS[1], shifts[4]), study.strand.correlation_in_tendon
+            lattice(period.nodes, _OTHER_STEPS[1], shifts[4]), study.strand.correlation_in_tendon
         )
         weight = weight * tilt * np.exp(-rate * (onset - period.start))
         within = -np.exp(-rate * period.start) * np.expm1(-rate * (period.end - period.start))
         weight *= within / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
         parts.append((weight, factor_scores, shared_scores, onset))
     weight, *others = map(np.hstack, zip(*parts, strict=True))
-    state_share = _lattice(weight.shape[1], _OTHER_STEPS[0], shifts[3])
+    state_share = lattice(weight.shape[1], _OTHER_STEPS[0], shifts[3])
     return weight, (state_share >= np.cumsum(chances, axis=0)[:-1]).sum(axis=0), *others
 
 
