@@ -92,7 +92,9 @@ def formula_with_groups(seed, draws):
     texts |= {"scatter": "halfnormal(0.2)", "a_sd": "halfstudentt(4, 1)", "b_sd": "halfnormal(0.3)"}
     truth = {key: priors.parse(key, text).draw(rng, 1)[0] for key, text in texts.items()}
     site, x = np.repeat(np.arange(6), [2, 4, 6, 12, 16, 20]), rng.uniform(0, 10, SPECIMENS)
-    a, b = (rng.normal(truth[key], truth[f"{key}_sd"], 6)[site] for key in "ab")
+    correlation = truth["a_b_corr"] = rng.uniform(-1, 1)
+    scores = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 6)[site].T
+    a, b = (truth[key] + truth[f"{key}_sd"] * z for key, z in zip("ab", scores, strict=True))
     y = rng.normal(a + b * x, np.hypot(truth["sigma"], truth["scatter"] * x))
     table, line = pd.DataFrame({"site": site, "x": x, "y": y}), calib.formula_model("y ~ a + b * x")
     terms = {"scatter": "x", "group": "site", "varying": ["a", "b"]}
