@@ -120,6 +120,7 @@ class LimitState(Problem):
         count = points.stop - points.start
         given = {name: x[name][points].copy() for name in self._takes[mode]}  # g may change them
         value = np.asarray(self._g[mode](**given))
+        value = np.atleast_1d(value) if count == 1 else value  # as np.squeeze leaves it
         if value.shape != (count,) or value.dtype.kind not in "fiu":
             raise InputError(
                 f"g returned {value.dtype} of shape {value.shape} for {count} points. It must "
@@ -127,6 +128,13 @@ class LimitState(Problem):
                 "element-wise functions, such as np.minimum."
             )
         return value.astype(float)
+
+    def _of_numbers(self, mode: int, x: Mapping[str, np.ndarray], at: int) -> float:
+        """g of plain numbers if it takes them: np.sort([a, b]) does not sort two arrays of one."""
+        with suppress(Exception):
+            given = {name: x[name][at] for name in self._takes[mode]}
+            return float(np.asarray(self._g[mode](**given)).item())
+        return self._call(mode, x, slice(at, at + 1))[0]
 
     def _compare(
         self, mode: int, x: Mapping[str, np.ndarray], together: np.ndarray, points: Any
@@ -157,7 +165,7 @@ class LimitState(Problem):
         with np.errstate(all="ignore"):
             x = self.physical(u)
             if mode in self.pointwise:
-                return np.array([self._call(mode, x, slice(i, i + 1))[0] for i in range(len(u))])
+                return np.array([self._of_numbers(mode, x, at) for at in range(len(u))])
             value = self._call(mode, x, slice(0, len(u)))
             if np.isnan(self._tolerance[mode]):
                 self._compare_widely(mode)
