@@ -229,6 +229,8 @@ class AroundDraws(FiniteSlopes):
         def make(name: str, family: Any, mu: Any, sd: Any) -> Any:
             row, at = posterior[len(scores)], len(scores)
             mean = means[at] + matrices.dot(row, scores)
+            if not at:  # PyTensor 2 rewrites a constant 0 over a vector without end
+                mu = pm.Data(f"{name}_prior_mu", mu)
             effect = _variable(
                 name,
                 lambda mu, sd, *_, size: family.dist(mu, sd, size=size),
