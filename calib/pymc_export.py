@@ -19,8 +19,8 @@ def to_pymc(posterior: PosteriorLike) -> "pm.Model":
 
     `pm.sample` on it gives variables with the posterior's own names, which `from_arviz` takes back.
     The observed variable is named as the response, and is in its unit. The table's columns are
-    `pm.Data` over `row`, and so are the priors' arguments, such as `exponent_prior_sigma`. A flat
-    prior stays flat, so PyMC refuses to draw from it.
+    `pm.Data` over `row`, and so are the priors' arguments, such as `exponent_prior_sigma`: each a
+    vector of one. A flat prior stays flat, so PyMC refuses to draw from it.
 
     Args:
         posterior: A fit's result or its file.

@@ -66,6 +66,10 @@ class Parametrisation:
     Here nothing is transformed, since the sampler makes its own changes of variable.
     """
 
+    def number(self, name: str, value: Any) -> Any:
+        """Data that are not over the rows."""
+        return pm.Data(name, value)
+
     def parameter(self, name: str, family: str, arguments: Mapping[str, Any]) -> Any:
         """A parameter with that prior."""
         if family == LOG_FLAT:
@@ -184,10 +188,8 @@ def define(
     model = model_of(shape)
     coords = {"row": np.arange(len(rows["unit"]))} | ({"group": groups} if groups else {})
     with pm.Model(coords=coords, model=None) as built:
-        data = {
-            name: pm.Data(name, value, dims="row" if name in rows else None)
-            for name, value in (rows | numbers).items()
-        }
+        data = {name: pm.Data(name, value, dims="row") for name, value in rows.items()}
+        data |= {name: how.number(name, value) for name, value in numbers.items()}
         values = {}
         for name, family, keys in shape.priors:
             arguments = {key: data[f"{name}_prior_{key}"] for key in keys}

@@ -137,6 +137,13 @@ class AroundDraws(FiniteSlopes):
         self._terms: list[tuple[Any, np.ndarray]] = []
         """A linear mean's parameters so far, and their draws."""
 
+    def number(self, name: str, value: Any) -> Any:
+        """A scalar is held as a vector of one, which is how PyMC 5 stores it beside nutpie's draws.
+        Else it would seem changed, and posterior predictions would come from the prior."""
+        if np.ndim(value) or name.endswith("_observed"):
+            return super().number(name, value)
+        return super().number(name, np.array([value]))[0]
+
     def _flat(self, name: str) -> Any:
         """A flat prior stays flat under a linear map, so they all come from one white vector."""
         priors, at = self.problem.priors, self.flat.index(name)
@@ -230,7 +237,7 @@ class AroundDraws(FiniteSlopes):
             row, at = posterior[len(scores)], len(scores)
             mean = means[at] + matrices.dot(row, scores)
             if not at:  # PyTensor 2 rewrites a constant 0 over a vector without end
-                mu = pm.Data(f"{name}_prior_mu", mu)
+                mu = self.number(f"{name}_prior_mu", mu)
             effect = _variable(
                 name,
                 lambda mu, sd, *_, size: family.dist(mu, sd, size=size),
