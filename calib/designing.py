@@ -4,6 +4,7 @@ A test is judged by the expected posterior variance of the target's mean once it
 model that is exact. Otherwise results are simulated, and the posterior's draws are reweighted.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -38,6 +39,8 @@ _LEAST_EFFECTIVE = 25
 """With fewer effective draws left, reweighting would promise too much."""
 _TESTED, _TARGET = "\0tested", "\0target"
 """New groups that have no name."""
+_COST = re.compile(r"(?<![a-z])(cost|price)s?(?![a-z])", re.IGNORECASE)
+_RATE = re.compile(r"(?<![a-z])(per|each|unit)(?![a-z])|/", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +84,29 @@ def _read(tree: xr.DataTree, draws: Draws, source: Any, most: int, unnamed: str)
     return found
 
 
+def _cost_column(table: LabTable) -> str:
+    """`cost`, or else a column such as "Cost (EUR)"; empty if there is none."""
+    if "cost" in table.rows:
+        return "cost"
+    found = [name for name in map(str, table.rows) if _COST.search(name)]
+    if len(found) > 1 or any(map(_RATE.search, found)):
+        raise InputError(
+            f"{table.source}: {' or '.join(found)} may not be what a whole test costs. Give that "
+            "in a column cost."
+        )
+    return "".join(found)
+
+
 def _sizes_and_costs(tests: _Rows) -> tuple[np.ndarray, np.ndarray]:
     table = tests.table
     if "specimens" not in table.rows:
-        raise InputError(f"{table.source}: add a column specimens, the number that each test has.")
+        raise InputError(
+            f"{table.source}: add a column specimens, spelt so: the number that each test has."
+        )
     sizes = numbers_of(table, "specimens")
     tests.require((sizes >= 1) & (sizes % 1 == 0), "specimens must be a whole number from 1 up")
-    costs = numbers_of(table, "cost") if "cost" in table.rows else sizes
-    tests.require(costs > 0, "cost must be a number above 0")
+    costs = numbers_of(table, cost) if (cost := _cost_column(table)) else sizes
+    tests.require(costs > 0, f"{cost} must be a number above 0")
     return sizes, costs
 
 
@@ -277,7 +295,7 @@ def _notes(tree: xr.DataTree, draws: Draws, tests: _Rows, targets: _Rows) -> Ite
     if model.log_scale:
         yield "The mean is that of the response's logarithm."
     for what, rows in (("options", tests), ("target", targets)):
-        said = [note for note in rows.table.notes if '"specimen"' not in note]
+        said = [note for note in rows.table.notes if '"specimens"' not in note]
         if "wet_fraction" in set(rows.table.filled_in) & set(model.inputs):
             said.append("There is no wet_fraction, so it is the lab's 0.5.")
         if rows.groups is not None and (new := ~np.isin(rows.groups, draws.groups)).any():
@@ -286,18 +304,22 @@ def _notes(tree: xr.DataTree, draws: Draws, tests: _Rows, targets: _Rows) -> Ite
         if model.kind.unstressed_curves and not draws.joint:
             unstressed = ((rows.stressed == 0) & model.kind.exposed(rows.x)).any()
             said += ["This fit has one curve, so all count as stressed."] * int(unstressed)
+        if model.kind.void_types:
+            voids = set(rows.x["void_type"][model.kind.exposed(rows.x)])
+            for void in sorted(voids - {"", *model.kind.void_types}):
+                said.append(f"Model {model.name} does not describe void type {void}.")
         said += describe_unseen(model, layout.specimens_of(tree), rows.x)
         x = {name: rows.x[name] for name in model.inputs}
         for sentence in said + describe_extrapolation(tree, x, from_age_0=True):
             yield f"In the {what}: {sentence}"
 
 
-def _as_given(options: TableLike, tests: _Rows) -> pd.DataFrame:
+def _as_given(options: TableLike, tests: _Rows, response: str) -> pd.DataFrame:
     """The options in the user's own columns and units."""
     if isinstance(options, pd.DataFrame):
         given = options
     else:
-        table = read_as(options, response="specimens", is_result=False)
+        table = read_as(options, response="specimens", is_result=False, predicted=response)
         added = [n for n in ("specimen", "censoring") if n in table.rows and not any(table.rows[n])]
         given = table.rows.drop(columns=[*table.filled_in, *added]).loc[tests.table.rows.index]
     return given.drop(columns=["sd_ratio", "floor", "runs"], errors="ignore")
@@ -344,6 +366,8 @@ def design(
     if budget is not None:
         _require_budget(budget, costs)
     notes = [*_notes(tree, draws, tests, targets)]
+    if budget is not None and not _cost_column(tests.table):
+        notes.append("The options have no column cost, so the budget is a number of specimens.")
     floored = kind.with_chloride_floor(targets.x, floor := chloride_floor(tree))
     if floored is not targets.x:
         exposed, chloride = kind.exposed(targets.x), targets.x["chloride_pct"]
@@ -357,7 +381,7 @@ def design(
         else:
             judge = _sampled(draws, tests, sizes, targets, seed)
         ratios, bounds = np.transpose([judge.expected(runs) for runs in np.eye(len(sizes))])
-        ranking = _as_given(options, tests).assign(sd_ratio=np.sqrt(ratios))
+        ranking = _as_given(options, tests, draws.model.response).assign(sd_ratio=np.sqrt(ratios))
         about: dict[str, Any] = {"model": draws.model.name, "trusted": bool(tree.attrs["trusted"])}
         if isinstance(judge, _Sampled) and draws.model.group:
             ranking["floor"] = least = max(1 - (judge.values**2).sum(axis=1).mean(), 0) ** 0.5
