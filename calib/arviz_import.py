@@ -14,7 +14,7 @@ from ..datasets import synthetic_table
 from ..datasets.reading.table import TableLike
 from .checks.fit_warnings import warnings_on
 from .fitting import MIN_DRAWS, lineage_entry
-from .model.covariance import coordinate_names, correlation_defect
+from .model.covariance import coordinate_names, correlation_defect, posterior_root
 from .model.definition import Model, bundled_model, for_table, formula_model
 from .model.extrapolation import tested_ranges
 from .model.kinds import GROUP_FACTOR
@@ -34,6 +34,8 @@ _FAR, _POOR, _NEAR = 3.0, 1.5, 0.1
 _LEAST_ROWS = 5
 """With fewer, residuals may well be small."""
 _CHECKED_DRAWS = 200
+_WIDE, _NARROW = 2.0, 0.4
+"""The groups' effects are about 1 in units of their own spread."""
 
 
 def _require_declared(found: ForeignDraws, model: Model) -> None:
@@ -108,6 +110,25 @@ def _agreement(draws: Draws, data: Specimens, source: str) -> list[str]:
         )
     poor = f"The draws fit {source} poorly: {words}. Check that they were fitted to it."
     return [poor] if misfit > _POOR else []
+
+
+def _spread_warnings(draws: Draws) -> list[str]:
+    """A new group's band rests on the spreads alone, which no residual tests."""
+    model, some = draws.model, draws.thinned(_CHECKED_DRAWS)
+    if not model.effects or not all(some.values[sd].all() for sd in model.effects.values()):
+        return []
+    effects = [np.log(e) if name == GROUP_FACTOR else e for name, e in some.effects.items()]
+    scores = np.linalg.solve(posterior_root(model, some.values), np.stack(effects, axis=1))
+    sizes = np.median(np.sqrt((scores**2).mean(axis=2)), axis=0)
+    least = _NARROW * (len(some.groups) >= _LEAST_ROWS)
+    spreads = ", ".join([*model.effects.values(), *model.correlations])
+    return [
+        f"The draws of {name} are typically {size:.2g} times what {spreads} would make them, where "
+        "about 1 is due, so a new group may be predicted wrongly. Check that each spread is the SD "
+        "of its effect, and that the effects are not standardised."
+        for name, size in zip(model.effects, sizes, strict=True)
+        if not least < size < _WIDE
+    ]
 
 
 def _require_shares_of_muts(draws: Draws, source: str) -> None:
@@ -257,7 +278,7 @@ def from_arviz(
         format_version=max(tree.attrs["format_version"], 2),
         lineage=[lineage[0] | {"draws": entry["source"], "draws_sha256": entry["sha256"]}],
         notes=[*lineage[-1].get("notes", ()), *_notes(found, draws, specimens), *notes],
-        caveats=caveats + unused,
+        caveats=caveats + _spread_warnings(draws) + unused,
         **_diagnose(found, draws),
     )
     if out is not None:
