@@ -64,8 +64,12 @@ def _read(tree: xr.DataTree, draws: Draws, source: Any, most: int, unnamed: str)
     if isinstance(source, pd.DataFrame):
         read = {*model.inputs, model.group} - {*source}
         source = source.reset_index(drop=read.isdisjoint(source.index.names))
-    table = read_conditions(source, model, levels)
-    require_columns(table, model, model.inputs)
+    try:
+        table = read_conditions(source, model, levels)
+        require_columns(table, model, model.inputs)
+    except InputError as error:
+        instead = " design has no --column, so rename the header." * ("--column" in str(error))
+        raise InputError(f"{error}{instead}") from None
     rows, groups = table.rows, None
     if table.left_out:
         row, reason = table.left_out[0]

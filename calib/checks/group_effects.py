@@ -48,7 +48,7 @@ class GroupEffects:
         root = np.diag(spreads)  # of the effects' usual covariance
         if draws.model.correlated:
             sample = new.swapaxes(1, 2).reshape(-1, len(spreads))
-            root = np.linalg.qr(sample, mode="r").T / len(sample) ** 0.5
+            root = np.linalg.qr(sample).R.T / len(sample) ** 0.5
         index = group_index(draws.groups, data.groups(draws.model.group))
         mean, columns = some.fitted(data), []
         for (name, effect), step in zip(some.effects.items(), _STEP * spreads, strict=True):

@@ -66,7 +66,7 @@ class Covariance:
     def coordinates(self, rows: np.ndarray, numbers: Mapping[str, Any]) -> dict[str, Any]:
         """The inverse of `root`, for any rows (… × effects × any number) of that covariance."""
         rows = np.linalg.inv(np.array(self.unscaling(numbers), dtype=float)) @ rows
-        root = np.linalg.qr(rows.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)
+        root = np.linalg.qr(rows.swapaxes(-1, -2)).R.swapaxes(-1, -2)
         root = root * np.sign(np.diagonal(root, 0, -2, -1))[..., None, :]
         found = {name: np.linalg.norm(root[..., i, :], axis=-1) for i, name in enumerate(self.sds)}
         for i, j, name, _ in self.pairs:

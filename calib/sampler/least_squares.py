@@ -159,7 +159,7 @@ class Search:
         if not len(point):
             return point, np.empty((0, 0))
         of_effects = np.kron(np.linalg.inv(spreads), np.eye(len(self.problem.groups)))
-        of_priors = linalg.block_diag(np.diag(1 / self.width), of_effects)
+        of_priors: Any = linalg.block_diag(np.diag(1 / self.width), of_effects)
         unbounded = np.full(len(point) - self.size, np.inf)
         bounds = np.append(self.low, -unbounded), np.append(self.high, unbounded)
 

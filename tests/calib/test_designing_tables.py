@@ -35,3 +35,9 @@ def test_a_budget_without_a_plain_cost_is_not_taken_for_money(design):
     assert any("a number of specimens" in note for note in design("EUR").attrs["notes"])
     with pytest.raises(InputError, match="what a whole test costs"):
         design("cost per specimen")
+
+
+def test_a_missing_column_is_mended_by_renaming():
+    options = TARGET.rename(columns={"chloride_pct": "Salz"}).assign(specimens=5)
+    with pytest.raises(InputError, match="rename the header"):
+        calib.design("published:AV", options, TARGET)

@@ -161,7 +161,8 @@ def values_at(
     ]
     for look in target.span.plan.looks:
         chances, by_sample = _foreseen(look, seen)
-        savings, replaced = np.zeros(chances.shape), [() for _ in chances.T]
+        savings = np.zeros(chances.shape)
+        replaced: list[tuple[Replacement, ...]] = [() for _ in chances.T]
         own = _own_span(target, look, in_failures, by_sample)
         for part in (own, *_other_spans(target, spans, by_sample)):
             saved, chosen = _decided(part, chances)
