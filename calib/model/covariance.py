@@ -7,7 +7,7 @@ and an LKJ prior on their correlations. That is a beta prior on each (1 + partia
 (Lewandowski, Kurowicka and Joe 2009).
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -84,15 +84,20 @@ class Covariance:
         return found
 
 
+def places_of(model: Model, effects: Sequence[str]) -> list[int]:
+    """Where each of these stands among the model's effects."""
+    return [list(model.effects).index(name) for name in effects]
+
+
 def posterior_root(model: Model, values: Mapping[str, np.ndarray]) -> np.ndarray:
     """Draws × effects × effects: the Cholesky factor that a posterior's variables give.
 
     Raises `LinAlgError` if they hold no correlation matrix.
     """
-    names, sds = list(model.effects), np.array([values[sd] for sd in model.effects.values()]).T
-    matrix = np.tile(np.eye(len(names)), (len(sds), 1, 1))
-    for name, (p, q) in model.correlations.items():
-        i, j = names.index(p), names.index(q)
+    sds = np.array([values[sd] for sd in model.effects.values()]).T
+    matrix = np.tile(np.eye(len(model.effects)), (len(sds), 1, 1))
+    for name, pair in model.correlations.items():
+        i, j = places_of(model, pair)
         matrix[:, i, j] = matrix[:, j, i] = values[name] * (1 - _ROUNDING)
     return sds[..., None] * np.linalg.cholesky(matrix)
 

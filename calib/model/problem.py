@@ -88,9 +88,9 @@ class Problem:
         """What the priors are about, from a posterior's variables."""
         found = self.model.kind.from_theta(values)
         if self.model.correlated:
-            (only,), names = self.covariances, list(self.model.effects)
+            (only,) = self.covariances
             rows = covariance.posterior_root(self.model, values)
-            rows = rows[:, [names.index(name) for name in only.effects]]
+            rows = rows[:, covariance.places_of(self.model, only.effects)]
             found = only.coordinates(rows, self.unscaling) | found
         return found
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.covariance import Covariance
+from ..model.covariance import places_of
 from ..model.priors import Prior
 from ..model.problem import Problem
 from . import modes, other_modes
@@ -49,15 +49,11 @@ def _spread(prior: Prior, value: float, groups: int) -> float:
     return float(np.exp(centre) if prior.log else np.clip(centre, prior.low, prior.high))
 
 
-def _places(problem: Problem, covariance: Covariance) -> list[int]:
-    return [list(problem.model.effects).index(name) for name in covariance.effects]
-
-
 def _root(problem: Problem, coordinates: Mapping[str, float]) -> np.ndarray:
     """`Approximation.spreads`, from the coordinates of the covariances."""
     root = np.zeros((len(problem.model.effects),) * 2)
     for covariance in problem.covariances:
-        places = _places(problem, covariance)
+        places = places_of(problem.model, covariance.effects)
         root[np.ix_(places, places)] = covariance.root({**coordinates, **problem.unscaling})
     return root
 
@@ -68,7 +64,8 @@ def _between_groups(problem: Problem, effects: np.ndarray) -> dict[str, float]:
     groups, found = len(problem.groups), {}
     rows = effects.reshape(len(problem.model.effects), -1) / groups**0.5
     for covariance in problem.covariances:
-        own = covariance.coordinates(rows[_places(problem, covariance)], problem.unscaling)
+        places = places_of(problem.model, covariance.effects)
+        own = covariance.coordinates(rows[places], problem.unscaling)
         for name, value in own.items():
             if name in covariance.sds:
                 found[name] = _spread(problem.priors[name], value, groups)
@@ -83,7 +80,7 @@ def _with_errors(
     """Each of those coordinates and its SD, by how many groups say much about it."""
     found = {}
     for covariance in problem.covariances:
-        places, counts = _places(problem, covariance), []
+        places, counts = places_of(problem.model, covariance.effects), []
         terms = np.array(covariance.unscaling(problem.unscaling), dtype=float).T
         for name, term in zip(covariance.sds, terms, strict=True):
             known = np.einsum("i,ijg,j", term, information[np.ix_(places, places)], term)

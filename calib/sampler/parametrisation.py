@@ -6,6 +6,7 @@ has one. So each prior is a `CustomDist` of itself, whose support point is from 
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import pymc as pm
 from pymc.distributions.transforms import Transform
 
 from ..model import matrices
+from ..model.covariance import places_of
 from ..model.kinds import GROUP_FACTOR
 from ..model.matrices import Matrix
 from ..model.problem import Problem
@@ -204,6 +206,10 @@ class AroundDraws(FiniteSlopes):
                 drawn.append(np.log(np.abs(self.values[surest])))
         return [1.0, *terms], np.column_stack([np.ones(len(self.draws)), *drawn])
 
+    @cached_property
+    def _information(self) -> np.ndarray:
+        return approximate(self.problem).information
+
     def _pulls(self, names: Sequence[str], information: Matrix, design: np.ndarray) -> list[Any]:
         """For each effect, predictors × groups: the regression of precision·effects on them."""
         (covariance,) = (each for each in self.problem.covariances if each.effects == names)
@@ -226,9 +232,8 @@ class AroundDraws(FiniteSlopes):
     def effects(
         self, names: Sequence[str], root: Matrix, values: Mapping[str, Any]
     ) -> dict[str, Any]:
-        places = [list(self.problem.model.effects).index(name) for name in names]
-        known = approximate(self.problem).information
-        information = [[*known[i, places]] for i in places]
+        places = places_of(self.problem.model, names)
+        information = [[*self._information[i, places]] for i in places]
         terms, design = self._predictors(values)
         pulls = [matrices.dot(terms, slopes) for slopes in self._pulls(names, information, design)]
         posterior = matrices.conditional_root(root, information)

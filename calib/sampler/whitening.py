@@ -23,6 +23,7 @@ import numpy as np
 from scipy import special
 
 from ..model import coordinates, matrices
+from ..model.covariance import places_of
 from ..model.kinds import GROUP_FACTOR
 from ..model.problem import Problem
 from .approximation import Approximation, approximate
@@ -93,7 +94,7 @@ def _usual_posterior(
     problem: Problem, found: Approximation, names: Sequence[str]
 ) -> dict[str, Any]:
     """Each group's normal posterior at the usual covariance of those effects, by their rows."""
-    places = [list(problem.model.effects).index(name) for name in names]
+    places = places_of(problem.model, names)
     centres = found.centre[len(problem.priors) :].reshape(len(found.spreads), -1)[places]
     root = [[*found.spreads[i, places]] for i in places]
     information = [[*found.information[i, places]] for i in places]

@@ -6,12 +6,10 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 from .bridge import Bridge
-from .findings import ALL, OBSERVED, USUAL_ERROR_PCT, Finding, Repair
+from .findings import ALL, OBSERVED, SLIGHT_WEAKENING, USUAL_ERROR_PCT, Finding, Repair
 from .keys import Tables, Tendon
 from .observations import by_steel, common_range, counts_by_place, is_far_below_another
 from .records import EVERY, KNOWN, REPLACED, Places, covering
-
-_SLIGHT = 0.1  # of a strand's strength
 
 
 def listed(names: Iterable[str]) -> str:
@@ -149,7 +147,7 @@ def _sealings(study: Bridge) -> Iterator[str]:
         for tendon, findings in by_steel(study)
         for f in findings
         if tendon.sealed_year is not None and f.year > tendon.sealed_year
-        if f.shows_damage and f.weakening(muts_kN) > _SLIGHT and not f.on_replacement
+        if f.shows_damage and f.weakening(muts_kN) > SLIGHT_WEAKENING and not f.on_replacement
     ]:
         yield (
             f"Damage in {listed(names)} was found after its sealing. It is taken to date from "

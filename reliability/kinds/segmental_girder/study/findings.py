@@ -17,6 +17,8 @@ NEEDS = {"detection": "void", "false_alarm": "void", "error_pct": "section_loss_
 USUAL_ERROR_PCT = 5.0
 USUAL_STRENGTH_LOSS_RATIO = 1.7
 WIRES_IN_A_STRAND = 7
+SLIGHT_WEAKENING = 0.1
+"""Of a strand's strength. A finding that shows more has found real damage."""
 _GONE_AT_A_BREAK = 0.3  # a strand holds about 0.65 of its strength as prestress
 ALL = "all"
 """As a span or a tendon, it makes a finding a survey."""

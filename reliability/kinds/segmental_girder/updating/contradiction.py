@@ -7,13 +7,13 @@ import numpy as np
 
 from ..corrosion.roles import Posteriors
 from ..study import Bridge
+from ..study.findings import SLIGHT_WEAKENING
 from ..study.wider import Keys, widened, widenings
 from .prior import Normal, prior_size
 from .weights import UNEXPLAINED, PredictiveCheck, Uses, Weighted, weigh
 
 _CONTRADICTS, _AS_GOOD = np.log(10), np.log(3)  # Bayes factors
 _CLASHES = 1e-3  # a tail probability of about three errors
-_DAMAGE = 0.1  # of a strand's strength
 
 
 class Contradiction(NamedTuple):
@@ -62,7 +62,7 @@ def _too_good(checks: Sequence[PredictiveCheck], study: Bridge) -> Uses:
 
     def follows_damage(number: int) -> bool:
         earlier = (checks[i].observation.finding for i in _before(checks, number))
-        return any(finding.weakening(study.strand.muts_kN.mean) > _DAMAGE for finding in earlier)
+        return any(f.weakening(study.strand.muts_kN.mean) > SLIGHT_WEAKENING for f in earlier)
 
     unlikely = (i for i, check in enumerate(checks) if check.tail_probability < _CLASHES)
     return {
