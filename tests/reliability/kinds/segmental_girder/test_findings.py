@@ -164,6 +164,8 @@ def test_a_count_that_no_model_explains_does_not_undo_an_earlier_one(lab_box):
     first = assess(lab_box, two)
     with pytest.warns(StrandcalWarning, match="no forecast"):
         both = assess(lab_box, two, A | {"broken_strands": 5})
+    assert list(both["inspections"]["use"].values) == ["weighed", "weighed"]
+    assert "Those are taken as bounds" in both.attrs["failures"]
     assert both["no_forecast"].item() == 1
     assert both["localised_probability"].item() == 1
     assert both["tendons_today"]["broken_strands"][0] == pytest.approx(5)
